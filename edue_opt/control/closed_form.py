@@ -11,13 +11,17 @@ This is Newton's method on the costate (Michelot's algorithm): it ends, and has 
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import numpy as np
-from numba import njit
 
 from edue_opt.errors import InputError
+from edue_opt.kernel_cache import cached_compiler
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.space import Point, Space
+
+_kernel = cached_compiler([Path(__file__)], nogil=True)
 
 
 class ClosedFormProjector(Projector):
@@ -60,7 +64,7 @@ class ClosedFormProjector(Projector):
         return h, _project(g, pair, q, softness, space.time.step_h, h)
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def _project(g: Floats, pair: Indices, q: Floats, softness: Floats, dt: float, h: Floats) -> Floats:
     """Fill ``h``, and return y(t_f). Each row of ``g`` belongs to one pair; softness is 1/ω."""
     (rows, columns), pairs = g.shape, len(q)
@@ -99,7 +103,7 @@ def _project(g: Floats, pair: Indices, q: Floats, softness: Floats, dt: float, h
     return departed
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def _highest(values: Floats) -> float:
     highest = -np.inf
     for value in values:
@@ -107,7 +111,7 @@ def _highest(values: Floats) -> float:
     return highest
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def _keep_above(values: Floats, top: float, level: float, kept: Floats) -> int:
     """Put each value − top that is above ``level`` at the front of ``kept``, and count them."""
     count = 0
@@ -117,7 +121,7 @@ def _keep_above(values: Floats, top: float, level: float, kept: Floats) -> int:
     return count
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def _root(candidates: Floats, wanted: float, softness: float, dt: float) -> float:
     """Drop the candidates below the linear equation's root until none is."""
     while True:
@@ -131,7 +135,7 @@ def _root(candidates: Floats, wanted: float, softness: float, dt: float) -> floa
         candidates = candidates[:left]
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def _positive_part(g: Floats, top: float, level: float, h: Floats) -> float:
     """Set h = [g − top − level]₊, and return its sum. NaN stays NaN."""
     total = 0.0

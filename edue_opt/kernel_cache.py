@@ -1,0 +1,56 @@
+"""Numba's cache on disk, made safe.
+
+Numba keys a cached function on its own file alone, though its machine code also holds all that it
+calls, and the constants, from other files. So we put a digest of every such file into the name
+under which it is cached: after an edit or an upgrade, the old code cannot be found.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+Decorator = Callable[[Callable[..., Any]], Any]
+
+
+def cached_compiler(sources: Iterable[Path], **options: Any) -> Decorator:
+    """``njit``, with a cache that holds only for the present text of the ``sources``.
+
+    If they cannot be read, or no folder can be written, every process compiles anew.
+    """
+    digest = _digest(sorted(sources))
+
+    def compiled(function: Callable[..., Any]) -> Any:
+        if digest is not None:
+            name = function.__qualname__
+            function.__qualname__ = f"{name}.{digest}"
+            with suppress(RuntimeError):  # numba found no folder to write to
+                kernel = njit(cache=True, **options)(function)
+                _remove_outdated(
+                    kernel, f"{Path(function.__code__.co_filename).stem}.{name}", digest
+                )
+                return kernel
+        return njit(**options)(function)
+
+    return compiled
+
+
+def _digest(sources: list[Path]) -> str | None:
+    try:
+        texts = [source.read_bytes() for source in sources]
+    except OSError:
+        return None
+    return hashlib.sha256(b"\0".join(texts)).hexdigest()[:16] if texts else None
+
+
+def _remove_outdated(kernel: Any, name: str, digest: str) -> None:
+    # With NUMBA_DISABLE_JIT the kernel is a plain function. Another process may also be tidying.
+    with suppress(AttributeError, OSError):
+        for file in Path(kernel.stats.cache_path).glob(f"{name}[.-]*.nb[ic]"):
+            if digest not in file.name:
+                file.unlink()

@@ -1,0 +1,85 @@
+"""Compiled code is never older than its source, and needs no writable folder."""
+
+import ast
+import os
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from numba.extending import is_jitted
+
+import edue_opt
+
+PACKAGE = Path(edue_opt.__file__).parent
+CALLER = """
+from pathlib import Path
+from callee import supply
+from edue_opt.kernel_cache import cached_compiler
+
+@cached_compiler(Path(__file__).parent.glob("*.py"))
+def flow():
+    return 3 * supply()
+
+print(flow(), sum(flow.stats.cache_hits.values()))
+"""
+
+
+def run(folder, supply, **environment):
+    """The caller's answer, and whether it came from the cache."""
+    (folder / "caller.py").write_text(CALLER)
+    (folder / "callee.py").write_text(f"import numba\nsupply = numba.njit(lambda: {supply})\n")
+    inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    command = [sys.executable, "-B", str(folder / "caller.py")]
+    done = subprocess.run(command, env=inherited | environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return tuple(map(int, done.stdout.split()))
+
+
+def test_a_change_to_a_called_file_reaches_its_cached_caller(tmp_path):
+    assert run(tmp_path, 14) == (42, 0)
+    stamp = (tmp_path / "caller.py").stat()
+    # Rewriting the caller would hide the fault, since numba does watch that file.
+    (tmp_path / "callee.py").write_text("import numba\nsupply = numba.njit(lambda: 7)\n")
+    command = [sys.executable, "-B", str(tmp_path / "caller.py")]
+    answers = [subprocess.check_output(command, text=True).split() for _ in range(2)]
+    assert answers == [["21", "0"], ["21", "1"]]
+    assert (tmp_path / "caller.py").stat().st_mtime_ns == stamp.st_mtime_ns
+    assert len(list(tmp_path.rglob("*.nbi"))) <= 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Its cache folder does not follow HOME.")
+def test_with_nowhere_to_write_it_runs_without_a_cache(tmp_path):
+    # Files where the folders should be: unlike missing rights, that also stops root.
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()
+    assert run(tmp_path, 14, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == (42, 0)
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_no_kernel_is_cached_in_another_way():
+    cached = [
+        file.name for file in PACKAGE.rglob("*.py") if "cache=True" in file.read_text("utf-8")
+    ]
+    assert cached == ["kernel_cache.py"]
+
+
+def test_kernels_use_nothing_from_beyond_their_digest():
+    """A function or constant from elsewhere would be frozen into the cached code."""
+
+    checked = 0
+    for file in [*(PACKAGE / "loading").glob("[a-z]*.py"), PACKAGE / "control/closed_form.py"]:
+        module = import_module(f"edue_opt.{file.parent.name}.{file.stem}")
+        covered = "edue_opt.loading." if file.parent.name == "loading" else module.__name__
+        foreign = {
+            alias.asname or alias.name
+            for node in ast.walk(ast.parse(file.read_text("utf-8")))
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("edue_opt")
+            if not node.module.startswith(covered)
+            for alias in node.names
+        }
+        for kernel in filter(is_jitted, vars(module).values()):
+            checked += 1
+            assert not foreign & set(kernel.py_func.__code__.co_names), kernel
+    assert checked > 30
