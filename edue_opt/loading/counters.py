@@ -24,30 +24,51 @@ ARC = np.dtype(
     [
         ("capacity", "f8"),
         ("lag", "f8"),
-        ("wave_lag", "f8"),
-        ("storage", "f8"),
         ("first_turn", "u4"),
         ("end_turn", "u4"),
         ("first_counter", "u4"),
         ("counters", "u4"),
-        ("is_origin", "?"),
-        # The rest is the state of a loading, and starts at zero.
-        ("held_back", "?"),  # whether a queue is left after this step
-        ("rows_in", "u4"),  # rows written to the ring so far
-        ("rows_out", "u4"),  # rows wholly poured so far
+        ("road", "u4"),  # its number in ``Roads``
         ("ring_rows", "u4"),  # a power of two
         ("ring_start", "u4"),  # in the pool
+        ("is_origin", "?"),
+        # The state of any loading, which starts at zero.
+        ("row_is_open", "?"),
+        ("has_queued", "?"),  # whether its own capacity has delayed a row
+        ("rows_in", "u4"),  # rows written to the ring so far
+        ("rows_out", "u4"),  # rows wholly poured so far
         ("poured", "f8"),  # the part of the oldest row already poured
-        ("stayed", "f8"),  # the share of the stored front that is still there
-        ("sending", "f8"),  # vehicles in the front
+        ("served_by", "f8"),  # when its capacity will have served all who have entered
         ("entered", "f8"),
         ("exited", "f8"),
+        ("sending", "f8"),  # vehicles in the front
+        # With blocking.
+        ("wave_lag", "f8"),
+        ("storage", "f8"),
+        ("limit", "f8"),  # the most that the front takes
+        ("stayed", "f8"),  # the share of the stored front that is still there
         ("service", "f8"),
+        ("rows_due", "u4"),  # rows wholly due at the end so far
+        ("held_back", "?"),  # whether a queue is left after this step
+        ("had_queue", "?"),  # whether one was left before it
+        ("was_held", "?"),  # whether one ever was
+        # With spatial queues: what is foreseen of this step.
+        ("offered", "f8"),
+        ("leaving", "f8"),
+        ("load", "f8"),  # what the arcs before it offer
+        ("supply", "f8"),
     ],
     align=True,
 )
 TURN = np.dtype(
-    [("sending", "f8"), ("exit", "i4"), ("first_counter", "u4"), ("end_counter", "u4")], align=True
+    [
+        ("sending", "f8"),
+        ("exit", "i4"),  # its place among the junction's exits, or DESTINATION
+        ("onto", "u4"),  # that exit's arc
+        ("first_counter", "u4"),
+        ("end_counter", "u4"),
+    ],
+    align=True,
 )
 Records = Any
 """An array of such records, or one of them."""
@@ -63,11 +84,10 @@ class Layout(NamedTuple):
     first_exit: Indices
     exit_arc: Indices  # the links that leave the junctions
     arcs: Records
-    road: Indices  # by arc: its number in ``Roads``
-    turns: Records  # ``exit`` is the place among the junction's exits, or DESTINATION
+    turns: Records
     successor: Indices  # by counter; one past the last counter stands for the destination
-    source_row: Indices  # by counter of an origin queue: its row of the departure rates
     widest: tuple[int, int]  # the most arcs and exits at a junction
+    work: int  # roughly the arithmetic of one step
 
 
 class Counters:
@@ -90,8 +110,8 @@ class Counters:
     def __len__(self) -> int:
         return len(self._arc)
 
-    def layout(self, used: Indices, rows: Indices) -> Layout:
-        """The layout of the ``used`` paths, whose departure rates are in these ``rows``."""
+    def layout(self, used: Indices) -> tuple[Layout, Indices]:
+        """The layout of the ``used`` paths, which may repeat, and the first counter of each."""
         roads = self._roads
         reached = np.zeros(len(self), dtype=bool)
         _mark_reached(self._origin_counter[used], self._successor, reached)
@@ -113,8 +133,11 @@ class Counters:
         turns = np.zeros(len(turn_arc), TURN)
         turns["exit"] = DESTINATION
         turns["exit"][onward] = which - first_exit[turn_junction[onward]]
+        turns["onto"][onward] = local[turn_next[onward]]
 
         arcs = np.zeros(len(arc), ARC)
+        arcs["road"], arcs["limit"] = arc, roads.capacity[arc]
+        arcs["ring_rows"] = 2 ** np.ceil(np.log2(np.minimum(roads.lag[arc], 30) + 2))
         for field in ("capacity", "lag", "wave_lag", "storage"):
             arcs[field] = getattr(roads, field)[arc]
         first_turn = np.searchsorted(turn_counter, first_counter)
@@ -124,22 +147,20 @@ class Counters:
         turns["first_counter"], turns["end_counter"] = turn_counter[:-1], turn_counter[1:]
 
         successor = np.where(next_arc >= 0, renumbered[self._successor[reached]], len(next_arc))
-        source_row = np.zeros(len(counter_arc), dtype=np.uint32)
-        source_row[renumbered[self._origin_counter[used]]] = rows
-        return Layout(
+        layout = Layout(
             first_arc=first_arc.astype(np.uint32),
             first_exit=first_exit.astype(np.uint32),
             exit_arc=(exits % max(len(arc), 1)).astype(np.uint32),
             arcs=arcs,
-            road=arc,
             turns=turns,
             successor=successor.astype(np.uint32),
-            source_row=source_row,
             widest=(
                 int(np.diff(first_arc).max(initial=0)),
                 int(np.diff(first_exit).max(initial=0)),
             ),
+            work=len(successor) + 15 * len(arcs),
         )
+        return layout, renumbered[self._origin_counter[used]].astype(np.uint32)
 
 
 def _shared_remainders(paths: PathSet, links: int) -> tuple[Indices, Indices, Indices]:

@@ -10,35 +10,46 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edue_opt.loading.blocking import CRAWL
 from edue_opt.loading.compiled import inner, kernel
-from edue_opt.loading.counters import Layout, Records
+from edue_opt.loading.counters import Records
 from edue_opt.loading.roads import Roads
-from edue_opt.loading.transmission import CRAWL, GRIDLOCK, Traffic
+from edue_opt.loading.stepping import GRIDLOCK, Traffic
 from edue_opt.problem.arrays import Floats, Indices
+
+AT_ORIGIN, ON_ENTRY, AT_END = range(3)
+"""The queues that a link may have, in the order met. Vickrey's wait is known on entry."""
 
 
 class Waits(NamedTuple):
-    """The wait at each arc's end, by the step at which one gets there. All is in loader steps."""
+    """The wait in each queue, by the step at which one gets there. All is in loader steps."""
 
-    table: Floats  # (arcs that ever queue, steps + 1), from the first departure on
+    table: Floats  # (queues that ever form, steps + 2), from the first departure on
     first_step: float
-    row: Indices  # by arc of ``Roads``: its row of the table, or −1
-    lag: Floats  # by arc of ``Roads``
+    row: Indices  # (links, 3): the row of the table for each of a link's queues, or −1
+    lag: Floats  # by link
 
 
-def queue_waits(layout: Layout, roads: Roads, traffic: Traffic, horizon: int) -> Waits:
+def queue_waits(roads: Roads, traffic: Traffic, horizon: int) -> Waits:
     """How long each queue takes to discharge.
 
     If the network did not empty, what is left is served at the last rate seen. In gridlock there is
     none, so it waits a further ``horizon`` and then leaves at capacity: finite, and dear.
     """
-    queued = np.flatnonzero(traffic.curves["queue"].any(axis=0))
-    row = np.full(len(roads.lag), -1)
-    row[layout.road[queued]] = np.arange(len(queued))
-    table = np.zeros((len(queued), len(traffic.curves)))
-    pause = horizon if traffic.outcome == GRIDLOCK else 0
-    _discharge_times(traffic.curves, layout.arcs, queued, pause, table)
-    return Waits(table, float(traffic.first_step), row, roads.lag)
+    arcs, curves, links = traffic.arcs, traffic.curves, len(roads.lag) // 2
+    held, queued = np.flatnonzero(arcs["was_held"]), np.flatnonzero(arcs["has_queued"])
+    row = np.full((links, 3), -1)
+    # One more column, so that interpolation needs no test for the end.
+    table = np.zeros((len(held) + len(queued), len(curves) + 1))
+    if held.size:
+        place = np.where(arcs["is_origin"][held], AT_ORIGIN, AT_END)
+        row[arcs["road"][held] % links, place] = np.arange(len(held))
+        pause = horizon if traffic.outcome == GRIDLOCK else 0
+        _discharge_times(curves, arcs, held, pause, table)
+    if queued.size:
+        row[arcs["road"][queued], ON_ENTRY] = np.arange(len(held), len(table))
+        table[len(held) :, :-1] = curves["wait"][:, queued].T
+    return Waits(table, float(traffic.first_step), row, roads.lag[:links])
 
 
 @kernel
@@ -69,23 +80,32 @@ def _discharge_times(
 
 @inner
 def wait_at(waits: Waits, row: int, step: float) -> float:
-    """The wait in one row of the table, between grid times."""
+    """The wait in one row of the table, between grid times. Past its end, the queue runs down."""
     step -= waits.first_step
-    last, own = waits.table.shape[1] - 1, np.uint32(row)
-    if step <= 0:
-        return 0.0
-    if step >= last:
-        return max(waits.table[own, last] - (step - last), 0.0)
-    before = np.uint32(step)
+    last, own = waits.table.shape[1] - 2.0, np.uint32(row)
+    within = min(max(step, 0.0), last)
+    before = np.uint32(within)
     earlier = waits.table[own, before]
-    return earlier + (step - before) * (waits.table[own, before + 1] - earlier)
+    wait = earlier + (within - before) * (waits.table[own, before + np.uint32(1)] - earlier)
+    return max(wait - max(step - last, 0.0), 0.0)
+
+
+@inner
+def link_wait(waits: Waits, link: int, enters: float) -> float:
+    """All the waiting on a link of someone who ``enters`` it at a step."""
+    waited = 0.0
+    if waits.row[link, ON_ENTRY] >= 0:
+        waited = wait_at(waits, waits.row[link, ON_ENTRY], enters)
+    if waits.row[link, AT_END] >= 0:
+        waited += wait_at(waits, waits.row[link, AT_END], enters + waits.lag[link] + waited)
+    return waited
 
 
 def path_waits(
     waits: Waits, start: Indices, links: Indices, paths: Indices, leaves: Floats
 ) -> Floats:
     """Steps spent queueing on the ``paths`` for each of the steps at which one ``leaves``."""
-    depth = int((start[paths + 1] - start[paths]).max(initial=0)) + 2
+    depth = int((start[paths + 1] - start[paths]).max(initial=0)) + 1
     answer, stack = np.empty((len(paths), len(leaves))), np.zeros((depth, len(leaves)))
     holder, driven = np.zeros(depth, np.uint32), np.zeros(depth)
     _path_waits(waits, start, links, paths, leaves, (stack, holder, driven), answer)
@@ -104,8 +124,8 @@ def _path_waits(
 ) -> None:
     """A path takes over the work for the first links that it shares with the one before it.
 
-    Depth 1 is the origin queue and depth d + 2 the path's link d. ``holder`` says which row of
-    ``waited`` is valid at a depth, so that a link with no queue costs no copy.
+    Depth d is the end of the path's first d links. ``holder`` says which row of ``waited`` is valid
+    at a depth, so that a link with no queue costs no copy.
     """
     waited, holder, driven = stacks
     previous = previous_length = 0
@@ -116,21 +136,18 @@ def _path_waits(
             if links[first + shared] != links[previous + shared]:
                 break
             shared += 1
-        for depth in range(shared + 2 if shared else 1, length + 2):
-            arc = links[first + depth - 2] if depth > 1 else links[first] + len(waits.lag) // 2
-            row, before, clock = (
-                waits.row[arc],
-                holder[depth - 1],
-                driven[depth - 1] + waits.lag[arc],
-            )
-            driven[depth], holder[depth] = clock, depth if row >= 0 else before
-            if row >= 0:
-                after = holder[depth]
-                for k in range(len(leaves)):
-                    so_far = waited[before, k]
-                    waited[after, k] = so_far + wait_at(waits, row, leaves[k] + clock + so_far)
+        for depth in range(shared + 1, length + 1):
+            link = links[first + depth - 1]
+            holder[depth], driven[depth] = holder[depth - 1], driven[depth - 1] + waits.lag[link]
+            for queue in range(AT_ORIGIN if depth == 1 else ON_ENTRY, AT_END + 1):
+                row, clock = waits.row[link, queue], driven[depth - (queue != AT_END)]
+                if row >= 0:
+                    before, holder[depth] = holder[depth], depth
+                    for k in range(len(leaves)):
+                        so_far = waited[before, k]
+                        waited[depth, k] = so_far + wait_at(waits, row, leaves[k] + clock + so_far)
         for k in range(len(leaves)):
-            answer[place, k] = waited[holder[length + 1], k]
+            answer[place, k] = waited[holder[length], k]
         previous, previous_length = first, length
 
 
@@ -138,13 +155,22 @@ def _path_waits(
 def trip_waits(
     waits: Waits, start: Indices, links: Indices, paths: Indices, leaves: Floats, answer: Floats
 ) -> None:
-    """Steps spent queueing by one traveller on each of the ``paths``, who ``leaves`` at a step."""
-    for trip in range(len(paths)):
-        first = start[paths[trip]]
-        driven = waited = 0.0
-        for place in range(first - 1, start[paths[trip] + 1]):
-            arc = links[place] if place >= first else links[first] + len(waits.lag) // 2
-            driven += waits.lag[arc]
-            if waits.row[arc] >= 0:
-                waited += wait_at(waits, waits.row[arc], leaves[trip] + driven + waited)
-        answer[trip] = waited
+    """Steps spent queueing by one traveller on each of the ``paths``, who ``leaves`` at a step.
+
+    Neighbours on the same path are followed along it together.
+    """
+    end = 0
+    while end < len(paths):
+        begin, path, driven = end, paths[end], 0.0
+        while end < len(paths) and paths[end] == path:
+            answer[end] = 0.0
+            end += 1
+        for place in range(start[path], start[path + 1]):
+            link = links[place]
+            for queue in range(AT_ORIGIN if place == start[path] else ON_ENTRY, AT_END + 1):
+                if queue == AT_END:
+                    driven += waits.lag[link]
+                row = waits.row[link, queue]
+                if row >= 0:
+                    for trip in range(np.uint64(begin), np.uint64(end)):
+                        answer[trip] += wait_at(waits, row, leaves[trip] + driven + answer[trip])

@@ -15,8 +15,9 @@ from edue_opt.loading.compiled import inner, inner_sum, part
 from edue_opt.loading.counters import Layout, Records
 from edue_opt.problem.arrays import Floats
 
-HEADER = 2
-"""A row opens with the step at which its vehicles began to enter, and their number."""
+START, LENGTH, VEHICLES, AHEAD, HEADER = range(5)
+"""A row opens with these four numbers. Its VEHICLES are due at the arc's end evenly over LENGTH
+steps, from the arc's lag after START. AHEAD vehicles entered the arc before them."""
 
 
 class Fifo(NamedTuple):
@@ -30,11 +31,14 @@ class Fifo(NamedTuple):
 
 
 def new_fifo(layout: Layout) -> Fifo:
-    """Empty arcs, with no rings yet."""
+    """Empty arcs, with rings of the sizes that the layout suggests."""
     counters = len(layout.successor)
-    pool = np.zeros(16 * (counters + HEADER * len(layout.arcs)) + 1)
-    pool[0] = 1
     arcs, turns = (r.view(np.uint8).copy().view(r.dtype) for r in (layout.arcs, layout.turns))
+    sizes = arcs["ring_rows"] * (arcs["counters"].astype(np.int64) + HEADER)
+    taken = int(sizes.sum()) + 1
+    arcs["ring_start"] = 1 + np.cumsum(sizes) - sizes
+    pool = np.empty(taken + taken // 2)
+    pool[0] = taken
     return Fifo(arcs, turns, np.zeros(counters), np.zeros(counters + 1), pool)
 
 
@@ -43,13 +47,13 @@ def with_larger_pool(fifo: Fifo) -> Fifo:
     taken = int(fifo.pool[0])
     if 2 * len(fifo.pool) >= 2**32:
         raise MemoryError("The queues hold more history than fits in memory.")
-    pool = np.zeros(2 * len(fifo.pool))
+    pool = np.empty(2 * len(fifo.pool))
     pool[:taken] = fifo.pool[:taken]
     return fifo._replace(pool=pool)
 
 
 @inner
-def _row(arc: Records, row: int) -> np.uint32:
+def row_at(arc: Records, row: int) -> np.uint32:
     """Where a row starts in the pool."""
     return np.uint32(arc.ring_start + (row & (arc.ring_rows - 1)) * (arc.counters + HEADER))
 
@@ -63,11 +67,11 @@ def is_full(arc: Records) -> bool:
 @part
 def grow_ring(arc: Records, pool: Floats) -> bool:
     """Move a ring to twice the room. False if the pool must grow first."""
-    start, width, rows = int(pool[0]), arc.counters + HEADER, max(2 * arc.ring_rows, 2)
+    start, width, rows = int(pool[0]), arc.counters + HEADER, 2 * arc.ring_rows
     if start + rows * width > len(pool):
         return False
     for row in range(arc.rows_out, arc.rows_in):
-        old, new = _row(arc, row), start + (row & (rows - 1)) * width
+        old, new = row_at(arc, row), start + (row & (rows - 1)) * width
         for place in range(width):
             pool[new + place] = pool[old + place]
     arc.ring_start, arc.ring_rows, pool[0] = start, rows, start + rows * width
@@ -75,37 +79,73 @@ def grow_ring(arc: Records, pool: Floats) -> bool:
 
 
 @inner
-def add_row(fifo: Fifo, arc: Records, step: int, vehicles: float) -> None:
-    """Turn the arc's incoming vehicles into a row."""
-    pool, row, first = fifo.pool, _row(arc, arc.rows_in), arc.first_counter
-    pool[row], pool[row + 1] = step, vehicles
-    offset, incoming = np.uint64(row + HEADER) - np.uint64(first), fifo.incoming
+def fill_row(fifo: Fifo, arc: Records) -> None:
+    """Move the arc's incoming vehicles into its next row."""
+    pool, first, incoming = fifo.pool, arc.first_counter, fifo.incoming
+    offset = np.uint64(row_at(arc, arc.rows_in) + HEADER) - np.uint64(first)
     for counter in range(np.uint64(first), np.uint64(first + arc.counters)):
         pool[offset + counter], incoming[counter] = incoming[counter], 0.0
+
+
+@inner
+def stamp_row(fifo: Fifo, arc: Records, start: float, length: float, vehicles: float) -> None:
+    """Give the next row its header, which puts it on the arc."""
+    pool, row = fifo.pool, row_at(arc, arc.rows_in)
+    pool[row + START], pool[row + LENGTH] = start, length
+    pool[row + VEHICLES], pool[row + AHEAD] = vehicles, arc.entered
+    arc.entered += vehicles
     arc.rows_in += 1
 
 
 @inner
-def fill_front(fifo: Fifo, arc: Records, step: int, substeps: int) -> None:
-    """Pour what reaches the arc's end by the close of ``step``, as far as it fits."""
-    pool, reached = fifo.pool, step + 1 - arc.lag
+def queue_row(fifo: Fifo, link: Records, step: int, vehicles: float) -> None:
+    """Stamp the row of a ``step`` with the time at which the link's capacity can serve it."""
+    start = max(link.served_by, step)
+    link.served_by = max(start + vehicles / link.capacity, step + 1)
+    link.has_queued |= link.served_by > step + 1
+    stamp_row(fifo, link, start, max(link.served_by - start, 1e-300), vehicles)
+
+
+@inner
+def share_due(pool: Floats, row: int, time: float) -> float:
+    """The share of a row that is due by the arc's lag after ``time``; negative before it is."""
+    return min((time - pool[row + START]) / pool[row + LENGTH], 1.0)
+
+
+@inner
+def vehicles_due(pool: Floats, arc: Records, time: float) -> float:
+    """All that were due by the arc's lag after ``time``, which must not fall between calls."""
+    arc.rows_due = max(arc.rows_due, arc.rows_out)
+    while arc.rows_due < arc.rows_in:
+        row = row_at(arc, arc.rows_due)
+        share = share_due(pool, row, time)
+        if share < 1.0:
+            return pool[row + AHEAD] + max(share, 0.0) * pool[row + VEHICLES]
+        arc.rows_due += 1
+    return arc.entered
+
+
+@inner
+def fill_front(fifo: Fifo, arc: Records, step: int) -> None:
+    """Pour what is due at the arc's end by the close of ``step``, as far as it fits."""
+    pool = fifo.pool
     # Free flow takes the end of one row and the start of the next, so rows are poured in twos.
     pending, pending_share = np.uint32(0), 0.0
     while arc.rows_out < arc.rows_in:
-        row = _row(arc, arc.rows_out)
-        upto = min((reached - pool[row]) / substeps if arc.is_origin else reached - pool[row], 1.0)
+        row = row_at(arc, arc.rows_out)
+        upto = share_due(pool, row, step + 1 - arc.lag)
         if upto <= arc.poured:
             break
-        room = max(arc.capacity - arc.sending, 0.0)
-        if (upto - arc.poured) * pool[row + 1] > room:
-            upto, arc.held_back = min(arc.poured + room / pool[row + 1], upto), True
+        room = max(arc.limit - arc.sending, 0.0)
+        if (upto - arc.poured) * pool[row + VEHICLES] > room:
+            upto, arc.held_back = min(arc.poured + room / pool[row + VEHICLES], upto), True
         share = upto - arc.poured
         if pending_share > 0:
             _pour(fifo, arc, pending, pending_share, row, share)
             pending_share = 0.0
         else:
             pending, pending_share = row, share
-            arc.sending += share * pool[row + 1]
+            arc.sending += share * pool[row + VEHICLES]
         if upto < 1.0:
             arc.poured = upto
             break

@@ -37,7 +37,7 @@ class Junction(NamedTuple):
 
 
 _ARC = np.dtype([(name, "f8") for name in ("capacity", "sending", "consumed", "share")], align=True)
-_EXIT = np.dtype([(name, "f8") for name in ("supply", "load", "price")], align=True)
+_EXIT = np.dtype([(name, "f8") for name in ("supply", "load", "kept_load", "price")], align=True)
 
 
 def new_junction(arcs: int, exits: int) -> Junction:

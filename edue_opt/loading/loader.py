@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,19 +10,29 @@ from numpy.typing import ArrayLike
 
 from edue_opt.errors import InputError
 from edue_opt.loading.compiled import in_threads
-from edue_opt.loading.counters import Counters, Layout
+from edue_opt.loading.counters import Counters
 from edue_opt.loading.delays import Waits, path_waits, queue_waits, trip_waits
+from edue_opt.loading.departures import Timetable
 from edue_opt.loading.outcome import arrivals, link_curves, stuck_links, unfinished_warning
 from edue_opt.loading.record import Loading
-from edue_opt.loading.roads import MAX_LINK_STEPS, build_roads
-from edue_opt.loading.transmission import EMPTIED, GRIDLOCK, Traffic, propagate
+from edue_opt.loading.roads import MAX_LINK_STEPS, Roads, build_roads
+from edue_opt.loading.spatial_queue import SPATIAL_QUEUE
+from edue_opt.loading.stepping import EMPTIED, GRIDLOCK, Traffic, run_steps
+from edue_opt.loading.transmission import TRANSMISSION
+from edue_opt.loading.vickrey import VICKREY
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.scenario import Scenario
 
+_MODELS = {
+    "ltm": TRANSMISSION,
+    "point-queue": TRANSMISSION,
+    "vickrey": VICKREY,
+    "spatial-queue": SPATIAL_QUEUE,
+}
 _MAX_HORIZONS = 200
 """A loading is cut off after this many horizons; the queues left are then extrapolated."""
 _FEW_COUNTERS = 500
-"""With no more than these, leaving out unused paths saves less than it costs."""
+"""With no more than these, leaving out unused cells saves less than it costs."""
 _BLOCK_CELLS = 40_000
 """Costs are computed in blocks that fit a core's cache."""
 _THREADED_CELLS = 1_000_000
@@ -31,7 +42,6 @@ _THREADED_CELLS = 1_000_000
 class Flows:
     """The state of the roads under some departures, from which any trip's time follows."""
 
-    layout: Layout
     traffic: Traffic
     waits: Waits
 
@@ -47,35 +57,50 @@ class Flows:
 
 
 class Loader:
-    """The delay operator of one scenario. Building it once saves work over many loadings."""
+    """The delay operator of one scenario. Building it once saves work over many loadings.
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.roads = build_roads(scenario)
-        paths = scenario.paths
+    A long loading asks ``must_stop`` every tenth of a second or so, and is cut off if it says yes.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        must_stop: Callable[[], bool] = lambda: False,
+        roads: Roads | None = None,
+    ) -> None:
+        self.scenario, self._must_stop = scenario, must_stop
+        self.roads = build_roads(scenario) if roads is None else roads
+        self._model, paths = _MODELS[scenario.loading], scenario.paths
         self.counters = Counters(paths, self.roads)
         self.free_flow_h = paths.total(scenario.network.free_flow_h)
         self._horizon = self.roads.substeps * scenario.time.steps
         affordable = max(MAX_LINK_STEPS // len(scenario.network.links) // 2, 2 * self._horizon)
         self._max_steps = min(max(_MAX_HORIZONS * self._horizon, 100_000), affordable)
-        self._cached: tuple[Indices, Layout] | None = None
+        self._cached: tuple[Indices, Timetable] | None = None
         # In this order, neighbours share their first links.
         order = sorted(range(len(paths)), key=lambda path: paths.links_of(path).tobytes())
         self._blocks = np.array_split(order, -(-scenario.space.cells // _BLOCK_CELLS))
 
-    def propagate(self, rates: Floats, layout: Layout | None = None) -> Flows:
-        """Run the link transmission model."""
-        layout = self._layout_for(rates) if layout is None else layout
-        traffic = propagate(layout, self.roads, rates, self._max_steps)
-        return Flows(layout, traffic, queue_waits(layout, self.roads, traffic, self._horizon))
+    def timetable(self, cells: Indices) -> Timetable:
+        """Some numbered cells, ready to be loaded with h = 0 on all others."""
+        return Timetable(self.counters, self.roads, *np.divmod(cells, self.scenario.time.steps))
 
-    def _layout_for(self, rates: Floats) -> Layout:
+    def propagate(self, rates: Floats, timetable: Timetable | None = None) -> Flows:
+        """Move the traffic. ``rates`` has shape (paths, steps), or that of the timetable's cells."""
+        if timetable is None:
+            timetable, rates = self._in_use(rates)
+        model, layout = self._model, timetable.layout
+        departures, scratch = timetable.departures(rates), model.scratch(layout, self.roads)
+        traffic = run_steps(model, layout, departures, scratch, self._max_steps, self._must_stop)
+        return Flows(traffic, queue_waits(self.roads, traffic, self._horizon))
+
+    def _in_use(self, rates: Floats) -> tuple[Timetable, Floats]:
         few = len(self.counters) <= _FEW_COUNTERS
-        used = np.arange(len(rates)) if few else np.flatnonzero((rates > 0).any(axis=1))
+        cells = np.arange(rates.size) if few else np.flatnonzero(rates > 0)
         cached = self._cached
-        if cached is None or not np.array_equal(used, cached[0]):
-            cached = self._cached = used, self.counters.layout(used, used)
-        return cached[1]
+        if cached is None or not np.array_equal(cells, cached[0]):
+            cached = self._cached = cells, self.timetable(cells)
+        return cached[1], rates.take(cells)
 
     def costs(self, flows: Flows, travel_time_h: Floats | None = None) -> Floats:
         """Ψ on every path and interval. D is stored too if an array is given for it."""
@@ -107,8 +132,8 @@ class Loader:
         scenario, travel_time_h = self.scenario, np.empty(rates.shape)
         cost_h = self.costs(flows, travel_time_h)
         departed = float(rates.sum()) * scenario.time.step_h
-        arrived = arrivals(flows.layout, flows.traffic)
-        links = link_curves(scenario, self.roads, flows.layout, flows.traffic, flows.waits)
+        arrived = arrivals(flows.traffic)
+        links = link_curves(scenario, self.roads, flows.traffic, flows.waits)
         if flows.emptied:
             return Loading(scenario, rates, travel_time_h, cost_h, departed, arrived, links)
         stuck, locked = stuck_links(scenario.network, links), flows.locked

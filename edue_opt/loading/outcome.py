@@ -4,48 +4,67 @@ from __future__ import annotations
 
 import numpy as np
 
-from edue_opt.loading.counters import Layout
-from edue_opt.loading.delays import Waits
+from edue_opt.loading.compiled import kernel
+from edue_opt.loading.delays import ON_ENTRY, Waits, link_wait, wait_at
 from edue_opt.loading.record import LinkCurves
 from edue_opt.loading.roads import Roads
-from edue_opt.loading.transmission import Traffic
+from edue_opt.loading.stepping import Traffic
 from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.network import Network
 from edue_opt.problem.scenario import Scenario
 
 
-def arrivals(layout: Layout, traffic: Traffic) -> float:
+def arrivals(traffic: Traffic) -> float:
     """Vehicles that left an arc and entered no link: those that reached their destination."""
-    final = traffic.curves[-1]
-    return float(final["exited"].sum() - final["entered"][~layout.arcs["is_origin"]].sum())
+    arcs = traffic.arcs
+    return float(arcs["exited"].sum() - arcs["entered"][~arcs["is_origin"]].sum())
 
 
-def link_curves(
-    scenario: Scenario, roads: Roads, layout: Layout, traffic: Traffic, waits: Waits
-) -> LinkCurves:
+def link_curves(scenario: Scenario, roads: Roads, traffic: Traffic, waits: Waits) -> LinkCurves:
     """The curves of every link, over the whole horizon and as far past it as traffic lasts."""
-    links, first = len(scenario.network.links), traffic.first_step
+    links, first, arcs = len(scenario.network.links), traffic.first_step, traffic.arcs
     end = first + len(traffic.curves)
     times = max(end, roads.substeps * scenario.time.steps + 1)
 
-    def spread(rows: Indices, values: Floats) -> Floats:
-        full = np.zeros((links, times))
-        full[rows, first:end] = values
-        full[:, end:] = full[:, end - 1, None]
+    def of_arcs(curve: str, chosen: Mask) -> Floats:
+        full, rows = np.zeros((links, times)), arcs["road"][chosen] % links
+        if rows.size:
+            full[rows, first:end] = traffic.curves[curve][:, chosen].T
+            full[rows, end:] = full[rows, end - 1, None]
         return full
 
-    def of_arcs(curve: str, arcs: Mask) -> Floats:
-        return spread(layout.road[arcs] % links, traffic.curves[curve][:, arcs].T)
-
-    is_origin, queued = layout.arcs["is_origin"], np.flatnonzero(waits.row[:links] >= 0)
+    is_link, was_held = ~arcs["is_origin"], arcs["was_held"]
+    queue_veh, delay_h = of_arcs("queue", is_link & was_held), np.zeros((links, times))
+    queued = np.flatnonzero((waits.row[:, ON_ENTRY:] >= 0).any(axis=1))
+    _add_waits(waits, queued, roads.capacity, roads.step_h, end, queue_veh, delay_h)
     return LinkCurves(
         times_h=scenario.time.start_h + roads.step_h * np.arange(times, dtype=np.float64),
-        entered_veh=of_arcs("entered", ~is_origin),
-        exited_veh=of_arcs("exited", ~is_origin),
-        queue_veh=of_arcs("queue", ~is_origin),
-        delay_h=spread(queued, roads.step_h * waits.table[waits.row[queued]]),
-        waiting_veh=of_arcs("queue", is_origin),
+        entered_veh=of_arcs("entered", is_link),
+        exited_veh=of_arcs("exited", is_link),
+        queue_veh=queue_veh,
+        delay_h=delay_h,
+        waiting_veh=of_arcs("queue", ~is_link & was_held),
     )
+
+
+@kernel
+def _add_waits(
+    waits: Waits,
+    links: Indices,
+    capacity: Floats,
+    step_h: float,
+    end: int,
+    queue_veh: Floats,
+    delay_h: Floats,
+) -> None:
+    """Fill in the delays, and add Vickrey's queues, both by the time of reaching a link's end."""
+    for link in links:
+        row = waits.row[link, ON_ENTRY]
+        for column in range(delay_h.shape[1]):
+            entered = min(column, end - 1) - waits.lag[link]
+            delay_h[link, column] = step_h * link_wait(waits, link, entered)
+            if row >= 0:
+                queue_veh[link, column] += capacity[link] * wait_at(waits, row, entered)
 
 
 def stuck_links(network: Network, links: LinkCurves) -> tuple[str, ...]:
@@ -62,7 +81,7 @@ def unfinished_warning(locked: bool, stuck: tuple[str, ...], vehicles: float, en
         return (
             f"Gridlock: links {names} block each other, and {vehicles:,.0f} vehicles never arrive. "
             "Their costs are finite stand-ins. Lower the demand, raise storage_veh, or use "
-            "point-queue loading."
+            "vickrey loading, in which links never block each other."
         )
     return (
         f"The loading was cut off at {end_h:g} h with {vehicles:,.0f} vehicles still on their way"

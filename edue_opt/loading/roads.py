@@ -8,12 +8,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
 from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.limits import check_size
-from edue_opt.problem.network import Network
+from edue_opt.problem.network import DEFAULT_STORAGE, Network
 from edue_opt.problem.scenario import Scenario
 
 SHORT_LINK_H = (30 / 3600, 90 / 3600)
@@ -22,6 +23,19 @@ AUTOMATIC_STEPS = 20_000
 """The automatic step never cuts the horizon finer than this."""
 MAX_LINK_STEPS = 40_000_000
 """Links × loader steps: the loader keeps five numbers for each."""
+
+
+class Connectors(NamedTuple):
+    """With spatial queues, the links that are quicker than a step and were given no storage.
+
+    Their own would be next to none, and would block at once. So each borrows the free room of the
+    links that follow it. They are listed downstream first.
+    """
+
+    link: Indices
+    first_onward: Indices  # by connector: its range of ``onward``
+    onward: Indices
+    outlet: Floats  # further room, for those whose trip ends where the connector does
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,26 +53,31 @@ class Roads:
     storage: Floats
     junction: Indices
     """Where the arc ends. Junctions are numbered in the order in which a step visits them."""
+    connectors: Connectors
 
 
 def build_roads(scenario: Scenario) -> Roads:
     """Choose the step, and express the links in it."""
     network, links = scenario.network, len(scenario.network.links)
-    spills_back = scenario.loading == "ltm"
+    has_waves = scenario.loading == "ltm"
     wave_h = network.storage_veh / network.capacity_vph - network.free_flow_h
-    quickest_h = np.minimum(network.free_flow_h, wave_h) if spills_back else network.free_flow_h
+    quickest_h = np.minimum(network.free_flow_h, wave_h) if has_waves else network.free_flow_h
     substeps = _substeps(scenario, quickest_h)
     step_h = scenario.time.step_h / substeps
 
     lag = _in_steps(network.free_flow_h, step_h)
-    heads = np.where(_passable(scenario)[network.head], 0, len(network.nodes)) + network.head
+    passable = _passable(scenario)
+    heads = np.where(passable[network.head], 0, len(network.nodes)) + network.head
     rank, closes_loop = _visiting_order(network, heads, lag)
     lag = np.where(closes_loop, 1.0, lag)
     # Room freed in this step is not known yet, so a wave takes a step at least. Storage grows to
     # match, or the link could not flow at capacity.
     wave_lag = np.maximum(_in_steps(wave_h, step_h), 1.0)
     capacity = network.capacity_vph * step_h
-    storage = capacity * (lag + wave_lag) if spills_back else np.full(links, np.inf)
+    storage = capacity * (lag + wave_lag) if has_waves else np.full(links, np.inf)
+    borrows = np.zeros(links, dtype=bool)
+    if scenario.loading == "spatial-queue":
+        storage, borrows = _spatial_storage(network, capacity, lag, closes_loop)
     return Roads(
         step_h=step_h,
         substeps=substeps,
@@ -67,6 +86,46 @@ def build_roads(scenario: Scenario) -> Roads:
         wave_lag=np.concatenate([wave_lag, np.ones(links)]),
         storage=np.concatenate([storage, np.full(links, np.inf)]),
         junction=rank[np.concatenate([heads, network.tail])],
+        connectors=_connectors(scenario, capacity, passable, np.flatnonzero(borrows), rank[heads]),
+    )
+
+
+def _spatial_storage(
+    network: Network, capacity: Floats, lag: Floats, closes_loop: Mask
+) -> tuple[Floats, Mask]:
+    """Each link's own storage, and whether it borrows more."""
+    given = np.array([link.storage_veh is not None for link in network.links])
+    # A short link's exits in a step are not known in advance, so it needs room for them.
+    at_capacity = np.where((lag < 1) | closes_loop, capacity * (lag + 1), 0.0)
+    default = np.where(closes_loop, DEFAULT_STORAGE * capacity, network.storage_veh)
+    return np.where(given, np.maximum(network.storage_veh, at_capacity), default), ~given & (
+        lag < 1
+    )
+
+
+def _connectors(
+    scenario: Scenario, capacity: Floats, passable: Mask, links: Indices, rank: Indices
+) -> Connectors:
+    network, paths = scenario.network, scenario.paths
+    links = links[np.argsort(-rank[links], kind="stable")]
+    leaving: list[list[int]] = [[] for _ in network.nodes]
+    for link in np.flatnonzero(passable[network.tail]).tolist() if links.size else ():
+        leaving[network.tail[link]].append(link)
+    onward = [
+        [
+            after
+            for after in leaving[network.head[link]]
+            if network.head[after] != network.tail[link]
+        ]
+        for link in links
+    ]
+    counts = np.array([len(following) for following in onward], dtype=np.int64)
+    ends_trips = np.isin(network.head[links], network.head[paths.links[paths.start[1:] - 1]])
+    return Connectors(
+        links.astype(np.uint32),
+        np.concatenate([[0], np.cumsum(counts)]),
+        np.array([link for following in onward for link in following], dtype=np.uint32),
+        np.where(counts == 0, np.inf, ends_trips * capacity[links]),
     )
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edue_opt.loading.compiled import in_threads, inner, kernel
-from edue_opt.loading.delays import Waits, wait_at
+from edue_opt.loading.delays import AT_ORIGIN, Waits, link_wait, wait_at
 from edue_opt.loading.loader import Flows, Loader
 from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.paths import PathSet, numbered_paths
@@ -110,7 +110,6 @@ def _dijkstra(
     times: Floats,
     came_by: Indices,
 ) -> None:
-    links = len(graph.head)
     clock, keys, held = scratch
     for tree in range(len(leaves)):
         time = times[tree]
@@ -126,11 +125,10 @@ def _dijkstra(
                 head, waited = graph.head[link], 0.0
                 if key + graph.free_flow[link] >= time[head]:
                     continue
-                if node == origin and waits.row[link + links] >= 0:
-                    waited = wait_at(waits, waits.row[link + links], clock[node])
+                if node == origin and waits.row[link, AT_ORIGIN] >= 0:
+                    waited = wait_at(waits, waits.row[link, AT_ORIGIN], clock[node])
+                waited += link_wait(waits, link, clock[node] + waited)
                 reaches = clock[node] + waits.lag[link]
-                if waits.row[link] >= 0:
-                    waited += wait_at(waits, waits.row[link], reaches + waited)
                 total = key + graph.free_flow[link] + waited
                 if total < time[head]:
                     time[head], clock[head], came_by[tree, head] = total, reaches + waited, link

@@ -18,7 +18,7 @@ from edue_opt.problem.shortest import first_paths, pair_nodes, shortest_paths
 from edue_opt.problem.space import Space
 from edue_opt.problem.time_grid import TimeGrid
 
-LOADINGS = ("ltm", "point-queue")
+LOADINGS = ("ltm", "point-queue", "vickrey", "spatial-queue")
 
 
 class Scenario:
@@ -32,7 +32,7 @@ class Scenario:
         paths: Path ids mapped to link ids; or K for each pair's K shortest; or None to start from
             the shortest and let the solver find the rest.
         find_paths: Whether the solver may add paths. By default, only when ``paths`` is None.
-        loading: "ltm", or "point-queue" for unlimited storage.
+        loading: How traffic queues: "ltm", "point-queue", "vickrey" or "spatial-queue".
         loading_step_s: An upper bound on the loader's own step, in place of the automatic one.
         delay: Your own Ψ in place of the loader and the penalty: it maps departure rates of shape
             (paths, steps) to costs in hours of the same shape.

@@ -11,9 +11,10 @@ import edue_opt as eo
 from edue_opt.loading import compiled, loader
 from edue_opt.loading.junction import new_junction, share_supply
 from edue_opt.loading.search import PathSearch
+from edue_opt.problem.scenario import LOADINGS
 
 quick = settings(max_examples=25, deadline=None, derandomize=True)
-seeds, models = st.integers(0, 10_000), st.sampled_from(["ltm", "point-queue"])
+seeds, models = st.integers(0, 10_000), st.sampled_from(LOADINGS)
 
 
 def random_rates(scenario, seed, peak=900):
@@ -37,7 +38,8 @@ def test_vehicles_are_conserved_and_capacity_and_order_are_kept(seed, model):
     for curve in (links.entered_veh, links.exited_veh):
         flow = np.diff(curve) / np.diff(links.times_h)
         assert (flow >= 0).all()
-        assert (flow <= scenario.network.capacity_vph[:, None] * (1 + 1e-9)).all()
+        if curve is links.exited_veh or model in ("ltm", "point-queue"):
+            assert (flow <= scenario.network.capacity_vph[:, None] * (1 + 1e-9)).all()
     assert (loading.travel_time_h >= paths.total(scenario.network.free_flow_h)[:, None]).all()
     assert (np.diff(loading.travel_time_h + scenario.time.departures_h) >= -1e-9).all()
 

@@ -58,12 +58,9 @@ class WorkingSet:
         self.work = self.space.cells
         """Roughly the arithmetic of one loading."""
         if operator.loader is not None:
-            used, row = np.unique(self._path, return_inverse=True)
-            self._layout = operator.loader.counters.layout(used, np.arange(len(used)))
-            self._place = row * self.space.time.steps + self._interval
-            self._rows = np.zeros((len(used), self.space.time.steps))
+            self._timetable = operator.loader.timetable(cells)
             steps = self.space.time.steps * operator.loader.roads.substeps
-            self.work = steps * (len(self._layout.successor) + 15 * len(self._layout.arcs))
+            self.work = steps * self._timetable.layout.work
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -85,15 +82,13 @@ class WorkingSet:
     def load(self, rates: Floats) -> State:
         """One loading."""
         self.operator.count(1)
-        return self._load(rates, None)
+        return self._load(rates)
 
-    def _load(self, rates: Floats, rows: Floats | None) -> State:
+    def _load(self, rates: Floats) -> State:
         scenario, loader = self.operator.scenario, self.operator.loader
         if loader is None:
             return State(rates, own_costs(scenario, self.point(rates).rates).take(self.cells))
-        rows = self._rows if rows is None else rows
-        rows.put(self._place, rates)
-        flows = loader.propagate(rows, self._layout)
+        flows = loader.propagate(rates, self._timetable)
         hours = loader.trip_times(flows, self._path, self._interval)
         return State(rates, scenario.trip_cost(self.pair, self._departure_h, hours), flows.locked)
 
@@ -103,12 +98,11 @@ class WorkingSet:
         ours = self.operator.loader is not None
 
         def fill(cells: Indices) -> None:
-            rows = self._rows.copy() if ours else None
             for cell in cells:
                 self.operator.checkpoint()
                 nudged = state.rates.copy()
                 nudged[cell] += nudge[cell]
-                transposed[cell] = (self._load(nudged, rows).cost_h - state.cost_h) / nudge[cell]
+                transposed[cell] = (self._load(nudged).cost_h - state.cost_h) / nudge[cell]
 
         self.operator.count(len(self))
         threaded = ours and self.work > _WORTH_A_THREAD

@@ -1,0 +1,76 @@
+"""What the loadings with blocking share: queues at origins, their curves, and gridlock."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edue_opt.loading.compiled import inner
+from edue_opt.loading.counters import Records
+from edue_opt.loading.departures import Departures
+from edue_opt.loading.fifo import Fifo, fill_row, stamp_row, vehicles_due
+from edue_opt.problem.arrays import Indices
+
+CRAWL = 1e-3
+"""With queues standing and no arc moving more than this share of its capacity, it is gridlock."""
+
+CURVE_FIELDS = [
+    ("entered", "f8"),  # U
+    ("exited", "f8"),  # V
+    ("queue", "f8"),  # those who are due to leave and cannot: exactly zero in free flow
+    ("service", "f8"),  # what that queue discharged in the step before, or would had it lasted
+]
+
+
+@inner
+def depart(fifo: Fifo, departures: Departures, step: int) -> None:
+    """An interval's departures join their origin's queue as one row."""
+    if step >= departures.steps or step % departures.substeps:
+        return
+    k, substeps = step // departures.substeps, departures.substeps
+    cell, end = departures.first_cell[k], departures.first_cell[k + 1]
+    for i in range(len(fifo.arcs)):
+        origin, total = fifo.arcs[i], 0.0
+        while cell < end and departures.counter[cell] < origin.first_counter + origin.counters:
+            fifo.incoming[departures.counter[cell]] = substeps * departures.vehicles[cell]
+            total += substeps * departures.vehicles[cell]
+            cell += 1
+        if total > 0:
+            fill_row(fifo, origin)
+            stamp_row(fifo, origin, step, substeps, total)
+
+
+@inner
+def write_curves(fifo: Fifo, curves: Records, step: int) -> None:
+    """Note the state at the end of a step."""
+    for i in range(len(fifo.arcs)):
+        arc, now = fifo.arcs[i], curves[np.uint32(step), i]
+        now.entered, now.exited, now.service, now.queue = arc.entered, arc.exited, arc.service, 0.0
+        if arc.held_back:
+            now.queue = max(vehicles_due(fifo.pool, arc, step - arc.lag) - arc.exited, 0.0)
+            arc.was_held |= now.queue > 0
+
+
+@inner
+def is_locked(
+    fifo: Fifo, curves: Records, departures: Departures, step: int, last_moved: Indices
+) -> bool:
+    """Whether nothing has moved for long enough that any wave could cross its link and return."""
+    if step <= departures.steps or not _is_crawling(fifo, curves, step):
+        last_moved[0] = step
+        return False
+    patience = 0.0
+    for arc in fifo.arcs:
+        patience = max(patience, 2 * (arc.lag + arc.wave_lag))
+    return step - last_moved[0] > patience
+
+
+@inner
+def _is_crawling(fifo: Fifo, curves: Records, step: int) -> bool:
+    queued = False
+    for i in range(len(fifo.arcs)):
+        now, before = curves[step, i], curves[step - 1, i]
+        moved = max(now.exited - before.exited, now.entered - before.entered)
+        if moved > CRAWL * fifo.arcs[i].capacity:
+            return False
+        queued |= now.queue > 0
+    return queued

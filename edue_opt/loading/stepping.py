@@ -1,0 +1,90 @@
+"""The clock of every loading: from the first departure until the network is empty."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from edue_opt.loading.compiled import inner
+from edue_opt.loading.counters import Layout, Records
+from edue_opt.loading.departures import Departures
+from edue_opt.loading.fifo import Fifo, grow_ring, is_full, new_fifo, with_larger_pool
+
+EMPTIED, GRIDLOCK, CUT_OFF, GOING, _NEEDS_POOL = range(5)
+
+_WORK_BETWEEN_CHECKS = 50_000_000
+"""About a tenth of a second."""
+
+
+class Traffic(NamedTuple):
+    """A finished loading."""
+
+    curves: Records  # (steps + 1, arcs), from the first departure on
+    arcs: Records  # their last state
+    first_step: int  # of that departure, counted from the start of the horizon
+    outcome: int
+
+
+class Model(NamedTuple):
+    """A way of moving traffic.
+
+    ``advance(layout, fifo, curves, departures, step, *scratch)`` takes steps until ``curves`` is
+    full or something else stops it, and returns the outcome and the step reached.
+    """
+
+    advance: Callable[..., tuple[int, int]]
+    curves: np.dtype[Any]
+    scratch: Callable[..., tuple[Any, ...]]  # from the layout and the roads
+
+
+def run_steps(
+    model: Model,
+    layout: Layout,
+    departures: Departures,
+    scratch: tuple[Any, ...],
+    max_steps: int,
+    must_stop: Callable[[], bool],
+) -> Traffic:
+    """Load until the network is empty or locked, ``max_steps`` have passed, or we ``must_stop``."""
+    fifo, step = new_fifo(layout), 0
+    curves = np.empty(
+        (min(3 * departures.steps // 2 + 100, max_steps) + 1, len(fifo.arcs)), model.curves
+    )
+    curves[0].view(np.float64).fill(0.0)
+    stride = _WORK_BETWEEN_CHECKS // (layout.work + 1) + 1
+    while True:
+        window = curves[: step + stride + 1]
+        outcome, step = model.advance(layout, fifo, window, departures, step, *scratch)
+        if outcome == _NEEDS_POOL:
+            fifo = with_larger_pool(fifo)
+        elif outcome != CUT_OFF or step == max_steps or must_stop():
+            # The next loading of this layout starts with rings as large as this one needed.
+            layout.arcs["ring_rows"] = fifo.arcs["ring_rows"]
+            return Traffic(curves[: step + 1], fifo.arcs, departures.first_step, outcome)
+        elif step + 1 == len(curves):
+            so_far = curves
+            curves = np.empty((min(3 * step, max_steps) + 1, len(fifo.arcs)), model.curves)
+            curves[: step + 1].view(np.float64)[:] = so_far.view(np.float64)
+
+
+@inner
+def before_step(fifo: Fifo, curves: Records, departures: Departures, step: int) -> int:
+    """``GOING`` if there is a step to take and room to take it; otherwise why not."""
+    if step >= departures.steps and _is_empty(fifo):
+        return EMPTIED
+    if step + 1 == len(curves):
+        return CUT_OFF
+    for i in range(len(fifo.arcs)):
+        if is_full(fifo.arcs[i]) and not grow_ring(fifo.arcs[i], fifo.pool):
+            return _NEEDS_POOL
+    return GOING
+
+
+@inner
+def _is_empty(fifo: Fifo) -> bool:
+    for arc in fifo.arcs:  # noqa: SIM110 (numba compiles no generator expressions)
+        if arc.sending > 0 or arc.rows_in > arc.rows_out:
+            return False
+    return True
