@@ -10,9 +10,9 @@ from collections.abc import Callable
 import edue_opt as eo
 
 
-def warm_up() -> None:
+def warm_up(loading: str = "ltm") -> None:
     """Compile the kernels, or read them from their cache, before anything is timed."""
-    eo.solve(eo.read_scenario("bottleneck"), projector="closed-form")
+    eo.solve(eo.read_scenario("bottleneck").replace(loading=loading), projector="closed-form")
 
 
 def median_seconds(task: Callable[[], object], repeats: int) -> float:

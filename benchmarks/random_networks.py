@@ -1,6 +1,6 @@
 """Seeded random congested networks: grids and irregular ones, with both penalties and spillback.
 
-    python benchmarks/random_networks.py [--first SEED] [--count N] [--max-seconds S]
+    python benchmarks/random_networks.py [--loading L] [--first SEED] [--count N] [--max-seconds S]
 
 Exits 1 unless 98% of them reach a gap of 1e-8, and all reach 1e-4.
 """
@@ -64,22 +64,25 @@ def _triangulation(random: np.random.Generator) -> tuple[int, list[tuple[int, in
 
 def spills_back(result: eo.Result) -> bool:
     """Whether the links' limited storage changes any cost."""
-    point_queue = eo.load(result.scenario.replace(loading="point-queue"), result.rates_vph)
-    return bool(np.abs(point_queue.cost_h - result.cost_h).max() > 1e-6)
+    twin = {"ltm": "point-queue", "spatial-queue": "vickrey"}.get(result.scenario.loading)
+    if twin is None:
+        return False
+    unlimited = eo.load(result.scenario.replace(loading=twin), result.rates_vph)
+    return bool(np.abs(unlimited.cost_h - result.cost_h).max() > 1e-6)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--loading", default="ltm")
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--max-seconds", type=float, default=120)
     args = parser.parse_args()
-    warm_up()
+    warm_up(args.loading)
     rows = []
     for seed in range(args.first, args.first + args.count):
-        result = eo.solve(
-            random_scenario(seed), projector="closed-form", gap=1e-8, max_seconds=args.max_seconds
-        )
+        scenario = random_scenario(seed).replace(loading=args.loading)
+        result = eo.solve(scenario, projector="closed-form", gap=1e-8, max_seconds=args.max_seconds)
         rows.append((fresh_gap(result), result.loadings, result.seconds, spills_back(result)))
         print(f"seed {seed:4}  gap {rows[-1][0]:.1e}  {result}", flush=True)
     gaps, loadings, seconds, spilled = np.array(rows).T

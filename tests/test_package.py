@@ -22,7 +22,9 @@ def test_imports_run_one_way(layer):
         used = set(
             re.findall(r"^\s*(?:from|import) edue_opt\.(\w+)", file.read_text("utf-8"), re.M)
         )
-        assert used <= MAY_IMPORT[layer] | {layer, "errors", "lazy", "kernel_cache"}, file
+        assert used <= MAY_IMPORT[layer] | {layer, "errors", "lazy", "kernel_cache", "compiling"}, (
+            file
+        )
 
 
 @pytest.mark.parametrize("package", ["", ".control", ".verify", ".report", ".formats"])

@@ -13,6 +13,7 @@ Each command is a module here with three names:
 from __future__ import annotations
 
 import argparse
+import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -20,6 +21,7 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from edue_opt.cli.console import forgiving_console, tell
+from edue_opt.cli.signals import on_termination
 from edue_opt.errors import InputError, SolverError, suggestion
 
 _COMMANDS = (
@@ -30,7 +32,7 @@ _COMMANDS = (
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. No fault of the user's ends in a traceback."""
-    with forgiving_console():
+    with forgiving_console(), on_termination(signal.default_int_handler):
         try:
             args = _parse(list(sys.argv[1:] if arguments is None else arguments))
             return int(args.run(args))
@@ -57,7 +59,8 @@ class _Parser(argparse.ArgumentParser):
     """Reports misuse like any other bad input. Flags are spelt out, so new ones break no script."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(**options | {"allow_abbrev": False})
+        options["allow_abbrev"] = False
+        super().__init__(**options)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")

@@ -41,7 +41,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _add_recipe(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("the scenario").add_argument
+    group = parser.add_argument_group("the scenario")
+    add = group.add_argument
     add("--out", type=options.path, required=True, metavar="DIR", help="the folder to write")
     add("--demand-scale", type=float, metavar="F", help="multiply all trips")
     add("--capacity-scale", type=float, metavar="F", help="multiply all capacities")
@@ -54,7 +55,7 @@ def _add_recipe(parser: ArgumentParser) -> None:
         name = flag[2:].replace("-", "_") + "_h"
         add(flag, dest=name, type=_hours, nargs=count, metavar=metavar, help=words)
     add("--steps", type=int, metavar="N", help="departure intervals (default: 100)")
-    add("--loading", choices=("ltm", "point-queue"), help="default: ltm")
+    options.add_loading(group, "how traffic queues (default: ltm)")
     add("--drop-unreachable", action="store_true", help="leave out pairs that have no route")
 
 
@@ -90,5 +91,7 @@ def run(args: Namespace) -> int:
     for note in notes:
         print(textwrap.fill(printable(note), 100, subsequent_indent="  ", break_on_hyphens=False))
     print_warnings(imported.warnings)
-    print(f"Wrote {args.out}. Next: edue solve {options.quoted(args.out)}")
+    advised = None if args.loading else imported.advised_loading
+    flag = f" --loading {advised}" if advised else ""
+    print(f"Wrote {args.out}. Next: edue solve {options.quoted(args.out)}{flag}")
     return 0

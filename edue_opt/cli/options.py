@@ -8,24 +8,35 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from argparse import _ActionsContainer
+
     from edue_opt.problem.scenario import Scenario
 
 
 def add_scenario(parser: ArgumentParser) -> None:
-    """SCENARIO and --steps, which ``scenario_from`` reads."""
+    """SCENARIO, --steps and --loading, which ``scenario_from`` reads."""
     parser.add_argument(
         "scenario", metavar="SCENARIO", help="a scenario.toml, its folder, or a shipped model"
     )
     parser.add_argument(
         "--steps", type=int, metavar="N", help="departure intervals, in place of the scenario's"
     )
+    add_loading(parser, "how traffic queues, in place of the scenario's choice")
+
+
+def add_loading(parser: _ActionsContainer, words: str) -> None:
+    """--loading."""
+    from edue_opt.problem.scenario import LOADINGS
+
+    parser.add_argument("--loading", choices=LOADINGS, help=words)
 
 
 def scenario_from(args: Namespace) -> Scenario:
     """The scenario that the arguments name."""
     from edue_opt.formats.scenario_file import read_scenario
 
-    return read_scenario(args.scenario, steps=args.steps)
+    scenario = read_scenario(args.scenario, steps=args.steps)
+    return scenario.replace(loading=args.loading) if args.loading else scenario
 
 
 def default_folder(scenario: Scenario) -> Path:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import sys
 from collections.abc import Callable, Iterator
@@ -19,14 +20,42 @@ _FIRST_LINE_S, _LONGEST_SILENCE_S = 2.0, 30.0
 @contextmanager
 def showing_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
     """A callback for ``solve``. It may serve several runs, one after another."""
-    if quiet or not sys.stderr.isatty():
-        yield None if quiet else _Lines()
-        return
+    if quiet:
+        yield None
+    elif sys.stderr.isatty():
+        with _bar() as (advance, write), _announcing_compilation(write):
+            yield advance
+    else:
+        with _announcing_compilation(tell):
+            yield _Lines()
+
+
+@contextmanager
+def _announcing_compilation(write: Callable[[str], None]) -> Iterator[None]:
+    from edue_opt.compiling import LOG
+
+    class Once(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            write(record.getMessage())
+            self.setLevel(logging.CRITICAL)
+
+    handler, level = Once(), LOG.level
+    LOG.addHandler(handler)
+    LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        LOG.removeHandler(handler)
+        LOG.setLevel(level)
+
+
+@contextmanager
+def _bar() -> Iterator[tuple[Callable[[Progress], None], Callable[[str], None]]]:
+    """A callback that draws the bar, and a way to write a line above it."""
     from tqdm import tqdm
 
     layout = "{percentage:3.0f}%|{bar:10}| {elapsed} {desc}"
-    opening = "starting (a first run compiles for about 20 s)"
-    with tqdm(total=1.0, desc=opening, bar_format=layout, leave=False, miniters=0) as bar:
+    with tqdm(total=1.0, desc="starting", bar_format=layout, leave=False, miniters=0) as bar:
         first_gap = math.inf
 
         def advance(progress: Progress) -> None:
@@ -37,7 +66,7 @@ def showing_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]
             bar.n = share_done(first_gap, progress.best_gap, progress.target_gap)
             bar.update(0)
 
-        yield advance
+        yield advance, lambda line: bar.write(line, file=sys.stderr)
 
 
 def share_done(first_gap: float, best_gap: float, target_gap: float) -> float:

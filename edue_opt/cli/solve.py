@@ -1,7 +1,8 @@
-"""Find the equilibrium of a scenario. Ctrl-C stops the run and writes its best point."""
+"""Find the equilibrium of a scenario. Ctrl-C or SIGTERM stops the run and writes its best point."""
 
 from __future__ import annotations
 
+import signal
 import tempfile
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -10,6 +11,8 @@ from typing import TYPE_CHECKING
 from edue_opt.cli import options
 from edue_opt.cli.outcome import print_result, print_warnings, succeeded
 from edue_opt.cli.progress import showing_progress
+from edue_opt.cli.restart import RestartPoint
+from edue_opt.cli.signals import on_termination
 from edue_opt.cli.solver_options import add_solver_options, announce, is_quiet, solver_arguments
 from edue_opt.errors import InputError
 
@@ -39,14 +42,18 @@ def run(args: Namespace) -> int:
     earlier = args.start or defaults.get("start")
     start = None if earlier is None else read_loading(earlier)
     announce(scenario, arguments)
+    restart = RestartPoint(out, earlier)
+    restart.mention_earlier()
 
     from edue_opt.methods.driver import solve
 
     with showing_progress(is_quiet(args, scenario)) as callback:
-        result = solve(scenario, start=start, callback=callback, **arguments)
-    print_result(result)
-    print_warnings(result.warnings)
-    _write(result, out)
+        result = solve(scenario, start=start, callback=callback, autosave=restart.save, **arguments)
+    with on_termination(signal.SIG_IGN):
+        print_result(result)
+        print_warnings(result.warnings)
+        _write(result, out)
+        restart.remove()
     print(f"Results are in {out}")
     return 0 if succeeded(result) else 1
 

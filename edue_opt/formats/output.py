@@ -99,6 +99,23 @@ def write_file(path: PathLike, content: str | bytes) -> Path:
     return Path(path)
 
 
+def remove_output(folder: Path, owner: str) -> None:
+    """Remove what ``owner`` wrote here and no one has changed, and the folder if that was all."""
+    record = folder / f".edue-{owner}.json"
+    with suppress(OSError):
+        for name, checksums in _read_record(record).items():
+            _remove_if_ours(folder / name, checksums)
+        record.unlink()
+        folder.rmdir()
+
+
+def _remove_if_ours(path: Path, checksums: list[str]) -> None:
+    if _is_ours(path, checksums):
+        path.unlink()
+        with suppress(OSError):
+            path.parent.rmdir()
+
+
 def _move_in(
     staging: Path, target: Path, owner: str, obsolete: Iterable[str], keep_earlier: bool
 ) -> None:
@@ -114,10 +131,7 @@ def _move_in(
         (target / name).parent.mkdir(parents=True, exist_ok=True)
         os.replace(staging / name, target / name)
     for name in {*obsolete, *(() if keep_earlier else earlier)} - new.keys():
-        if _is_ours(target / name, ours.get(name, [])):
-            (target / name).unlink()
-            with suppress(OSError):
-                (target / name).parent.rmdir()
+        _remove_if_ours(target / name, ours.get(name, []))
     _write_record(record, (earlier if keep_earlier else {}) | new, staging)
 
 

@@ -43,7 +43,7 @@ def read_result(folder: PathLike) -> Result:
         added = [
             note for note in stand_in_warnings(stored.parts) if note not in summary["warnings"]
         ]
-        facts = {name: summary[name] for name in SUMMARY_FIELDS} | {
+        facts: dict[str, Any] = {name: summary[name] for name in SUMMARY_FIELDS} | {
             "status": Status(summary["status"]),
             "warnings": (*summary["warnings"], *added),
             "relative_gap": float(arrays["relative_gap"]),

@@ -42,8 +42,8 @@ def in_threads(
     task: Callable[[_Item], _Answer], items: Sequence[_Item], *, pays: bool = True
 ) -> list[_Answer]:
     """``task`` on every item. Items are independent, so the thread count changes no result."""
-    threads = min(thread_count(), len(items))
-    if threads <= 1 or not pays:
+    threads = min(thread_count(), len(items)) if pays and len(items) > 1 else 1
+    if threads == 1:
         return [task(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(task, items))

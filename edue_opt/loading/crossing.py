@@ -25,7 +25,7 @@ def offer(fifo: Fifo, arc: Records, step: int) -> None:
 def cross(
     layout: Layout, fifo: Fifo, curves: Records, node: Junction, junction: int, step: int
 ) -> None:
-    """Move the fronts as far as the supplies in ``node`` allow, and leave the exits' loads there."""
+    """Move the fronts as far as the supplies in ``node`` allow, and note the exits' loads."""
     first_arc = layout.first_arc[junction]
     arcs = np.int64(layout.first_arc[junction + 1] - first_arc)
     exits = np.int64(layout.first_exit[junction + 1] - layout.first_exit[junction])

@@ -29,17 +29,20 @@ class Timetable:
     def __init__(self, counters: Counters, roads: Roads, path: Indices, interval: Indices) -> None:
         self._roads = roads
         self.layout, counter = counters.layout(path)
-        self._order = np.argsort(interval.astype(np.int64) * len(counters) + counter)
-        self._counter = counter[self._order]
         self._first_cell = np.concatenate([[0], np.cumsum(np.bincount(interval))])
+        self._place, self._counter = np.empty((2, len(path)), np.uint32)
+        # A path's cells are neighbours, and a stable sort is quick on such runs.
+        by_counter = np.argsort(counter, kind="stable")
+        _place_cells(by_counter, interval, self._first_cell.copy(), self._place)
+        self._counter[self._place] = counter
 
     def departures(self, rates: Floats) -> Departures:
         """From a rate for each cell."""
-        roads, cells = self._roads, len(self._order)
+        roads, cells = self._roads, len(self._place)
         first_cell = np.empty(len(self._first_cell), np.int64)
         used = first_cell, np.empty(cells, np.uint32), np.empty(cells)
         first, end = _keep_used(
-            self._first_cell, self._order, self._counter, rates, roads.step_h, used
+            self._first_cell, self._place, self._counter, rates, roads.step_h, used
         )
         steps = (end - first) * roads.substeps
         return Departures(
@@ -48,9 +51,16 @@ class Timetable:
 
 
 @kernel
+def _place_cells(by_counter: Indices, interval: Indices, free: Indices, place: Indices) -> None:
+    for cell in by_counter:
+        place[cell] = free[interval[cell]]
+        free[interval[cell]] += 1
+
+
+@kernel
 def _keep_used(
     first_cell: Indices,
-    order: Indices,
+    place: Indices,
     counter: Indices,
     rates: Floats,
     step_h: float,
@@ -58,11 +68,13 @@ def _keep_used(
 ) -> tuple[int, int]:
     """Fill in ``used``, and return the range of intervals in which anyone departs."""
     first_used, used_counter, vehicles = used
+    for cell in range(len(place)):
+        vehicles[place[cell]] = step_h * rates[cell]
     first, end, count = len(first_cell), 0, 0
     first_used[0] = 0
     for k in range(len(first_cell) - 1):
         for cell in range(first_cell[k], first_cell[k + 1]):
-            used_counter[count], vehicles[count] = counter[cell], step_h * rates[order[cell]]
+            used_counter[count], vehicles[count] = counter[cell], vehicles[cell]
             count += vehicles[count] > 0
         first_used[k + 1] = count
         if count > first_used[k]:

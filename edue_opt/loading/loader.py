@@ -15,9 +15,9 @@ from edue_opt.loading.delays import Waits, path_waits, queue_waits, trip_waits
 from edue_opt.loading.departures import Timetable
 from edue_opt.loading.outcome import arrivals, link_curves, stuck_links, unfinished_warning
 from edue_opt.loading.record import Loading
-from edue_opt.loading.roads import MAX_LINK_STEPS, Roads, build_roads
+from edue_opt.loading.roads import MAX_LINK_STEPS, build_roads
 from edue_opt.loading.spatial_queue import SPATIAL_QUEUE
-from edue_opt.loading.stepping import EMPTIED, GRIDLOCK, Traffic, run_steps
+from edue_opt.loading.stepping import ABANDONED, EMPTIED, GRIDLOCK, Traffic, run_steps
 from edue_opt.loading.transmission import TRANSMISSION
 from edue_opt.loading.vickrey import VICKREY
 from edue_opt.problem.arrays import Floats, Indices
@@ -55,6 +55,11 @@ class Flows:
         """Whether it ended in gridlock."""
         return self.traffic.outcome == GRIDLOCK
 
+    @property
+    def abandoned(self) -> bool:
+        """Whether it was told to stop before its end."""
+        return self.traffic.outcome == ABANDONED
+
 
 class Loader:
     """The delay operator of one scenario. Building it once saves work over many loadings.
@@ -62,14 +67,9 @@ class Loader:
     A long loading asks ``must_stop`` every tenth of a second or so, and is cut off if it says yes.
     """
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        must_stop: Callable[[], bool] = lambda: False,
-        roads: Roads | None = None,
-    ) -> None:
+    def __init__(self, scenario: Scenario, must_stop: Callable[[], bool] = lambda: False) -> None:
         self.scenario, self._must_stop = scenario, must_stop
-        self.roads = build_roads(scenario) if roads is None else roads
+        self.roads = build_roads(scenario)
         self._model, paths = _MODELS[scenario.loading], scenario.paths
         self.counters = Counters(paths, self.roads)
         self.free_flow_h = paths.total(scenario.network.free_flow_h)
@@ -86,7 +86,7 @@ class Loader:
         return Timetable(self.counters, self.roads, *np.divmod(cells, self.scenario.time.steps))
 
     def propagate(self, rates: Floats, timetable: Timetable | None = None) -> Flows:
-        """Move the traffic. ``rates`` has shape (paths, steps), or that of the timetable's cells."""
+        """Move the traffic. ``rates`` has shape (paths, steps), or is by the timetable's cells."""
         if timetable is None:
             timetable, rates = self._in_use(rates)
         model, layout = self._model, timetable.layout
@@ -101,6 +101,10 @@ class Loader:
         if cached is None or not np.array_equal(cells, cached[0]):
             cached = self._cached = cells, self.timetable(cells)
         return cached[1], rates.take(cells)
+
+    def can_price(self, flows: Flows) -> bool:
+        """Whether flows on other paths hold here: a path can alter a short link's lag."""
+        return np.array_equal(flows.waits.lag, self.roads.lag[: len(flows.waits.lag)])
 
     def costs(self, flows: Flows, travel_time_h: Floats | None = None) -> Floats:
         """Ψ on every path and interval. D is stored too if an array is given for it."""
@@ -120,12 +124,22 @@ class Loader:
         in_threads(fill, self._blocks, pays=scenario.space.cells > _THREADED_CELLS)
         return cost_h
 
-    def trip_times(self, flows: Flows, path: Indices, interval: Indices) -> Floats:
-        """D of single travellers, each on a ``path`` at the end of an ``interval``."""
-        paths, roads = self.scenario.paths, self.roads
-        leaves, waited = (interval + 1.0) * roads.substeps, np.empty(len(path))
-        trip_waits(flows.waits, paths.start, paths.links, path, leaves, waited)
-        return self.free_flow_h[path] + roads.step_h * waited
+    def cell_costs(self, waits: Waits, path: Indices, interval: Indices) -> Floats:
+        """Ψ of single cells, each a ``path`` in an ``interval``."""
+        scenario, paths, roads = self.scenario, self.scenario.paths, self.roads
+        cost_h, departure_h = np.empty(len(path)), scenario.time.departures_h
+
+        def fill(first: int) -> None:
+            own, k = path[first : first + _BLOCK_CELLS], interval[first : first + _BLOCK_CELLS]
+            hours = np.empty(len(own))
+            trip_waits(waits, paths.start, paths.links, own, (k + 1.0) * roads.substeps, hours)
+            hours = self.free_flow_h[own] + roads.step_h * hours
+            cost_h[first : first + len(own)] = scenario.trip_cost(
+                paths.pair[own], departure_h[k], hours
+            )
+
+        in_threads(fill, range(0, len(path), _BLOCK_CELLS))
+        return cost_h
 
     def record(self, rates: Floats, flows: Flows) -> Loading:
         """All that users get to see of a loading."""

@@ -12,7 +12,7 @@ from edue_opt.loading.counters import Layout, Records
 from edue_opt.loading.departures import Departures
 from edue_opt.loading.fifo import Fifo, grow_ring, is_full, new_fifo, with_larger_pool
 
-EMPTIED, GRIDLOCK, CUT_OFF, GOING, _NEEDS_POOL = range(5)
+EMPTIED, GRIDLOCK, CUT_OFF, ABANDONED, GOING, _NEEDS_POOL = range(6)
 
 _WORK_BETWEEN_CHECKS = 50_000_000
 """About a tenth of a second."""
@@ -57,9 +57,11 @@ def run_steps(
     while True:
         window = curves[: step + stride + 1]
         outcome, step = model.advance(layout, fifo, window, departures, step, *scratch)
+        if outcome == CUT_OFF and step < max_steps and must_stop():
+            outcome = ABANDONED
         if outcome == _NEEDS_POOL:
             fifo = with_larger_pool(fifo)
-        elif outcome != CUT_OFF or step == max_steps or must_stop():
+        elif outcome != CUT_OFF or step == max_steps:
             # The next loading of this layout starts with rings as large as this one needed.
             layout.arcs["ring_rows"] = fifo.arcs["ring_rows"]
             return Traffic(curves[: step + 1], fifo.arcs, departures.first_step, outcome)

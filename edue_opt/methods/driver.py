@@ -37,6 +37,7 @@ def solve(
     max_seconds: float | None = None,
     start: Start | None = None,
     callback: Callable[[Progress], None] | None = None,
+    autosave: Callable[[Result], None] | None = None,
 ) -> Result:
     """Find an equilibrium. A run that falls short returns its best point, and says why.
 
@@ -50,9 +51,10 @@ def solve(
         gap: The target: by default 1e-6 for the accelerated method and 1e-3 for the paper's.
         stop: "gap", or "paper" for the method's own rule.
         max_iterations: An optional limit.
-        max_seconds: An optional limit.
+        max_seconds: An optional limit. Time spent compiling does not count.
         start: An earlier result, on any time grid, or departure rates of shape (paths, steps).
         callback: Gets a ``Progress`` after each iteration.
+        autosave: Gets the best result so far every few minutes, as if interrupted there.
     """
     if not isinstance(method, Method):
         method = METHODS[one_of("method", method, METHODS)]()
@@ -65,7 +67,7 @@ def solve(
             return projector
         return make_projector(space, projector, ipopt=os.fspath(ipopt), change_model=change_model)
 
-    run = Run(method, projector_for, limits, callback)
+    run = Run(method, projector_for, limits, callback, autosave)
     # Threaded linear algebra rounds differently with each thread count.
     with threadpool_limits(1, "blas"), run.clock.catching_interrupts():
         return run.solve(scenario, start)

@@ -9,9 +9,9 @@ import numpy as np
 from edue_opt.methods.method import Iterate
 from edue_opt.methods.result import History
 from edue_opt.problem.arrays import Floats
-from edue_opt.problem.space import Space
 
 FOLLOWED_PAIRS = 50
+_TOO_SHORT_TO_TELL = 2000
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,9 @@ class Recorder:
     def __len__(self) -> int:
         return len(self._rows)
 
-    def add(self, progress: Progress, iterate: Iterate, space: Space) -> None:
-        """Record one iteration."""
-        demand = iterate.point.demand[self._pairs]
-        spent_h = space.spent(iterate.point.rates, iterate.f.rates)[self._pairs]
+    def add(self, progress: Progress, iterate: Iterate, spent_h: Floats) -> None:
+        """Record one iteration, in which each pair has ``spent_h`` in all."""
+        demand, spent_h = iterate.point.demand[self._pairs], spent_h[self._pairs]
         average_h = np.divide(spent_h, demand, out=np.full(len(demand), np.nan), where=demand > 0)
         self._progress.append(progress)
         self._rows.append((iterate.relative_step, iterate.point.demand.sum(), demand, average_h))
@@ -50,6 +49,12 @@ class Recorder:
     def recent_step(self, iterations: int) -> float:
         """The typical relative step of the last iterations."""
         return float(np.median(np.nan_to_num([row[0] for row in self._rows[-iterations:]])))
+
+    def has_levelled_off(self) -> bool:
+        """Whether the second half of a run of some length has gained less than a tenth."""
+        now = self._progress[-1]
+        halfway = next(p for p in self._progress if 2 * p.loadings >= now.loadings)
+        return now.loadings > _TOO_SHORT_TO_TELL and now.best_gap > 0.9 * halfway.best_gap
 
     def history(self) -> History:
         """All rows so far."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 if TYPE_CHECKING:
+    from edue_opt.methods.measure import Measure
     from edue_opt.methods.operator import Operator
     from edue_opt.problem.projector import Projector
     from edue_opt.problem.space import Point, Space
@@ -24,6 +25,8 @@ class Iterate:
     paper_rule_met: bool = False
     resume: Callable[[Operator, Projector, Point], Iterator[Iterate]] | None = None
     """How to go on after paths were added, if better than by starting afresh from there."""
+    measure: Measure | None = None
+    """The gap and its sums, if the method has needed them itself."""
 
 
 class Method(ABC):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from edue_opt.errors import InputError
+from edue_opt.loading.departures import Timetable
 from edue_opt.loading.loader import Flows, Loader, own_costs
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.scenario import Scenario
@@ -17,19 +18,32 @@ class Operator:
     """``operator(x)`` is F(X). Each call is one network loading, and ``loadings`` counts them.
 
     ``checkpoint`` is called before every loading; it may raise to end a run in mid-iteration.
+    A long loading is abandoned when ``must_stop`` says so, and ``checkpoint`` is then called again.
     """
 
-    def __init__(self, scenario: Scenario, checkpoint: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        checkpoint: Callable[[], None] = lambda: None,
+        must_stop: Callable[[], bool] = lambda: False,
+    ) -> None:
         self.scenario = scenario
         self.space = scenario.space
         self.checkpoint = checkpoint
         self.loadings = 0
-        self.loader = Loader(scenario) if scenario.delay is None else None
+        self.loader = Loader(scenario, must_stop) if scenario.delay is None else None
         self.flows: Flows | None = None
-        """The roads as the last full loading left them. None with a user's own Ψ."""
+        """The roads as the last loading of all cells left them. None with a user's own Ψ."""
 
     def __call__(self, point: Point) -> Point:
         return Point(self.costs(point.rates), -self.scenario.demand.inverse(point.demand))
+
+    def at_known(self, point: Point, flows: Flows | None) -> Point:
+        """F(X) with no new loading, if ``flows`` come from a loading of X on the same roads."""
+        if flows is None or self.loader is None or not self.loader.can_price(flows):
+            return self(point)
+        self.flows = flows
+        return Point(self.loader.costs(flows), -self.scenario.demand.inverse(point.demand))
 
     def costs(self, rates: Floats) -> Floats:
         """Ψ(h), shape (paths, steps)."""
@@ -38,12 +52,20 @@ class Operator:
             return own_costs(self.scenario, rates)
         if rates.shape != self.space.shape:
             raise InputError(f"The rates have shape {rates.shape}. Give {self.space.shape}.")
-        self.flows = self.loader.propagate(np.ascontiguousarray(rates, dtype=float))
+        self.flows = self.propagate(np.ascontiguousarray(rates, dtype=float))
         return self.loader.costs(self.flows)
+
+    def propagate(self, rates: Floats, timetable: Timetable | None = None) -> Flows:
+        """Move the traffic, in a loading that has been counted."""
+        assert self.loader is not None
+        flows = self.loader.propagate(rates, timetable)
+        if flows.abandoned:
+            self.checkpoint()
+        return flows
 
     @property
     def locked(self) -> bool:
-        """Whether the last full loading ended in gridlock, so that its costs are stand-ins."""
+        """Whether that loading ended in gridlock, so that its costs are stand-ins."""
         return self.flows is not None and self.flows.locked
 
     def count(self, loadings: int) -> None:

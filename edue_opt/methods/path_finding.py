@@ -7,11 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from edue_opt.loading.loader import load
+from edue_opt.loading.loader import Flows, load
 from edue_opt.loading.record import Loading
 from edue_opt.loading.search import PathSearch
+from edue_opt.methods.measure import Measure
 from edue_opt.methods.operator import Operator
 from edue_opt.problem.arrays import Floats
+from edue_opt.problem.gap import relative_gap
 from edue_opt.problem.limits import MAX_CELLS
 from edue_opt.problem.paths import PathSet
 from edue_opt.problem.scenario import Scenario
@@ -50,26 +52,27 @@ class Surveyor:
         assert self._operator.loader is not None
         return PathSearch(self._operator.loader)
 
-    def __call__(self, point: Point, cost_h: Floats, *, whole_network: bool) -> Survey:
-        scenario, flows = self._operator.scenario, self._operator.flows
-        least_h = scenario.space.least(cost_h)
-        gap = scenario.gap(point.rates, cost_h, least_h)
+    def __call__(self, own: Measure, *, whole_network: bool) -> Survey:
+        flows = self._operator.flows
         if not whole_network or flows is None:
-            return Survey(gap, least_h, gap, least_h)
-        found = self._search(flows, least_h)
-        network_gap = scenario.gap(point.rates, cost_h, found.least_h)
-        return Survey(gap, least_h, network_gap, found.least_h, found.paths)
+            return Survey(own.gap, own.least_h, own.gap, own.least_h)
+        found, demand = self._search(flows, own.least_h), self._operator.scenario.demand
+        network_gap = relative_gap(demand, own.travelling, own.spent_h, found.least_h)
+        return Survey(own.gap, own.least_h, network_gap, found.least_h, found.paths)
 
-    def afresh(self, point: Point) -> tuple[Loading, Survey]:
-        """A new loading and its survey. With a user's own Ψ, other paths' costs are NaN."""
-        operator = self._operator
+    def in_full(self, point: Point, flows: Flows | None) -> tuple[Loading, Survey]:
+        """The whole loading and its survey; a new loading, unless the point's ``flows`` are given.
+
+        With a user's own Ψ, other paths' costs are NaN.
+        """
+        operator, scenario = self._operator, self._operator.scenario
         if operator.loader is None:
-            loading = load(operator.scenario, point.rates)
-            own = self(point, loading.cost_h, whole_network=False)
+            loading = load(scenario, point.rates)
+            own = Measure.of(scenario, point, loading.cost_h)
             return loading, Survey(own.gap, own.least_h, np.nan, np.full_like(own.least_h, np.nan))
-        operator.flows = operator.loader.propagate(point.rates)
+        operator.flows = flows or operator.loader.propagate(point.rates)
         loading = operator.loader.record(point.rates, operator.flows)
-        return loading, self(point, loading.cost_h, whole_network=True)
+        return loading, self(Measure.of(scenario, point, loading.cost_h), whole_network=True)
 
 
 def with_new_paths(scenario: Scenario, point: Point, survey: Survey) -> tuple[Scenario, Point]:

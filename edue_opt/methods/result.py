@@ -51,7 +51,7 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The best point of a run, with its costs from a fresh loading."""
+    """The best point of a run, with the costs of its own loading."""
 
     loading: Loading
     status: Status

@@ -9,14 +9,18 @@ from typing import Any
 import numpy as np
 
 from edue_opt.errors import SolverError
+from edue_opt.loading.loader import Flows
+from edue_opt.methods.blockage import blockage_advice
+from edue_opt.methods.clock import Clock
 from edue_opt.methods.history import Progress, Recorder
+from edue_opt.methods.measure import Measure
 from edue_opt.methods.method import Iterate, Method
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.path_finding import Survey, Surveyor, with_new_paths
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.scales import default_step
 from edue_opt.methods.start import Start, adopt, default_start
-from edue_opt.methods.stopping import Clock, Halt, Limits, Patience, explain
+from edue_opt.methods.stopping import Halt, Limits, Patience, explain
 from edue_opt.methods.warnings import cautions
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
@@ -24,16 +28,27 @@ from edue_opt.problem.space import Point, Space
 
 _WIDE_SWING = 0.01
 """A run that makes no progress with relative steps this long diverges; with shorter, it stalls."""
+_FIRST_LOADING_GRACE_S = 1.0
+"""A run has no point to return before its first loading ends, so that may run a little over."""
+AUTOSAVE_S = 180.0
 
 
 @dataclass(frozen=True, eq=False)
 class _Candidate:
     scenario: Scenario
     point: Point
-    locked: bool
-    """A gap between gridlock's stand-in costs proves nothing."""
+    flows: Flows | None
     error: float
     """The gap; with a changed model, the natural residual."""
+
+    @property
+    def is_unfinished(self) -> bool:
+        """A gap between the stand-in costs of gridlock, or of half a loading, proves nothing."""
+        return self.flows is not None and (self.flows.locked or self.flows.abandoned)
+
+    def beats(self, other: _Candidate | None) -> bool:
+        rank = self.is_unfinished, self.error
+        return other is None or rank < (other.is_unfinished, other.error)
 
 
 class Run:
@@ -45,9 +60,10 @@ class Run:
         projector_for: Callable[[Space], Projector],
         limits: Limits,
         callback: Callable[[Progress], None] | None,
+        autosave: Callable[[Result], None] | None,
     ) -> None:
         self.method, self.limits, self.callback = method, limits, callback
-        self.projector_for = projector_for
+        self.projector_for, self.autosave, self.save_due_s = projector_for, autosave, AUTOSAVE_S
         self.clock = Clock(limits.max_seconds)
         self.patience = Patience(method.patience)
         self.best: _Candidate | None = None
@@ -61,7 +77,7 @@ class Run:
         self.projector = self.projector_for(scenario.space)
         self.first_projector = self.projector.name
         self.earlier_solves = -self.projector.ipopt_solves
-        self.operator = Operator(scenario, self._checkpoint)
+        self.operator = Operator(scenario, self._checkpoint, self._must_stop)
         point = default_start(self.operator) if point is None else point
         self.method = self.method.with_defaults(self.operator, point)
         self.iterate: Callable[..., Iterator[Iterate]] = self.method.iterate
@@ -71,7 +87,7 @@ class Run:
             self.residual_step = default_step(self.operator, point)
             self.patience = Patience(self.method.patience or 200)
 
-        advice = self.method.advice
+        failure = None
         try:
             while True:
                 point = self._iterate_until_paths_are_added(point)
@@ -80,21 +96,25 @@ class Run:
         except (KeyboardInterrupt, SolverError) as error:
             if self.best is None or (len(self.recorder) < 2 and isinstance(error, SolverError)):
                 raise
-            failed = isinstance(error, SolverError)
-            status, advice = Status.PROJECTION_FAILED if failed else Status.INTERRUPTED, str(error)
-        return self._result(status, advice)
+            failure = str(error) if isinstance(error, SolverError) else None
+            status = Status.INTERRUPTED if failure is None else Status.PROJECTION_FAILED
+        return self._result(status, failure)
 
     def _checkpoint(self) -> None:
         if self.best is not None:  # there is always a point to return
             self.clock.check()
+
+    def _must_stop(self) -> bool:
+        return self.clock.seconds_left <= (-_FIRST_LOADING_GRACE_S if self.best is None else 0.0)
 
     def _iterate_until_paths_are_added(self, start: Point) -> Point:
         """Raises ``Halt`` when the run is over; returns the point on the larger set otherwise."""
         scenario = self.operator.scenario
         surveyor = Surveyor(self.operator)
         for age, iterate in enumerate(self.iterate(self.operator, self.projector, start)):
-            survey = surveyor(iterate.point, iterate.f.rates, whole_network=scenario.find_paths)
-            self._judge(iterate, survey)
+            own = iterate.measure or Measure.of(scenario, iterate.point, iterate.f.rates)
+            survey = surveyor(own, whole_network=scenario.find_paths)
+            self._judge(iterate, own, survey)
             if survey.calls_for_paths(age):
                 break
         else:
@@ -102,18 +122,19 @@ class Run:
         scenario, point = with_new_paths(scenario, iterate.point, survey)
         loadings, solves = self.operator.loadings, self._ipopt_solves()
         self.projector, self.earlier_solves = self.projector_for(scenario.space), solves
-        self.operator = Operator(scenario, self._checkpoint)
+        self.operator = Operator(scenario, self._checkpoint, self._must_stop)
         self.operator.loadings = loadings
         self.iterate = iterate.resume or self.iterate
         return point
 
-    def _judge(self, iterate: Iterate, survey: Survey) -> None:
+    def _judge(self, iterate: Iterate, own: Measure, survey: Survey) -> None:
         """Record an iterate, and raise ``Halt`` if it ends the run."""
         limits, scenario, iteration = self.limits, self.operator.scenario, len(self.recorder)
         changed = self.projector.changes_feasible_set
         error = self._natural_residual(iterate) if changed else survey.gap
-        by_paper, locked = limits.stop == "paper", self.operator.locked
-        done = iterate.paper_rule_met if by_paper else error <= limits.gap and not locked
+        now = _Candidate(scenario, iterate.point, self.operator.flows, error)
+        by_paper = limits.stop == "paper"
+        done = iterate.paper_rule_met if by_paper else error <= limits.gap and not now.is_unfinished
         self.best_gap = min(self.best_gap, survey.gap)
         progress = Progress(
             iteration,
@@ -125,14 +146,16 @@ class Run:
             limits.gap,
             len(scenario.paths),
         )
-        self.recorder.add(progress, iterate, scenario.space)
-        if self.best is None or (locked, error) < (self.best.locked, self.best.error) or done:
-            self.best = _Candidate(scenario, iterate.point, locked, error)
+        self.recorder.add(progress, iterate, own.spent_h)
+        if now.beats(self.best) or done:
+            self.best = now
         if self.callback is not None:
             self.callback(progress)
 
         if done:
             raise Halt(Status.PAPER_RULE if by_paper else Status.CONSTRAINED)
+        if now.flows is not None and now.flows.abandoned:
+            self.clock.check()
         if not np.isfinite(error) or error > 1e12:
             raise Halt(Status.DIVERGED)
         if self.patience.exhausted(iteration, iterate.relative_step if by_paper else error):
@@ -141,6 +164,14 @@ class Run:
         if limits.max_iterations is not None and iteration >= limits.max_iterations:
             raise Halt(Status.ITERATION_LIMIT)
         self.clock.check()
+        self._save_if_due()
+
+    def _save_if_due(self) -> None:
+        """Saving takes at most a tenth of the time, and is left out when the limit is near."""
+        began_s, ends_soon = self.clock.seconds, self.clock.seconds_left < AUTOSAVE_S / 3
+        if self.autosave and began_s >= self.save_due_s and not ends_soon:
+            self.autosave(self._result(Status.INTERRUPTED))
+            self.save_due_s = began_s + max(AUTOSAVE_S, 10 * (self.clock.seconds - began_s))
 
     def _natural_residual(self, iterate: Iterate) -> float:
         """‖X − P[X − αF]‖ as a cost, relative to the costs paid: zero exactly at a solution."""
@@ -152,16 +183,27 @@ class Run:
     def _ipopt_solves(self) -> int:
         return self.earlier_solves + self.projector.ipopt_solves
 
-    def _result(self, status: Status, advice: str) -> Result:
+    def _result(self, status: Status, failure: str | None = None) -> Result:
         assert self.best is not None
         scenario, point = self.best.scenario, self.best.point
-        loading, survey = Surveyor(Operator(scenario)).afresh(point)
+        in_a_hurry = status in (Status.TIME_LIMIT, Status.INTERRUPTED)
+        flows = self.best.flows if in_a_hurry else None
+        loading, survey = Surveyor(Operator(scenario)).in_full(point, flows)
         gap = survey.gap if scenario.find_paths else survey.gap_on_paths
-        if gap <= self.limits.gap and not loading.gridlock:
+        if gap <= self.limits.gap and not (loading.gridlock or self.best.is_unfinished):
             status = Status.CONVERGED
+        levelled_off, advice = self.recorder.has_levelled_off(), failure or self.method.advice
+        if failure is None and (levelled_off or status is Status.STALLED):
+            advice = blockage_advice(loading) or advice
         settings: dict[str, Any] = asdict(self.method) if is_dataclass(self.method) else {}
         settings = {key: value for key, value in settings.items() if value is not None}
         warnings = cautions(loading)
+        if flows is not None and flows.abandoned:
+            warnings = (
+                "The run was stopped within its first loading, so its costs and its gap are only "
+                "estimates. Allow it more time.",
+                *warnings,
+            )
         if self.projector.name != self.first_projector:
             warnings += (
                 "As paths were found, the problem outgrew the size up to which Ipopt is the "
@@ -170,7 +212,7 @@ class Run:
         return Result(
             loading=loading,
             status=status,
-            message=explain(status, gap, self.limits, advice),
+            message=explain(status, gap, self.limits, advice, levelled_off),
             method=self.method.name,
             projector=self.projector.name,
             relative_gap=gap,
@@ -179,7 +221,7 @@ class Run:
             outside_saving_h=survey.least_on_paths_h - survey.least_h,
             network_gap=survey.gap,
             iterations=len(self.recorder) - 1,
-            loadings=self.operator.loadings + 1,
+            loadings=self.operator.loadings + (flows is None),
             ipopt_solves=self._ipopt_solves(),
             seconds=self.clock.seconds,
             history=self.recorder.history(),

@@ -2,11 +2,6 @@
 
 from __future__ import annotations
 
-import signal
-import threading
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 from edue_opt.errors import finite, one_of, whole
@@ -38,45 +33,6 @@ class Halt(Exception):
         self.status = status
 
 
-class Clock:
-    """Counts the seconds, and turns Ctrl-C into an orderly stop."""
-
-    def __init__(self, max_seconds: float | None) -> None:
-        self._max_seconds = max_seconds
-        self._began = time.perf_counter()
-        self._interrupted = False
-
-    @property
-    def seconds(self) -> float:
-        """Since the run began."""
-        return time.perf_counter() - self._began
-
-    def check(self) -> None:
-        """Raise ``Halt`` if the run should not go on."""
-        if self._interrupted:
-            raise Halt(Status.INTERRUPTED)
-        if self._max_seconds is not None and self.seconds >= self._max_seconds:
-            raise Halt(Status.TIME_LIMIT)
-
-    @contextmanager
-    def catching_interrupts(self) -> Iterator[None]:
-        """The first Ctrl-C waits for the next ``check``; a second one does not."""
-        ours = threading.current_thread() is threading.main_thread()
-        if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-            yield
-            return
-
-        def note(*_: object) -> None:
-            self._interrupted = True
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-        signal.signal(signal.SIGINT, note)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
 @dataclass
 class Record:
     """The least value so far, to within a ``factor``, and when it was set."""
@@ -105,11 +61,13 @@ class Patience:
         return wait is not None and iteration - set_at > max(wait, set_at)
 
 
-def explain(status: Status, gap: float, limits: Limits, advice: str) -> str:
+def explain(status: Status, gap: float, limits: Limits, advice: str, has_levelled_off: bool) -> str:
     """Why the run ended, with the gap in every case."""
     reached = f"a gap of {gap:.2e}"
     short = f"The best point has {reached}, and the target is {limits.gap:g}."
     resume = "A new run can start from this result."
+    if has_levelled_off:
+        resume = f"The gap has hardly fallen in the second half of the run. {advice}"
     return {
         Status.CONVERGED: f"Converged to {reached}.",
         Status.PAPER_RULE: (

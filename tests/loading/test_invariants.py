@@ -63,9 +63,9 @@ def test_costs_have_no_jump_between_two_flows(seed, model):
 
 
 @quick
-@given(seeds, st.sampled_from([1e-3, 1e3]))
-def test_scaling_capacities_and_flows_together_changes_no_time(seed, factor):
-    scenario = random_grid(seed)
+@given(seeds, st.sampled_from([1e-3, 1e3]), models)
+def test_scaling_capacities_and_flows_together_changes_no_time(seed, factor, model):
+    scenario = random_grid(seed, loading=model)
     links = [
         eo.Link(a.link_id, a.from_node, a.to_node, factor * a.capacity_vph, a.free_flow_min)
         for a in scenario.network.links
@@ -75,26 +75,29 @@ def test_scaling_capacities_and_flows_together_changes_no_time(seed, factor):
     assert scaled.cost_h == pytest.approx(eo.load(scenario, rates).cost_h, rel=1e-8)
 
 
-def test_leaving_out_unused_paths_and_adding_threads_change_no_digit(monkeypatch):
-    scenario = random_grid(1, paths=6)
+@pytest.mark.parametrize("model", LOADINGS)
+def test_unused_paths_change_only_rounding_and_threads_no_digit(monkeypatch, model):
+    scenario = random_grid(1, paths=6, loading=model)
     rates = random_rates(scenario, 1)
     rates[::2] = 0
     plain = eo.load(scenario, rates)
     monkeypatch.setattr(loader, "_FEW_COUNTERS", 0)
+    lean = eo.load(scenario, rates)
+    assert lean.cost_h == pytest.approx(plain.cost_h, rel=1e-13)  # vectorised sums regroup
     monkeypatch.setattr(loader, "_BLOCK_CELLS", 100)
     monkeypatch.setattr(loader, "_THREADED_CELLS", 0)
     for threads in (1, 3):
         monkeypatch.setattr(compiled, "thread_count", lambda threads=threads: threads)
-        assert np.array_equal(eo.load(scenario, rates).cost_h, plain.cost_h)
+        assert np.array_equal(eo.load(scenario, rates).cost_h, lean.cost_h)
     empty = eo.load(scenario, 0 * rates).travel_time_h[:, 0]
     assert empty == pytest.approx(scenario.paths.total(scenario.network.free_flow_h))
 
 
 @quick
-@given(seeds)
-def test_the_search_finds_the_cheapest_of_all_paths(seed):
-    minutes = (1.0, 2.3, 4.0)
-    few, every = (random_grid(seed, minutes=minutes, paths=count) for count in (1, 100))
+@given(seeds, models)
+def test_the_search_finds_the_cheapest_of_all_paths(seed, model):
+    options = {"minutes": (1.0, 2.3, 4.0), "loading": model}
+    few, every = (random_grid(seed, paths=count, **options) for count in (1, 100))
     rates = random_rates(few, seed, 3000)
     spread = np.zeros(every.space.shape)
     spread[every.paths.rows_of(few.paths)] = rates

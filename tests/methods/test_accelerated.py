@@ -11,6 +11,7 @@ from edue_opt.control.closed_form import ClosedFormProjector
 from edue_opt.methods.accelerated.complementarity import solve_complementarity
 from edue_opt.methods.accelerated.reflected import Pace, reflect
 from edue_opt.methods.accelerated.working_set import WorkingSet
+from edue_opt.problem.scenario import LOADINGS
 
 
 def solved(scenario, **options):
@@ -58,7 +59,7 @@ def test_a_users_own_projector_gets_the_weighted_projections():
     assert solved(scenario, projector=Bisecting(scenario.space)).projector == "custom"
 
 
-@pytest.mark.parametrize("loading", ["ltm", "point-queue"])
+@pytest.mark.parametrize("loading", LOADINGS)
 def test_fixed_elastic_priced_out_and_empty_pairs_together(loading):
     pairs = [
         eo.Pair(0, 8, 1.0, trips=500),

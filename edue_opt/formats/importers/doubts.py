@@ -13,6 +13,7 @@ _LONG_LINK_H = 2.0
 _LONG_TRIP_H = 5.0
 _SHORT_TRIP_H = 1 / 60
 _USUAL_CAPACITY_VPH = 50.0, 30_000.0
+_HEAVY_LOAD_H = 1.0
 
 
 def network_notes(network: Network, loading: str) -> list[str]:
@@ -24,14 +25,31 @@ def network_notes(network: Network, loading: str) -> list[str]:
         + f"; the {counted(zero, 'link')} of zero time stay so" * bool(zero)
         + ".",
         f"A link stores {DEFAULT_STORAGE:g} × capacity × free-flow time, and queues spill back "
-        "(--loading point-queue for unlimited storage)."
-        if loading == "ltm"
+        "(--loading vickrey for unlimited storage)."
+        if loading in ("ltm", "spatial-queue")
         else "Links have unlimited storage.",
     ]
     closed = int((~network.through).sum())
     if closed:
         return [*notes, f"Paths may start or end at {counted(closed, 'zone')}, not pass through."]
     return [*notes, "Paths may pass through every node."]
+
+
+def loading_advice(loading: str, busiest_h: float) -> tuple[str, str] | None:
+    """For a heavily loaded network, a loading with which it converges, and the reason."""
+    if loading not in ("ltm", "point-queue") or busiest_h < _HEAVY_LOAD_H:
+        return None
+    return "vickrey", (
+        f"The network is heavily loaded: on free-flow shortest paths its busiest link has "
+        f"{busiest_h:,.1f} h of traffic. With {loading}, queues then block junctions, and runs "
+        "often level off far from equilibrium. --loading vickrey has no blocking; --loading "
+        "spatial-queue keeps spillback, and takes longer."
+    )
+
+
+def has_placeholder_capacities(network: Network) -> bool:
+    """Files made for other cost functions than a queue's put 1 in every capacity."""
+    return bool(np.median(network.capacity_vph) == 1)
 
 
 def doubts_on_times(network: Network, trip_h: Floats, unit_remedy: str) -> list[str]:
@@ -55,7 +73,14 @@ def doubts_on_times(network: Network, trip_h: Floats, unit_remedy: str) -> list[
         )
     roads = network.capacity_vph[hours > 0]
     least, most = _USUAL_CAPACITY_VPH
-    if roads.size and not least <= np.median(roads) <= most:
+    if has_placeholder_capacities(network):
+        ones = int((network.capacity_vph == 1).sum())
+        doubts.append(
+            f"Implausible capacities: {ones:,} of {counted(len(hours), 'link')} have a capacity of "
+            "1, which is a placeholder, and no queue can be computed from it. Put real capacities "
+            "into links.csv, or give all links the same with --capacity-scale 1800."
+        )
+    elif roads.size and not least <= np.median(roads) <= most:
         doubts.append(
             f"Implausible capacities: the median is {np.median(roads):,.6g} vehicles an hour. "
             "If they are for another period, convert them with --capacity-scale."

@@ -10,7 +10,13 @@ import numpy as np
 
 from edue_opt.errors import InputError
 from edue_opt.formats.importers.choices import Choices
-from edue_opt.formats.importers.doubts import doubts_on_horizon, doubts_on_times, network_notes
+from edue_opt.formats.importers.doubts import (
+    doubts_on_horizon,
+    doubts_on_times,
+    has_placeholder_capacities,
+    loading_advice,
+    network_notes,
+)
 from edue_opt.formats.importers.source import Source, counted
 from edue_opt.problem.arrays import Floats, sum_by
 from edue_opt.problem.demand import Pair
@@ -35,6 +41,8 @@ class Imported:
     scenario: Scenario
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    advised_loading: str | None = None
+    """A loading that is more likely to converge than the scenario's, if its roads are crowded."""
 
 
 def make_scenario(source: Source, choices: Choices) -> Imported:
@@ -66,12 +74,15 @@ def make_scenario(source: Source, choices: Choices) -> Imported:
         "There is no list of paths: the solver finds those it needs.",
     ]
     source.warnings += doubts_on_times(network, free_flow_h, source.unit_remedy)
-    source.warnings += doubts_on_horizon(time, target_h, float(free_flow_h.max()), busiest_h)
+    load_h = 0.0 if has_placeholder_capacities(network) else busiest_h
+    source.warnings += doubts_on_horizon(time, target_h, float(free_flow_h.max()), load_h)
+    advised, reason = loading_advice(choices.loading, load_h) or (None, None)
+    source.notes += [reason] if reason else []
     scenario = Scenario(
         network, pairs, time, penalty, paths,
         find_paths=True, loading=choices.loading, name=source.name,
     )  # fmt: skip
-    return Imported(scenario, tuple(source.notes), tuple(source.warnings))
+    return Imported(scenario, tuple(source.notes), tuple(source.warnings), advised)
 
 
 def _between_zones(source: Source, choices: Choices) -> list[tuple[str, str]]:

@@ -28,17 +28,22 @@ class Refuge:
     """
 
     def __init__(self, point: Point, state: State, gap: float) -> None:
-        self.point, self._state, self._gap = point, state, gap
+        self._keep(point, state, gap)
         self._tolerated_rise = 4.0
 
     def calls_back(self, point: Point, state: State, gap: float) -> bool:
         """Whether to return here. Each time, a larger rise in cost is allowed afterwards."""
-        if state.jams(self._state, self._tolerated_rise):
+        dearer = state.mean_cost_h > self._tolerated_rise * self._mean_cost_h > 0
+        if not self._locked and (state.locked or dearer):
             self._tolerated_rise *= 1.5
             return self._tolerated_rise < 1000
-        if self._state.locked or _excess(state, gap) < _excess(self._state, self._gap):
-            self.point, self._state, self._gap = point, state, gap
+        if self._locked or _excess(state, gap) < self._excess_h:
+            self._keep(point, state, gap)
         return False
+
+    def _keep(self, point: Point, state: State, gap: float) -> None:
+        self.point, self._locked = point, state.locked
+        self._mean_cost_h, self._excess_h = state.mean_cost_h, _excess(state, gap)
 
 
 def _excess(state: State, gap: float) -> float:

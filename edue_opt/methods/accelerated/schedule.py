@@ -1,8 +1,8 @@
-"""Which kind of step the accelerated method takes when, and when it gives up.
+"""Which kind of step the accelerated method takes when.
 
-Reflected steps run for as long as they keep halving the gap. A spell of Newton steps follows if the
-working set is small enough, and an anchored spell if not. Each such cycle is more patient than the
-one before.
+Reflected steps, filtered if the working set is large, run for as long as they keep halving the gap.
+A spell of Newton steps follows if the working set is small enough, and an anchored spell if not.
+Each such cycle is more patient than the one before.
 """
 
 from __future__ import annotations
@@ -12,10 +12,14 @@ from math import nan
 
 import numpy as np
 
+from edue_opt.loading.loader import Flows
+from edue_opt.methods.accelerated.filtered import FilteredSteps
 from edue_opt.methods.accelerated.gridlock import Refuge, thinned
 from edue_opt.methods.accelerated.newton import BOLD, CAREFUL, Newton
 from edue_opt.methods.accelerated.reflected import Anchor, Pace, reflect
+from edue_opt.methods.accelerated.stall import FAR_GAP, StallWatch
 from edue_opt.methods.accelerated.working_set import State, WorkingSet, choose_cells
+from edue_opt.methods.measure import Measure
 from edue_opt.methods.method import Iterate, relative
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.start import default_start
@@ -31,7 +35,10 @@ POLISH_CELLS, POLISH_GAP = 3000, 2e-4
 ANCHOR_STRENGTH, ANCHOR_MEMORY = 4.0, 1000.0
 _ROUND_WORK = 2e9
 """Rounds are cut to about this much arithmetic, so that a city's run still shows progress."""
-_ROUNDING_GAP = 1e-13
+_SHORTEST_ROUND, _LONGEST_ROUND = 15, 40
+_SETTLING_ROUNDS = 10
+"""An even start uses every cell, so only after these does a working set show a problem's size."""
+_MANY_PAIRS = 200
 _THINNINGS = 4
 
 
@@ -39,7 +46,10 @@ class Schedule:
     """One run. Its pace and counts outlive a change of the path set."""
 
     def __init__(self) -> None:
-        self._rounds = self._steps = self._cycles = 0
+        self._rounds = self._steps = self._cycles = self._cells = self._thinnings = 0
+        self._stall = StallWatch()
+        self._filtered: FilteredSteps | None = None
+        self._flows: Flows | None = None
 
     def start(self, operator: Operator, projector: Projector, start: Point) -> Iterator[Iterate]:
         """All iterates from X^0 on."""
@@ -53,8 +63,9 @@ class Schedule:
         self._operator, self._projector = operator, projector
         # Under side constraints the gap says nothing, and neither do Newton's conditions.
         self._constrained = projector.changes_feasible_set
-        self._best, self._cells = Record(0.9), 0
-        yield self._visit(start, nan)
+        first = self._visit(start, nan, self._flows)
+        self._stall.note_new_paths(self._gap, operator.loadings)
+        yield first
         for _ in range(_THINNINGS):
             if operator.locked and not self._constrained:
                 yield self._move_to(thinned(operator.scenario, self._point))
@@ -77,21 +88,49 @@ class Schedule:
             if self._steps - halved.set_at >= patience and not self._constrained:
                 return
             self._rounds += 1
-            steps = min(5 * self._rounds, 40, max(int(_ROUND_WORK / cells.work), 4))
+            affordable = max(int(_ROUND_WORK / cells.work), _SHORTEST_ROUND)
+            steps = min(5 * self._rounds, _LONGEST_ROUND, affordable)
             anchor = Anchor(lag[cells.cells], ANCHOR_STRENGTH, ANCHOR_MEMORY) if anchored else None
-            state = reflect(cells, state, self._sizes(), self._pace, steps, anchor)
+            filtered = self._filtered_steps()
+            if filtered is None:
+                state = reflect(cells, state, self._sizes(), self._pace, steps, anchor)
+            else:
+                state = filtered.round(cells, state, self._sizes(), steps, anchor)
             if anchor is not None:
                 lag.fill(0.0)
                 lag[cells.cells] = anchor.lag
             self._steps += steps
-            yield self._move_to(cells.point(state.rates))
+            yield self._move_to(cells.point(state.rates), state.flows)
             halved.note(self._gap, self._steps)
             if self._refuge.calls_back(self._point, state, self._gap) and not self._constrained:
-                self._pace.back_off()
+                (self._pace if filtered is None else filtered.pace).back_off()
                 yield self._move_to(self._refuge.point)
                 return
+            # At the brink of gridlock costs are so steep that the steps shrink to nothing.
+            is_stuck = filtered is not None and filtered.pace.rate < 20 * filtered.pace.slowest
+            if is_stuck and self._gap > FAR_GAP and self._thinnings < _THINNINGS:
+                self._thinnings += 1
+                yield self._move_to(thinned(self._operator.scenario, self._point))
+
+    def _filtered_steps(self) -> FilteredSteps | None:
+        """They are for many pairs, and for working sets too large for Newton's steps."""
+        operator = self._operator
+        is_large = operator.space.pairs > _MANY_PAIRS or (
+            self._cells > NEWTON_CELLS and self._rounds > _SETTLING_ROUNDS
+        )
+        if is_large and operator.loader and not self._constrained:
+            if self._filtered is None:
+                self._filtered = FilteredSteps(self._pace, operator.space.pairs)
+            return self._filtered
+        self._forget_estimate()
+        return None
 
     def _newton_spell(self) -> Iterator[Iterate]:
+        if self._filtered is not None:  # the repairs are plain steps, whose pace is out of date
+            self._forget_estimate()
+            cells, state = self._working_set(3)
+            state = reflect(cells, state, self._sizes(), self._pace, _LONGEST_ROUND)
+            yield self._move_to(cells.point(state.rates), state.flows)
         temper = BOLD if self._cycles % 2 else CAREFUL
         newton = Newton(self._sizes(), self._pace, temper, seed=self._cycles)
         gained, steps, best = Record(0.8), 0, (self._gap, self._point)
@@ -100,27 +139,37 @@ class Schedule:
             following = newton.step(cells, state) if len(cells) <= POLISH_CELLS else None
             if following is None:
                 break
-            yield self._move_to(cells.point(following.rates))
+            yield self._move_to(cells.point(following.rates), following.flows)
             steps += 1
             gained.note(self._gap, steps)
             best = min(best, (self._gap, self._point), key=lambda visited: visited[0])
         if self._gap > 10 * best[0]:
             yield self._move_to(best[1])
 
+    def _forget_estimate(self) -> None:
+        if self._filtered is not None:
+            self._filtered.forget()
+
     def _stalled(self) -> bool:
-        best, patience = self._best, min(2000 + 400 * self._cells, 200_000)
-        patience = 50 if best.value < _ROUNDING_GAP else max(patience, best.set_at)
-        return self._operator.loadings - best.set_at > patience and not self._constrained
+        loadings, has_newton = self._operator.loadings, self._cells <= NEWTON_CELLS
+        return self._stall.has_stalled(loadings, self._cells, has_newton) and not self._constrained
 
-    def _move_to(self, point: Point) -> Iterate:
-        return self._visit(point, relative(self._operator.space, point - self._point, self._point))
+    def _move_to(self, point: Point, flows: Flows | None = None) -> Iterate:
+        """``flows`` are those of the point, if it has just been loaded."""
+        if flows is None:
+            self._forget_estimate()
+        step = relative(self._operator.space, point - self._point, self._point)
+        iterate = self._visit(point, step, flows)
+        self._stall.note(self._gap, self._operator.loadings)
+        return iterate
 
-    def _visit(self, point: Point, step: float) -> Iterate:
+    def _visit(self, point: Point, step: float, flows: Flows | None) -> Iterate:
         """Price every cell."""
-        self._point, self._f = point, self._operator(point)
-        self._gap = self._operator.scenario.gap(point.rates, self._f.rates)
-        self._best.note(self._gap, self._operator.loadings)
-        return Iterate(point, self._f, step, step <= 1e-5, self._resume)
+        operator = self._operator
+        self._point, self._f = point, operator.at_known(point, flows)
+        self._flows, measure = operator.flows, Measure.of(operator.scenario, point, self._f.rates)
+        self._gap, self._least_h = measure.gap, measure.least_h
+        return Iterate(point, self._f, step, step <= 1e-5, self._resume, measure)
 
     def _working_set(self, gaps: float) -> tuple[WorkingSet, State]:
         """The cells in use, and those within so many ``gaps`` of their pair's least cost."""
@@ -128,13 +177,14 @@ class Schedule:
         if self._constrained:
             chosen: Indices = np.arange(operator.space.cells)
         else:
-            chosen = choose_cells(operator, rates, cost_h, min(gaps * self._gap, 0.2))
+            margin = min(gaps * self._gap, 0.2)
+            chosen = choose_cells(operator.space, rates, cost_h, self._least_h, margin)
         self._cells = len(chosen)
         cells = WorkingSet(operator, self._projector, chosen, self._point.demand)
-        return cells, State(rates.take(chosen), cost_h.take(chosen), operator.locked)
+        return cells, State(rates.take(chosen), cost_h.take(chosen), self._flows)
 
     def _state(self) -> State:
-        return State(self._point.rates.ravel(), self._f.rates.ravel(), self._operator.locked)
+        return State(self._point.rates.ravel(), self._f.rates.ravel(), self._flows)
 
     def _sizes(self) -> Floats:
         """Side constraints may tie pairs together, and then all need the same step."""

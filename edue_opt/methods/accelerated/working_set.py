@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from edue_opt.loading.compiled import in_threads
-from edue_opt.loading.loader import own_costs
+from edue_opt.loading.delays import Waits
+from edue_opt.loading.loader import Flows, own_costs
 from edue_opt.methods.operator import Operator
 from edue_opt.problem.arrays import Floats, Indices, sum_by
 from edue_opt.problem.projector import Projector
-from edue_opt.problem.space import Point
+from edue_opt.problem.space import Point, Space
 
 _JAMMING_RISE = 1.5
 """One step that multiplies the mean cost by this has all but locked the network."""
@@ -27,18 +29,23 @@ class State:
 
     rates: Floats
     cost_h: Floats
-    locked: bool = False
-    """In gridlock, costs are only stand-ins."""
+    flows: Flows | None = None
+    """None with a user's own Ψ."""
 
     @property
+    def locked(self) -> bool:
+        """In gridlock, costs are only stand-ins."""
+        return self.flows is not None and self.flows.locked
+
+    @cached_property
     def mean_cost_h(self) -> float:
         """What the average traveller pays; 0 if there is none."""
         return float(self.rates @ self.cost_h / (self.rates.sum() or 1.0))
 
-    def jams(self, before: State, rise: float = _JAMMING_RISE) -> bool:
-        """Whether, since ``before``, the network has locked or costs have risen so many times."""
+    def jams(self, before: State) -> bool:
+        """Whether, since ``before``, the network has locked or all but."""
         return not before.locked and (
-            self.locked or self.mean_cost_h > rise * before.mean_cost_h > 0
+            self.locked or self.mean_cost_h > _JAMMING_RISE * before.mean_cost_h > 0
         )
 
 
@@ -52,7 +59,6 @@ class WorkingSet:
         self.space, self.demand = operator.space, operator.scenario.demand
         self._path, self._interval = np.divmod(cells, self.space.time.steps)
         self.pair = self.space.pair_of_path[self._path]
-        self._departure_h = self.space.time.departures_h[self._interval]
         self._slope = self.demand.slope(demand)
         self._coupling = self.demand.coupling(demand)
         self.work = self.space.cells
@@ -85,12 +91,21 @@ class WorkingSet:
         return self._load(rates)
 
     def _load(self, rates: Floats) -> State:
-        scenario, loader = self.operator.scenario, self.operator.loader
-        if loader is None:
-            return State(rates, own_costs(scenario, self.point(rates).rates).take(self.cells))
-        flows = loader.propagate(rates, self._timetable)
-        hours = loader.trip_times(flows, self._path, self._interval)
-        return State(rates, scenario.trip_cost(self.pair, self._departure_h, hours), flows.locked)
+        if self.operator.loader is None:
+            cost_h = own_costs(self.operator.scenario, self.point(rates).rates)
+            return State(rates, cost_h.take(self.cells))
+        flows = self.operator.propagate(rates, self._timetable)
+        return State(rates, self.price(flows.waits), flows)
+
+    def price(self, waits: Waits) -> Floats:
+        """The cells' costs at these waits."""
+        assert self.operator.loader is not None
+        return self.operator.loader.cell_costs(waits, self._path, self._interval)
+
+    def propagate(self, rates: Floats) -> Flows:
+        """One loading, not yet priced."""
+        self.operator.count(1)
+        return self.operator.propagate(rates, self._timetable)
 
     def jacobian(self, state: State, nudge: Floats) -> Floats:
         """∂Ψ/∂h by forward differences: a loading for each cell."""
@@ -137,9 +152,9 @@ class WorkingSet:
         return float(np.sqrt(alpha @ excess**2))
 
 
-def choose_cells(operator: Operator, rates: Floats, cost_h: Floats, margin: float) -> Indices:
+def choose_cells(
+    space: Space, rates: Floats, cost_h: Floats, least_h: Floats, margin: float
+) -> Indices:
     """The cells in use, and those within the share ``margin`` of their pair's least cost."""
-    space = operator.space
-    least_h = space.least(cost_h)
     bound_h = least_h + margin * np.abs(least_h)
     return np.flatnonzero((rates > 0) | (cost_h <= bound_h[space.pair_of_path, None]))

@@ -1,0 +1,87 @@
+"""Filtered steps: reflected steps, about ten times longer, for large working sets.
+
+A queue integrates its inflow, so it answers slow waves in the day most strongly, and they limit the
+step. These steps answer to an estimate of the waits that takes such waves in slowly. The estimate
+is at rest only where it equals the waits, so the equilibria are the same.
+
+Two things adapt to the *straightness* of a round: the distance between its ends, as a share of the
+distance travelled. A straight round could have gone further, and a crooked one circles.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from edue_opt.loading.delays import Waits
+from edue_opt.loading.wait_filter import filtered
+from edue_opt.methods.accelerated.reflected import Anchor, Pace, Pricing, reflect
+from edue_opt.methods.accelerated.working_set import State, WorkingSet
+from edue_opt.problem.arrays import Floats, Mask
+
+_MOST_TURN, _HASTE = 0.3, 0.1
+_FIRST_GAIN, _LEAST_GAIN = 0.5, 0.45
+_CIRCLING, _STRAIGHT, _ZIGZAG = 0.75, 0.9, 0.6
+_FACTOR_CHANGE, _FACTOR_MEMORY, _WIDEST_FACTOR = 1.2, 0.97, 30.0
+
+
+class FilteredSteps(Pricing):
+    """Rounds of filtered steps. What they learn outlives a change of the path set."""
+
+    def __init__(self, pace: Pace, pairs: int) -> None:
+        self.pace = replace(pace, most_turn=_MOST_TURN, haste=_HASTE)
+        self.gain = _FIRST_GAIN
+        """λ. At 1 these are plain reflected steps."""
+        self._factor = np.ones(pairs)
+        """On each pair's step, as in the delta-bar-delta rule."""
+        self._estimates: tuple[Waits, Waits] | None = None
+        """The one before, and the latest."""
+
+    def forget(self) -> None:
+        """The point was moved by other means, so the estimate starts afresh from its waits."""
+        self._estimates = None
+
+    def round(
+        self, cells: WorkingSet, state: State, size: Floats, steps: int, anchor: Anchor | None
+    ) -> State:
+        """Take some steps, and adapt. The costs of the state returned are the filtered ones."""
+        self._travelled = np.zeros(len(cells))
+        # Small pairs barely move a queue, so they can afford to move a larger share of their flow.
+        size = self._factor * np.sqrt(size * size.mean())
+        end = reflect(cells, state, size, self.pace, steps, anchor, self)
+        travelled = cells.total(self._travelled)
+        distance = cells.total(np.abs(end.rates - state.rates))
+        self._adapt_gain(distance.sum(), travelled.sum())
+        self._adapt_factors(distance, travelled, travelled > 1e-9 * cells.total(state.rates))
+        return end
+
+    def begin(self, cells: WorkingSet, state: State) -> tuple[State, Floats]:
+        assert state.flows is not None
+        if self._estimates is None:
+            self._estimates = state.flows.waits, state.flows.waits
+        before_h, cost_h = (cells.price(waits) for waits in self._estimates)
+        return State(state.rates, cost_h, state.flows), cost_h - before_h
+
+    def load(self, cells: WorkingSet, rates: Floats) -> State:
+        assert self._estimates is not None and cells.operator.loader is not None
+        flows, substeps = cells.propagate(rates), cells.operator.loader.roads.substeps
+        self._trial = filtered(self._estimates[1], flows.waits, self.gain, substeps)
+        return State(rates, cells.price(self._trial), flows)
+
+    def accept(self, move: Floats) -> bool:
+        assert self._estimates is not None
+        self._estimates = self._estimates[1], self._trial
+        self._travelled += np.abs(move)
+        return True
+
+    def _adapt_gain(self, distance: float, travelled: float) -> None:
+        if distance < _CIRCLING * travelled:
+            self.gain = min(self.gain + 0.05, 1.0)
+        elif distance > _STRAIGHT * travelled:
+            self.gain = max(self.gain - 0.01, _LEAST_GAIN)
+
+    def _adapt_factors(self, distance: Floats, travelled: Floats, moved: Mask) -> None:
+        vote = (distance > _STRAIGHT * travelled).astype(float) - (distance < _ZIGZAG * travelled)
+        factor = (self._factor * _FACTOR_CHANGE ** (moved * vote)) ** _FACTOR_MEMORY
+        self._factor = np.clip(factor, 1 / _WIDEST_FACTOR, _WIDEST_FACTOR)

@@ -1,0 +1,27 @@
+"""How far a point is from equilibrium on the scenario's own paths."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from edue_opt.problem.arrays import Floats
+from edue_opt.problem.gap import relative_gap
+from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.space import Point
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """The sums behind a gap, by pair. Each takes a pass over all cells, so they are shared."""
+
+    travelling: Floats
+    spent_h: Floats
+    least_h: Floats
+    gap: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, point: Point, cost_h: Floats) -> Measure:
+        """Of a point whose costs are ``cost_h``."""
+        space, rates = scenario.space, point.rates
+        sums = space.integral(rates), space.spent(rates, cost_h), space.least(cost_h)
+        return cls(*sums, relative_gap(scenario.demand, *sums))

@@ -1,0 +1,112 @@
+"""Runs that level off, run out of time, or are saved on the way."""
+
+import time
+
+import numpy as np
+import pytest
+from cases import bottleneck, departures, ring, roads
+from numba import njit
+
+import edue_opt as eo
+from edue_opt.loading import stepping
+from edue_opt.methods import clock, run
+from edue_opt.methods.accelerated import stall
+from edue_opt.methods.blockage import blockage_advice
+
+
+def roundabout(**options):
+    """Fixed demand that holds four short links at the edge of gridlock."""
+    links = [(f"r{i}", f"n{i}", f"n{(i + 1) % 4}", 1000, 0.5) for i in range(4)]
+    links += [(f"in{i}", f"o{i}", f"n{i}", 3000, 1) for i in range(4)]
+    links += [(f"out{i}", f"n{i}", f"d{i}", 3000, 1) for i in range(4)]
+    pairs = [eo.Pair(f"o{i}", f"d{(i + 3) % 4}", 3.0, trips=500) for i in range(4)]
+    parts = eo.TimeGrid(0, 5, 100), eo.LinearPenalty(0.5, 2)
+    return eo.Scenario([eo.Link(*link) for link in links], pairs, *parts, paths=1, **options)
+
+
+def test_a_run_that_levels_off_ends_and_names_the_ring_and_a_remedy_that_works(monkeypatch):
+    monkeypatch.setattr(stall, "_FAR_PATIENCE", 600)
+    result = eo.solve(roundabout(), projector="closed-form")
+    assert result.status is eo.Status.STALLED and "vickrey" in result.message
+    named = result.message.split("The ring of links ")[1].split(" holds")[0]
+    assert sorted(named.split(", ")) == ["r0", "r1", "r2", "r3"]
+    # Each link serves 1,500 trips at 1,000 veh/h: 0.4 × 1.5 h, and 3.5 minutes of driving.
+    remedied = eo.solve(roundabout(loading="vickrey"), projector="closed-form", gap=1e-4)
+    assert remedied.converged
+    assert remedied.min_cost_h == pytest.approx(0.6 + 3.5 / 60, abs=0.025)
+
+
+def test_a_levelled_run_cut_short_is_not_told_to_run_again(monkeypatch):
+    monkeypatch.setattr("edue_opt.methods.history._TOO_SHORT_TO_TELL", 200)
+    stuck = eo.solve(roundabout(), projector="closed-form", max_iterations=10)
+    assert "hardly fallen" in stuck.message and "new run" not in stuck.message
+    going = eo.solve(bottleneck(), projector="closed-form", max_iterations=3)
+    assert "new run" in going.message
+
+
+@pytest.mark.parametrize("model", ["ltm", "point-queue", "spatial-queue", "vickrey"])
+def test_only_a_queue_that_is_held_up_by_the_next_link_is_called_blocked(model):
+    links = [("main", 1, "fork", 4000, 6), ("narrow", "fork", 3, 500, 6), ("w", "fork", 4, 3000, 6)]
+    scenario = roads(links, ["main narrow", "main w"], loading=model)
+    advice = blockage_advice(eo.load(scenario, departures(scenario, (0, 0, 0.5, 1500))))
+    if model == "vickrey":
+        assert advice is None
+    else:
+        assert "at junction fork, on link main." in advice and "ring" not in advice
+    assert blockage_advice(eo.load(scenario, departures(scenario, (1, 0, 0.5, 2900)))) is None
+
+
+@pytest.fixture
+def ticking(monkeypatch):
+    """A clock that gains a second with every ten steps of a loading, and stands still otherwise."""
+    now = [0.0]
+
+    def must_stop(self, real=run.Run._must_stop):
+        now[0] += 1
+        return real(self)
+
+    monkeypatch.setattr(clock, "seconds_not_compiling", lambda: now[0])
+    monkeypatch.setattr(run.Run, "_must_stop", must_stop)
+    monkeypatch.setattr(stepping, "_WORK_BETWEEN_CHECKS", 300)
+
+
+@pytest.mark.parametrize("model", ["ltm", "vickrey", "spatial-queue"])
+def test_the_time_limit_holds_within_a_slow_first_loading(ticking, model):
+    scenario = bottleneck(trips=900_000).replace(loading=model)  # a queue of 450 hours
+    result = eo.solve(scenario, projector="closed-form", gap=1e9, max_seconds=20)
+    assert (result.status, result.loadings) == (eo.Status.TIME_LIMIT, 1) and result.seconds <= 22
+    assert result.loading.arrived < 0.1 * 900_000 and "only estimates" in result.warnings[0]
+
+
+@pytest.mark.parametrize("method", ["accelerated", "projection"])
+def test_a_later_loading_that_the_limit_cuts_off_is_not_used(ticking, method):
+    result = eo.solve(bottleneck(), method, projector="closed-form", max_seconds=95)
+    assert result.status is eo.Status.TIME_LIMIT and result.seconds <= 96
+    assert result.cost_h == pytest.approx(eo.load(bottleneck(), result.rates_vph).cost_h)
+    assert result.loading.arrived == pytest.approx(result.loading.departed)
+
+
+def test_compiling_is_announced_and_not_counted(caplog):
+    slow_to_compile = njit(lambda values: values[0] + values[1])
+    watch, began = clock.Clock(None), time.perf_counter()
+    with caplog.at_level("INFO", "edue_opt.compiling"):
+        slow_to_compile(np.arange(3.0))
+    compiling_s = slow_to_compile.get_metadata()[slow_to_compile.signatures[0]]["timers"]
+    assert watch.seconds <= time.perf_counter() - began - 0.99 * compiling_s["compiler_lock"]
+    assert len(caplog.messages) == 1 and "Compiling" in caplog.messages[0]
+
+
+def test_a_long_run_hands_over_its_best_point_now_and_then(ticking, monkeypatch):
+    monkeypatch.setattr(run, "AUTOSAVE_S", 60)
+    saved = []
+    result = eo.solve(bottleneck(), projector="closed-form", autosave=saved.append)
+    assert result.converged and len(saved) > 2
+    assert min(np.diff([0, *(point.seconds for point in saved)])) >= 60
+    for point in saved:
+        assert point.status is eo.Status.INTERRUPTED
+        assert point.relative_gap == pytest.approx(point.history.relative_gap.min())
+
+
+def test_an_overloaded_ring_is_named_when_it_locks():
+    rates = departures(ring(), *((path, 0, 1, 1500) for path in range(4)))
+    assert "The ring of links" in blockage_advice(eo.load(ring(), rates))

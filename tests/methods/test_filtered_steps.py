@@ -1,0 +1,70 @@
+"""The accelerated method with many pairs."""
+
+import numpy as np
+import pytest
+
+import edue_opt as eo
+from edue_opt.methods.accelerated import schedule
+from edue_opt.methods.accelerated.stall import StallWatch
+from edue_opt.problem.scenario import LOADINGS
+
+
+def commuters(loading, suburbs=210):
+    """Each suburb has its own wide road to one bottleneck, and its own number of trips."""
+    links = [eo.Link(n, n, "gate", 5000, 6) for n in range(suburbs)]
+    links.append(eo.Link("bridge", "gate", "work", 2000, 12, storage_veh=4000))
+    shares = np.linspace(1, 9, suburbs) / (5 * suburbs)
+    pairs = [eo.Pair(n, "work", 3.0, trips=2500 * share) for n, share in enumerate(shares)]
+    time, penalty = eo.TimeGrid(0, 5, 100), eo.LinearPenalty(0.5, 2.0)
+    return eo.Scenario(links, pairs, time, penalty, paths=1, loading=loading)
+
+
+@pytest.mark.parametrize("loading", ["vickrey", "spatial-queue"])
+def test_many_pairs_at_one_bottleneck_all_pay_vickreys_cost(loading):
+    result = eo.solve(commuters(loading), projector="closed-form", gap=1e-5)
+    assert result.converged
+    assert result.min_cost_h == pytest.approx(0.3 + 0.4 * 2500 / 2000, abs=0.025)
+
+
+@pytest.mark.parametrize("loading", LOADINGS)
+def test_filtered_steps_come_to_rest_at_the_equilibrium_of_the_true_costs(loading, monkeypatch):
+    scenario = eo.read_scenario("seven-arc", steps=50).replace(loading=loading, paths=None)
+    plain = eo.solve(scenario, projector="closed-form", gap=1e-8)
+    monkeypatch.setattr(schedule, "_MANY_PAIRS", 0)
+    filtered = eo.solve(scenario, projector="closed-form", gap=1e-8)
+    assert plain.converged and filtered.converged and filtered.loadings != plain.loadings
+    assert filtered.demand == pytest.approx(plain.demand, rel=1e-4)
+
+
+def test_no_point_is_loaded_twice_when_a_round_ends_or_paths_are_added(monkeypatch):
+    from edue_opt.loading.loader import Loader
+
+    loaded, propagate = [], Loader.propagate
+
+    def noting(self, rates, timetable=None):
+        loaded.append(np.sort(rates[rates > 0]).tobytes())
+        return propagate(self, rates, timetable)
+
+    monkeypatch.setattr(Loader, "propagate", noting)
+    scenario = eo.read_scenario("seven-arc").replace(paths=None)
+    result = eo.solve(scenario, projector="closed-form", max_iterations=6)
+    assert len(result.scenario.paths) > len(scenario.paths) and result.loadings == len(loaded)
+    assert len(set(loaded[:-1])) == len(loaded) - 1  # the last one checks the result
+
+
+def test_adding_paths_does_not_keep_a_run_alive_that_makes_no_progress():
+    watch = StallWatch()
+    for loadings in range(0, 16_000, 500):
+        assert not watch.has_stalled(loadings - 500, cells=5000, has_newton=False)
+        watch.note_new_paths(0.04, loadings)
+        watch.note(0.03, loadings + 200)
+    watch.note_new_paths(0.04, 16_000)
+    assert watch.has_stalled(16_000, cells=5000, has_newton=False)
+
+
+def test_a_solved_set_of_paths_earns_the_next_a_fresh_start():
+    watch = StallWatch()
+    watch.note_new_paths(0.04, 0)
+    watch.note(1e-7, 40_000)
+    watch.note_new_paths(0.05, 40_000)
+    assert not watch.has_stalled(50_000, cells=5000, has_newton=False)
