@@ -37,19 +37,34 @@ def queue_waits(roads: Roads, traffic: Traffic, horizon: int) -> Waits:
     none, so it waits a further ``horizon`` and then leaves at capacity: finite, and dear.
     """
     arcs, curves, links = traffic.arcs, traffic.curves, len(roads.lag) // 2
-    held, queued = np.flatnonzero(arcs["was_held"]), np.flatnonzero(arcs["has_queued"])
-    row = np.full((links, 3), -1)
+    row, arc_of_row = np.empty((links, 3), np.int64), np.empty(2 * len(arcs), np.int64)
+    held, queues = _number_queues(arcs, row, arc_of_row)
     # One more column, so that interpolation needs no test for the end.
-    table = np.zeros((len(held) + len(queued), len(curves) + 1))
-    if held.size:
-        place = np.where(arcs["is_origin"][held], AT_ORIGIN, AT_END)
-        row[arcs["road"][held] % links, place] = np.arange(len(held))
+    table = np.zeros((queues, len(curves) + 1))
+    if held:
         pause = horizon if traffic.outcome == GRIDLOCK else 0
-        _discharge_times(curves, arcs, held, pause, table)
-    if queued.size:
-        row[arcs["road"][queued], ON_ENTRY] = np.arange(len(held), len(table))
-        table[len(held) :, :-1] = curves["wait"][:, queued].T
+        _discharge_times(curves, arcs, arc_of_row[:held], pause, table)
+    if queues > held:
+        table[held:, :-1] = curves["wait"][:, arc_of_row[held:queues]].T
     return Waits(table, float(traffic.first_step), row, roads.lag[:links])
+
+
+@kernel
+def _number_queues(arcs: Records, row: Indices, arc_of_row: Indices) -> tuple[int, int]:
+    """Give rows to the queues at arcs' ends, and then to Vickrey's. Counts the first, and all."""
+    for link in range(len(row)):
+        row[link, AT_ORIGIN] = row[link, ON_ENTRY] = row[link, AT_END] = -1
+    held = 0
+    for i in range(len(arcs)):
+        if arcs[i].was_held:
+            row[arcs[i].road % len(row), AT_ORIGIN if arcs[i].is_origin else AT_END] = held
+            arc_of_row[held], held = i, held + 1
+    queues = held
+    for i in range(len(arcs)):
+        if arcs[i].has_queued:
+            row[arcs[i].road, ON_ENTRY] = queues
+            arc_of_row[queues], queues = i, queues + 1
+    return held, queues
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edue_opt.loading.compiled import inner, inner_sum, part
+from edue_opt.loading.compiled import inner, inner_sum, kernel, part
 from edue_opt.loading.counters import Layout, Records
 from edue_opt.problem.arrays import Floats
 
@@ -33,13 +33,25 @@ class Fifo(NamedTuple):
 def new_fifo(layout: Layout) -> Fifo:
     """Empty arcs, with rings of the sizes that the layout suggests."""
     counters = len(layout.successor)
-    arcs, turns = (r.view(np.uint8).copy().view(r.dtype) for r in (layout.arcs, layout.turns))
-    sizes = arcs["ring_rows"] * (arcs["counters"].astype(np.int64) + HEADER)
-    taken = int(sizes.sum()) + 1
-    arcs["ring_start"] = 1 + np.cumsum(sizes) - sizes
+    arcs, turns = _copy(layout.arcs), _copy(layout.turns)
+    taken = _place_rings(arcs)
     pool = np.empty(taken + taken // 2)
     pool[0] = taken
     return Fifo(arcs, turns, np.zeros(counters), np.zeros(counters + 1), pool)
+
+
+def _copy(records: Records) -> Records:
+    """NumPy's own copy goes field by field, which would outlast a small network's loading."""
+    return np.frombuffer(bytearray(records.tobytes()), records.dtype)
+
+
+@kernel
+def _place_rings(arcs: Records) -> int:
+    taken = 1
+    for arc in arcs:
+        arc.ring_start = taken
+        taken += arc.ring_rows * (arc.counters + HEADER)
+    return taken
 
 
 def with_larger_pool(fifo: Fifo) -> Fifo:

@@ -73,6 +73,7 @@ class Loader:
         self._model, paths = _MODELS[scenario.loading], scenario.paths
         self.counters = Counters(paths, self.roads)
         self.free_flow_h = paths.total(scenario.network.free_flow_h)
+        self._departure_h = scenario.time.departures_h
         self._horizon = self.roads.substeps * scenario.time.steps
         affordable = max(MAX_LINK_STEPS // len(scenario.network.links) // 2, 2 * self._horizon)
         self._max_steps = min(max(_MAX_HORIZONS * self._horizon, 100_000), affordable)
@@ -110,7 +111,7 @@ class Loader:
         """Ψ on every path and interval. D is stored too if an array is given for it."""
         scenario, roads, paths = self.scenario, self.roads, self.scenario.paths
         cost_h = np.empty(scenario.space.shape)
-        departure_h = scenario.time.departures_h
+        departure_h = self._departure_h
         leaves = roads.substeps * np.arange(1.0, len(departure_h) + 1)
 
         def fill(block: Indices) -> None:
@@ -127,7 +128,7 @@ class Loader:
     def cell_costs(self, waits: Waits, path: Indices, interval: Indices) -> Floats:
         """Ψ of single cells, each a ``path`` in an ``interval``."""
         scenario, paths, roads = self.scenario, self.scenario.paths, self.roads
-        cost_h, departure_h = np.empty(len(path)), scenario.time.departures_h
+        cost_h, departure_h = np.empty(len(path)), self._departure_h
 
         def fill(first: int) -> None:
             own, k = path[first : first + _BLOCK_CELLS], interval[first : first + _BLOCK_CELLS]

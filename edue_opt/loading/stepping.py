@@ -49,10 +49,9 @@ def run_steps(
 ) -> Traffic:
     """Load until the network is empty or locked, ``max_steps`` have passed, or we ``must_stop``."""
     fifo, step = new_fifo(layout), 0
-    curves = np.empty(
-        (min(3 * departures.steps // 2 + 100, max_steps) + 1, len(fifo.arcs)), model.curves
-    )
-    curves[0].view(np.float64).fill(0.0)
+    steps = min(3 * departures.steps // 2 + 100, max_steps)
+    curves = np.empty((steps + 1, len(fifo.arcs)), model.curves)
+    curves[0] = 0
     stride = _WORK_BETWEEN_CHECKS // (layout.work + 1) + 1
     while True:
         window = curves[: step + stride + 1]
