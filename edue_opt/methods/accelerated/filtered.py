@@ -16,7 +16,8 @@ import numpy as np
 
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.wait_filter import filtered
-from edue_opt.methods.accelerated.reflected import Anchor, Pace, Pricing, reflect
+from edue_opt.methods.accelerated.anchor import Anchor
+from edue_opt.methods.accelerated.reflected import Pace, Pricing, reflect
 from edue_opt.methods.accelerated.working_set import State, WorkingSet
 from edue_opt.problem.arrays import Floats, Mask
 
@@ -53,7 +54,9 @@ class FilteredSteps(Pricing):
         travelled = cells.total(self._travelled)
         distance = cells.total(np.abs(end.rates - state.rates))
         self._adapt_gain(distance.sum(), travelled.sum())
-        self._adapt_factors(distance, travelled, travelled > 1e-9 * cells.total(state.rates))
+        # An anchor straightens every pair's course, which then says nothing of its step.
+        has_vote = (travelled > 1e-9 * cells.total(state.rates)) & (anchor is None)
+        self._adapt_factors(distance, travelled, has_vote)
         return end
 
     def begin(self, cells: WorkingSet, state: State) -> tuple[State, Floats]:
@@ -81,7 +84,7 @@ class FilteredSteps(Pricing):
         elif distance > _STRAIGHT * travelled:
             self.gain = max(self.gain - 0.01, _LEAST_GAIN)
 
-    def _adapt_factors(self, distance: Floats, travelled: Floats, moved: Mask) -> None:
+    def _adapt_factors(self, distance: Floats, travelled: Floats, has_vote: Mask) -> None:
         vote = (distance > _STRAIGHT * travelled).astype(float) - (distance < _ZIGZAG * travelled)
-        factor = (self._factor * _FACTOR_CHANGE ** (moved * vote)) ** _FACTOR_MEMORY
+        factor = (self._factor * _FACTOR_CHANGE ** (has_vote * vote)) ** _FACTOR_MEMORY
         self._factor = np.clip(factor, 1 / _WIDEST_FACTOR, _WIDEST_FACTOR)

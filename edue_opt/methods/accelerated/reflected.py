@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from edue_opt.kernel_cache import cached_compiler
+from edue_opt.methods.accelerated.anchor import Anchor
 from edue_opt.methods.accelerated.working_set import State, WorkingSet
 from edue_opt.problem.arrays import Floats, Indices, Mask
 
@@ -51,24 +52,6 @@ class Pace:
     def scale(self, factor: float) -> None:
         """Change the rate, within its bounds."""
         self.rate = min(max(factor * self.rate, self.slowest), self.fastest)
-
-
-@dataclass
-class Anchor:
-    """A pull towards the recent average of h, which damps slow circling and fades at rest."""
-
-    lag: Floats
-    """h minus that average."""
-    strength: float
-    memory: float
-
-    def pull(self) -> Floats:
-        """What the pull takes off a step."""
-        return self.strength / self.memory * self.lag
-
-    def follow(self, move: Floats) -> None:
-        """Account for a step taken."""
-        self.lag += move - self.lag / self.memory
 
 
 class Pricing:

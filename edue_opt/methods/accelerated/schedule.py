@@ -13,10 +13,11 @@ from math import nan
 import numpy as np
 
 from edue_opt.loading.loader import Flows
+from edue_opt.methods.accelerated.anchor import Anchor
 from edue_opt.methods.accelerated.filtered import FilteredSteps
 from edue_opt.methods.accelerated.gridlock import Refuge, thinned
 from edue_opt.methods.accelerated.newton import BOLD, CAREFUL, Newton
-from edue_opt.methods.accelerated.reflected import Anchor, Pace, reflect
+from edue_opt.methods.accelerated.reflected import Pace, reflect
 from edue_opt.methods.accelerated.stall import FAR_GAP, StallWatch
 from edue_opt.methods.accelerated.working_set import State, WorkingSet, choose_cells
 from edue_opt.methods.measure import Measure
@@ -32,7 +33,8 @@ NEWTON_CELLS = 1200
 """A Newton step costs a loading for each cell, and a dozen dense factorisations."""
 POLISH_CELLS, POLISH_GAP = 3000, 2e-4
 """Near an equilibrium few Newton steps are needed, so larger ones pay."""
-ANCHOR_STRENGTH, ANCHOR_MEMORY = 4.0, 1000.0
+_CIRCLING_GAIN, _CIRCLING_LOADINGS = 0.9, 200
+"""Filtered steps that have had to give up their filter, and still gain nothing, need an anchor."""
 _ROUND_WORK = 2e9
 """Rounds are cut to about this much arithmetic, so that a city's run still shows progress."""
 _SHORTEST_ROUND, _LONGEST_ROUND = 15, 40
@@ -50,6 +52,8 @@ class Schedule:
         self._stall = StallWatch()
         self._filtered: FilteredSteps | None = None
         self._flows: Flows | None = None
+        self._anchor: Anchor | None = None
+        self._path_ids: tuple[str, ...] = ()
 
     def start(self, operator: Operator, projector: Projector, start: Point) -> Iterator[Iterate]:
         """All iterates from X^0 on."""
@@ -63,6 +67,9 @@ class Schedule:
         self._operator, self._projector = operator, projector
         # Under side constraints the gap says nothing, and neither do Newton's conditions.
         self._constrained = projector.changes_feasible_set
+        if self._anchor and operator.space.path_ids[: len(self._path_ids)] != self._path_ids:
+            self._anchor = Anchor()  # paths were dropped, so the cells have new numbers
+        self._path_ids = operator.space.path_ids
         first = self._visit(start, nan, self._flows)
         self._stall.note_new_paths(self._gap, operator.loadings)
         yield first
@@ -70,18 +77,16 @@ class Schedule:
             if operator.locked and not self._constrained:
                 yield self._move_to(thinned(operator.scenario, self._point))
         self._refuge = Refuge(self._point, self._state(), self._gap)
-        anchored = False
         while not self._stalled():
-            yield from self._reflected_spell(anchored)
+            yield from self._reflected_spell()
             limit = POLISH_CELLS if self._gap < POLISH_GAP else NEWTON_CELLS
             if self._cells <= limit and not self._stalled():
                 yield from self._newton_spell()
-            anchored = self._cells > NEWTON_CELLS
+            self._anchor = (self._anchor or Anchor()) if self._cells > NEWTON_CELLS else None
             self._cycles += 1
 
-    def _reflected_spell(self, anchored: bool) -> Iterator[Iterate]:
+    def _reflected_spell(self) -> Iterator[Iterate]:
         halved = Record(0.5, self._gap, self._steps)
-        lag = np.zeros(self._operator.space.cells if anchored else 0)
         while not self._stalled():
             cells, state = self._working_set(3)
             patience = (1 + self._cycles) * max(100, 3 * len(cells))
@@ -90,15 +95,12 @@ class Schedule:
             self._rounds += 1
             affordable = max(int(_ROUND_WORK / cells.work), _SHORTEST_ROUND)
             steps = min(5 * self._rounds, _LONGEST_ROUND, affordable)
-            anchor = Anchor(lag[cells.cells], ANCHOR_STRENGTH, ANCHOR_MEMORY) if anchored else None
             filtered = self._filtered_steps()
+            anchor = self._anchor_on(cells, filtered)
             if filtered is None:
                 state = reflect(cells, state, self._sizes(), self._pace, steps, anchor)
             else:
                 state = filtered.round(cells, state, self._sizes(), steps, anchor)
-            if anchor is not None:
-                lag.fill(0.0)
-                lag[cells.cells] = anchor.lag
             self._steps += steps
             yield self._move_to(cells.point(state.rates), state.flows)
             halved.note(self._gap, self._steps)
@@ -124,6 +126,14 @@ class Schedule:
             return self._filtered
         self._forget_estimate()
         return None
+
+    def _anchor_on(self, cells: WorkingSet, filtered: FilteredSteps | None) -> Anchor | None:
+        is_idle = self._stall.idle_for(self._operator.loadings) > _CIRCLING_LOADINGS
+        if self._anchor is None and is_idle and filtered and filtered.gain >= _CIRCLING_GAIN:
+            self._anchor = Anchor()
+        if self._anchor is not None:
+            self._anchor.carry_to(cells.cells)
+        return self._anchor
 
     def _newton_spell(self) -> Iterator[Iterate]:
         if self._filtered is not None:  # the repairs are plain steps, whose pace is out of date
@@ -158,6 +168,7 @@ class Schedule:
         """``flows`` are those of the point, if it has just been loaded."""
         if flows is None:
             self._forget_estimate()
+            self._anchor = self._anchor and Anchor()
         step = relative(self._operator.space, point - self._point, self._point)
         iterate = self._visit(point, step, flows)
         self._stall.note(self._gap, self._operator.loadings)

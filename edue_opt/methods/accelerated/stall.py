@@ -28,6 +28,10 @@ class StallWatch:
         self._on_network.note(gap, loadings)
         self._best = Record(0.9, self._on_network.value, self._on_network.set_at)
 
+    def idle_for(self, loadings: int) -> int:
+        """The loadings since the last progress."""
+        return loadings - self._best.set_at
+
     def has_stalled(self, loadings: int, cells: int, has_newton: bool) -> bool:
         """Near an equilibrium, flow may drift for long with no gain. Far from one, it circles."""
         best = self._best
@@ -38,4 +42,4 @@ class StallWatch:
             patience = min(patience, _FAR_PATIENCE)
         elif best.value > _CIRCLING_GAP and not has_newton:
             patience = _CIRCLING_PATIENCE
-        return loadings - best.set_at > patience
+        return self.idle_for(loadings) > patience
