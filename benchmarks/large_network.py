@@ -1,6 +1,6 @@
 """One solve of a large network, with the default method.
 
-    python benchmarks/large_network.py [SCENARIO] [--gap G] [--max-seconds S]
+    python benchmarks/large_network.py [SCENARIO] [--loading L] [--gap G] [--max-seconds S]
 
 SCENARIO is a folder, or all-pairs, all-pairs-congested or all-pairs-jammed for a generated one.
 """
@@ -19,11 +19,13 @@ import edue_opt as eo
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("scenario", nargs="?", default="all-pairs")
+    parser.add_argument("--loading")
     parser.add_argument("--gap", type=float, default=1e-6)
     parser.add_argument("--max-seconds", type=float, default=600)
     args = parser.parse_args()
-    warm_up()
     scenario, due = named(args.scenario), 0.0
+    scenario = scenario.replace(loading=args.loading or scenario.loading)
+    warm_up(scenario.loading)
     print(scenario)
 
     def show(now: eo.Progress) -> None:

@@ -54,12 +54,12 @@ def test_no_point_is_loaded_twice_when_a_round_ends_or_paths_are_added(monkeypat
 
 def test_adding_paths_does_not_keep_a_run_alive_that_makes_no_progress():
     watch = StallWatch()
-    for loadings in range(0, 16_000, 500):
+    for loadings in range(0, 11_000, 500):
         assert not watch.has_stalled(loadings - 500, cells=5000, has_newton=False)
         watch.note_new_paths(0.04, loadings)
         watch.note(0.03, loadings + 200)
-    watch.note_new_paths(0.04, 16_000)
-    assert watch.has_stalled(16_000, cells=5000, has_newton=False)
+    watch.note_new_paths(0.04, 11_000)
+    assert watch.has_stalled(11_000, cells=5000, has_newton=False)
 
 
 def test_a_solved_set_of_paths_earns_the_next_a_fresh_start():
@@ -67,4 +67,4 @@ def test_a_solved_set_of_paths_earns_the_next_a_fresh_start():
     watch.note_new_paths(0.04, 0)
     watch.note(1e-7, 40_000)
     watch.note_new_paths(0.05, 40_000)
-    assert not watch.has_stalled(50_000, cells=5000, has_newton=False)
+    assert not watch.has_stalled(49_000, cells=5000, has_newton=False)

@@ -6,7 +6,7 @@ from edue_opt.methods.stopping import Record
 
 _ROUNDING_GAP = 1e-13
 FAR_GAP, _FAR_PATIENCE = 0.1, 8_000
-_CIRCLING_GAP, _CIRCLING_PATIENCE = 1e-3, 15_000
+_CIRCLING_GAP, _CIRCLING_PATIENCE = 1e-3, 10_000
 
 
 class StallWatch:
@@ -35,7 +35,7 @@ class StallWatch:
     def has_stalled(self, loadings: int, cells: int, has_newton: bool) -> bool:
         """Near an equilibrium, flow may drift for long with no gain. Far from one, it circles."""
         best = self._best
-        patience = max(min(2000 + 400 * cells, 200_000), best.set_at)
+        patience = max(min(2000 + 400 * cells, 200_000 if has_newton else 50_000), best.set_at)
         if best.value < _ROUNDING_GAP:
             patience = 50
         elif best.value > FAR_GAP:
