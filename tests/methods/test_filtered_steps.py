@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 
 import edue_opt as eo
+from edue_opt.control.closed_form import ClosedFormProjector
 from edue_opt.methods.accelerated import schedule
+from edue_opt.methods.accelerated.filtered import FilteredSteps
+from edue_opt.methods.accelerated.reflected import Pace
 from edue_opt.methods.accelerated.stall import StallWatch
+from edue_opt.methods.accelerated.working_set import WorkingSet
 from edue_opt.problem.scenario import LOADINGS
 
 
@@ -68,3 +72,18 @@ def test_a_solved_set_of_paths_earns_the_next_a_fresh_start():
     watch.note(1e-7, 40_000)
     watch.note_new_paths(0.05, 40_000)
     assert not watch.has_stalled(49_000, cells=5000, has_newton=False)
+
+
+@pytest.mark.parametrize(("period", "gain"), [(2, 0.49), (40, 0.55)])
+def test_circling_weakens_the_filter_and_chatter_does_not(monkeypatch, period, gain):
+    scenario = commuters("vickrey", suburbs=2)
+    operator, start = eo.Operator(scenario), eo.starting_point(scenario)
+    cells = WorkingSet(operator, ClosedFormProjector(scenario.space), np.arange(200), start.demand)
+    state, wave = cells.load(start.rates.ravel()), np.resize([30.0, -30.0], 200)
+    course = (
+        state.rates + wave * (np.cos(2 * np.pi * k / period) - 1) + k / 9 for k in range(1, 41)
+    )
+    monkeypatch.setattr(cells, "project", lambda *_: next(course))
+    steps = FilteredSteps(Pace(2.0, slowest=1e-3, fastest=1e3), pairs=2)
+    steps.round(cells, state, start.demand, 40, None)
+    assert steps.gain == pytest.approx(gain)

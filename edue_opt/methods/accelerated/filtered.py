@@ -24,7 +24,8 @@ from edue_opt.problem.arrays import Floats, Mask
 _MOST_TURN, _HASTE = 0.3, 0.1
 _FIRST_GAIN, _LEAST_GAIN = 0.5, 0.45
 _CIRCLING, _STRAIGHT, _ZIGZAG = 0.75, 0.9, 0.6
-_FACTOR_CHANGE, _FACTOR_MEMORY, _WIDEST_FACTOR = 1.2, 0.97, 30.0
+_FACTOR_CHANGE, _FACTOR_MEMORY, _WIDEST_FACTOR = 1.2, 0.97, 100.0
+_CHATTER = 0.5
 
 
 class FilteredSteps(Pricing):
@@ -47,13 +48,15 @@ class FilteredSteps(Pricing):
         self, cells: WorkingSet, state: State, size: Floats, steps: int, anchor: Anchor | None
     ) -> State:
         """Take some steps, and adapt. The costs of the state returned are the filtered ones."""
-        self._travelled = np.zeros(len(cells))
+        self._travelled, self._swerved, self._last_move = np.zeros((3, len(cells)))
         # Small pairs barely move a queue, so they can afford to move a larger share of their flow.
         size = self._factor * np.sqrt(size * size.mean())
         end = reflect(cells, state, size, self.pace, steps, anchor, self)
         travelled = cells.total(self._travelled)
         distance = cells.total(np.abs(end.rates - state.rates))
-        self._adapt_gain(distance.sum(), travelled.sum())
+        # A pair that swerves at every step has too long a step, which is no fault of the filter.
+        chatters = cells.total(self._swerved) > _CHATTER * travelled
+        self._adapt_gain(distance.sum(), np.where(chatters, distance, travelled).sum())
         # An anchor straightens every pair's course, which then says nothing of its step.
         has_vote = (travelled > 1e-9 * cells.total(state.rates)) & (anchor is None)
         self._adapt_factors(distance, travelled, has_vote)
@@ -76,6 +79,8 @@ class FilteredSteps(Pricing):
         assert self._estimates is not None
         self._estimates = self._estimates[1], self._trial
         self._travelled += np.abs(move)
+        self._swerved += np.abs(move - self._last_move)
+        self._last_move = move
         return True
 
     def _adapt_gain(self, distance: float, travelled: float) -> None:

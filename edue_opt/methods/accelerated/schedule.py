@@ -82,7 +82,9 @@ class Schedule:
             limit = POLISH_CELLS if self._gap < POLISH_GAP else NEWTON_CELLS
             if self._cells <= limit and not self._stalled():
                 yield from self._newton_spell()
-            self._anchor = (self._anchor or Anchor()) if self._cells > NEWTON_CELLS else None
+            # An anchor slows drift too, so filtered steps take turns with and without.
+            had_its_turn = self._anchor and self._filtered
+            self._anchor = Anchor() if self._cells > NEWTON_CELLS and not had_its_turn else None
             self._cycles += 1
 
     def _reflected_spell(self) -> Iterator[Iterate]:
