@@ -6,7 +6,7 @@ import logging
 import math
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 from edue_opt.cli.console import tell
@@ -22,21 +22,29 @@ def showing_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]
     """A callback for ``solve``. It may serve several runs, one after another."""
     if quiet:
         yield None
-    elif sys.stderr.isatty():
-        with _bar() as (advance, write), _announcing_compilation(write):
-            yield advance
-    else:
-        with _announcing_compilation(tell):
-            yield _Lines()
+        return
+    with (
+        _announcing_compilation(),
+        _bar() if sys.stderr.isatty() else nullcontext(_Lines()) as show,
+    ):
+        yield show
+
+
+def tell_during_run(message: str) -> None:
+    """A line on standard error, above the bar if there is one."""
+    from tqdm import tqdm
+
+    with tqdm.external_write_mode(file=sys.stderr, nolock=True):
+        tell(message)
 
 
 @contextmanager
-def _announcing_compilation(write: Callable[[str], None]) -> Iterator[None]:
+def _announcing_compilation() -> Iterator[None]:
     from edue_opt.compiling import LOG
 
     class Once(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            write(record.getMessage())
+            tell_during_run(record.getMessage())
             self.setLevel(logging.CRITICAL)
 
     handler, level = Once(), LOG.level
@@ -50,8 +58,7 @@ def _announcing_compilation(write: Callable[[str], None]) -> Iterator[None]:
 
 
 @contextmanager
-def _bar() -> Iterator[tuple[Callable[[Progress], None], Callable[[str], None]]]:
-    """A callback that draws the bar, and a way to write a line above it."""
+def _bar() -> Iterator[Callable[[Progress], None]]:
     from tqdm import tqdm
 
     layout = "{percentage:3.0f}%|{bar:10}| {elapsed} {desc}"
@@ -66,7 +73,7 @@ def _bar() -> Iterator[tuple[Callable[[Progress], None], Callable[[str], None]]]
             bar.n = share_done(first_gap, progress.best_gap, progress.target_gap)
             bar.update(0)
 
-        yield advance, lambda line: bar.write(line, file=sys.stderr)
+        yield advance
 
 
 def share_done(first_gap: float, best_gap: float, target_gap: float) -> float:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from edue_opt.cli.console import tell
 from edue_opt.cli.options import quoted
+from edue_opt.cli.progress import tell_during_run
 from edue_opt.errors import InputError
 
 if TYPE_CHECKING:
@@ -34,11 +35,11 @@ class RestartPoint:
             write_result(result, self._folder)
         except InputError as error:
             if not self._has_failed:
-                tell(f"Warning: no point to restart from was saved. {error}")
+                tell_during_run(f"Warning: no point to restart from was saved. {error}")
             self._has_failed = True
         else:
             if not self._has_saved:
-                tell(f"The best point is saved every few minutes. {self._hint}")
+                tell_during_run(f"The best point is saved every few minutes. {self._hint}")
             self._has_saved = True
 
     def remove(self) -> None:

@@ -44,6 +44,8 @@ class Method(ABC):
     """Iterations with no progress before the driver gives up; None if the method does so itself."""
     advice: ClassVar[str] = "Try the accelerated method."
     """What to try when it diverges or stalls."""
+    is_last_resort: ClassVar[bool] = False
+    """Whether no other method would do better, so that a stall is blamed on the problem."""
 
     def with_defaults(self, operator: Operator, start: Point) -> Self:
         """A copy in which each setting left open is derived from the problem."""

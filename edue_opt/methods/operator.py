@@ -34,6 +34,8 @@ class Operator:
         self.loader = Loader(scenario, must_stop) if scenario.delay is None else None
         self.flows: Flows | None = None
         """The roads as the last loading of all cells left them. None with a user's own Ψ."""
+        self.loaded: Floats | None = None
+        """The very array of rates that gave those flows."""
 
     def __call__(self, point: Point) -> Point:
         return Point(self.costs(point.rates), -self.scenario.demand.inverse(point.demand))
@@ -42,7 +44,7 @@ class Operator:
         """F(X) with no new loading, if ``flows`` come from a loading of X on the same roads."""
         if flows is None or self.loader is None or not self.loader.can_price(flows):
             return self(point)
-        self.flows = flows
+        self.flows, self.loaded = flows, point.rates
         return Point(self.loader.costs(flows), -self.scenario.demand.inverse(point.demand))
 
     def costs(self, rates: Floats) -> Floats:
@@ -53,6 +55,7 @@ class Operator:
         if rates.shape != self.space.shape:
             raise InputError(f"The rates have shape {rates.shape}. Give {self.space.shape}.")
         self.flows = self.propagate(np.ascontiguousarray(rates, dtype=float))
+        self.loaded = rates
         return self.loader.costs(self.flows)
 
     def propagate(self, rates: Floats, timetable: Timetable | None = None) -> Flows:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import asdict, is_dataclass
 from typing import Any
 
 import numpy as np
 
 from edue_opt.errors import SolverError
-from edue_opt.loading.loader import Flows
 from edue_opt.methods.blockage import blockage_advice
+from edue_opt.methods.candidate import Candidate
 from edue_opt.methods.clock import Clock
 from edue_opt.methods.history import Progress, Recorder
 from edue_opt.methods.measure import Measure
@@ -33,24 +33,6 @@ _FIRST_LOADING_GRACE_S = 1.0
 AUTOSAVE_S = 180.0
 
 
-@dataclass(frozen=True, eq=False)
-class _Candidate:
-    scenario: Scenario
-    point: Point
-    flows: Flows | None
-    error: float
-    """The gap; with a changed model, the natural residual."""
-
-    @property
-    def is_unfinished(self) -> bool:
-        """A gap between the stand-in costs of gridlock, or of half a loading, proves nothing."""
-        return self.flows is not None and (self.flows.locked or self.flows.abandoned)
-
-    def beats(self, other: _Candidate | None) -> bool:
-        rank = self.is_unfinished, self.error
-        return other is None or rank < (other.is_unfinished, other.error)
-
-
 class Run:
     """One call of ``solve``."""
 
@@ -66,7 +48,7 @@ class Run:
         self.projector_for, self.autosave, self.save_due_s = projector_for, autosave, AUTOSAVE_S
         self.clock = Clock(limits.max_seconds)
         self.patience = Patience(method.patience)
-        self.best: _Candidate | None = None
+        self.best: Candidate | None = None
         self.best_gap = float("inf")
         self.earlier_solves = 0
 
@@ -132,7 +114,7 @@ class Run:
         limits, scenario, iteration = self.limits, self.operator.scenario, len(self.recorder)
         changed = self.projector.changes_feasible_set
         error = self._natural_residual(iterate) if changed else survey.gap
-        now = _Candidate(scenario, iterate.point, self.operator.flows, error)
+        now = Candidate.latest(self.operator, iterate.point, error)
         by_paper = limits.stop == "paper"
         done = iterate.paper_rule_met if by_paper else error <= limits.gap and not now.is_unfinished
         self.best_gap = min(self.best_gap, survey.gap)
@@ -154,7 +136,7 @@ class Run:
 
         if done:
             raise Halt(Status.PAPER_RULE if by_paper else Status.CONSTRAINED)
-        if now.flows is not None and now.flows.abandoned:
+        if now.is_abandoned:
             self.clock.check()
         if not np.isfinite(error) or error > 1e12:
             raise Halt(Status.DIVERGED)
@@ -186,19 +168,21 @@ class Run:
     def _result(self, status: Status, failure: str | None = None) -> Result:
         assert self.best is not None
         scenario, point = self.best.scenario, self.best.point
-        in_a_hurry = status in (Status.TIME_LIMIT, Status.INTERRUPTED)
+        in_a_hurry = status in (Status.TIME_LIMIT, Status.INTERRUPTED) or self.best.is_abandoned
         flows = self.best.flows if in_a_hurry else None
         loading, survey = Surveyor(Operator(scenario)).in_full(point, flows)
         gap = survey.gap if scenario.find_paths else survey.gap_on_paths
         if gap <= self.limits.gap and not (loading.gridlock or self.best.is_unfinished):
             status = Status.CONVERGED
-        levelled_off, advice = self.recorder.has_levelled_off(), failure or self.method.advice
-        if failure is None and (levelled_off or status is Status.STALLED):
+        levelled_off = self.recorder.has_levelled_off() and not self.projector.changes_feasible_set
+        advice = failure or self.method.advice
+        is_stuck = failure is None and (levelled_off or status is Status.STALLED)
+        if is_stuck and self.method.is_last_resort:
             advice = blockage_advice(loading) or advice
         settings: dict[str, Any] = asdict(self.method) if is_dataclass(self.method) else {}
         settings = {key: value for key, value in settings.items() if value is not None}
         warnings = cautions(loading)
-        if flows is not None and flows.abandoned:
+        if self.best.is_abandoned:
             warnings = (
                 "The run was stopped within its first loading, so its costs and its gap are only "
                 "estimates. Allow it more time.",

@@ -110,3 +110,23 @@ def test_a_long_run_hands_over_its_best_point_now_and_then(ticking, monkeypatch)
 def test_an_overloaded_ring_is_named_when_it_locks():
     rates = departures(ring(), *((path, 0, 1, 1500) for path in range(4)))
     assert "The ring of links" in blockage_advice(eo.load(ring(), rates))
+
+
+def test_a_method_that_has_looked_further_still_gets_its_own_points_costs(ticking):
+    class LookingAhead(eo.Method):
+        def iterate(self, operator, projector, start):
+            f = operator(start)
+            while True:
+                operator(7.0 * start)
+                yield eo.Iterate(start, f)
+
+    result = eo.solve(bottleneck(), LookingAhead(), projector="closed-form", max_seconds=30)
+    assert result.status is eo.Status.TIME_LIMIT
+    assert result.cost_h == pytest.approx(eo.load(bottleneck(), result.rates_vph).cost_h)
+
+
+def test_a_stall_of_the_papers_method_is_not_blamed_on_blocking(monkeypatch):
+    monkeypatch.setattr(eo.Projection, "patience", 5)
+    result = eo.solve(roundabout(), eo.Projection(alpha=1e-3), projector="closed-form")
+    assert result.status is eo.Status.STALLED and blockage_advice(result.loading)
+    assert eo.Projection.advice in result.message and "blocked" not in result.message

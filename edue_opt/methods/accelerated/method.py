@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Accelerated(Method):
-    """Reflected projection steps, and long Newton steps which those then repair.
+    """Reflected projection steps, filtered on large networks, and long Newton steps.
 
     It has no settings, and no convergence proof. One iteration is a round of reflected steps or
     one Newton step. Under the paper's stopping rule it uses (42).
@@ -25,6 +25,7 @@ class Accelerated(Method):
     name = "accelerated"
     default_gap = 1e-6
     patience = None
+    is_last_resort = True
     advice = "Try another start or time grid. If Ψ is your own, check that it is continuous."
 
     def iterate(self, operator: Operator, projector: Projector, start: Point) -> Iterator[Iterate]:
