@@ -127,6 +127,7 @@ def test_a_method_that_has_looked_further_still_gets_its_own_points_costs(tickin
 
 def test_a_stall_of_the_papers_method_is_not_blamed_on_blocking(monkeypatch):
     monkeypatch.setattr(eo.Projection, "patience", 5)
-    result = eo.solve(roundabout(), eo.Projection(alpha=1e-3), projector="closed-form")
+    rush = departures(roundabout(), *((path, 1, 2.4, 357) for path in range(4)))
+    result = eo.solve(roundabout(), eo.Projection(alpha=1e-3), projector="closed-form", start=rush)
     assert result.status is eo.Status.STALLED and blockage_advice(result.loading)
     assert eo.Projection.advice in result.message and "blocked" not in result.message
