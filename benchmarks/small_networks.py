@@ -1,8 +1,9 @@
 """The methods on the small networks.
 
-    python benchmarks/small_networks.py [accelerated] [paper] [loadings] [scale] [bias] [commands]
+    python benchmarks/small_networks.py [TABLE...]
 
-With no argument, every table is printed. Gaps are recomputed from a fresh loading.
+The tables are accelerated, paper, drift, loadings, scale, bias and commands; by default all.
+Gaps are recomputed from a fresh loading.
 """
 
 from __future__ import annotations
@@ -39,6 +40,13 @@ def paper() -> None:
     for name in ("seven-arc", "sioux-falls"):
         for method in PAPER:
             show(f"{name}, {method}", eo.solve(eo.read_scenario(name), method))
+
+
+def drift() -> None:
+    """The paper's methods on seven-arc, all the way."""
+    for method in PAPER:
+        result = eo.solve(eo.read_scenario("seven-arc"), method, projector="closed-form", gap=1e-10)
+        show(f"{method}, {result.iterations:,} iterations", result)
 
 
 def loadings() -> None:
@@ -78,7 +86,7 @@ def commands() -> None:
 
 
 if __name__ == "__main__":
-    tables = {f.__name__: f for f in (accelerated, paper, loadings, scale, bias, commands)}
+    tables = {f.__name__: f for f in (accelerated, paper, drift, loadings, scale, bias, commands)}
     if unknown := set(sys.argv[1:]) - set(tables):
         sys.exit(f"Unknown: {', '.join(unknown)}\n\n{__doc__}")
     warm_up()

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from edue_opt.problem.scenario import Scenario
 
 _DEFAULT_METHOD = "accelerated"
-_RUN_KEYS = ("projector", "ipopt", "gap", "stop", "max_iterations", "max_seconds")
+_RUN_KEYS = ("projector", "ipopt", "gap", "stop", "max_iterations", "max_seconds", "stall_rule")
 
 
 def add_solver_options(parser: ArgumentParser) -> None:
@@ -31,6 +31,13 @@ def add_solver_options(parser: ArgumentParser) -> None:
     add("--stop", choices=CHOICES["stop"], help="stop on the gap (default) or the paper's rule")
     add("--max-seconds", type=float, metavar="S", help="then stop with the best point so far")
     add("--max-iterations", type=int, metavar="N", help="likewise")
+    add(
+        "--no-stall-rule",
+        dest="stall_rule",
+        action="store_false",
+        default=None,
+        help="go on even without progress",
+    )
     add("--quiet", action="store_true", default=None, help="show no progress")
 
     add = parser.add_argument_group("the methods' parameters").add_argument

@@ -38,6 +38,7 @@ def solve(
     start: Start | None = None,
     callback: Callable[[Progress], None] | None = None,
     autosave: Callable[[Result], None] | None = None,
+    stall_rule: bool = True,
 ) -> Result:
     """Find an equilibrium. A run that falls short returns its best point, and says why.
 
@@ -55,10 +56,12 @@ def solve(
         start: An earlier result, on any time grid, or departure rates of shape (paths, steps).
         callback: Gets a ``Progress`` after each iteration.
         autosave: Gets the best result so far every few minutes, as if interrupted there.
+        stall_rule: False keeps a run going that makes no progress. Give it a limit too.
     """
     if not isinstance(method, Method):
         method = METHODS[one_of("method", method, METHODS)]()
-    limits = Limits(method.default_gap if gap is None else gap, stop, max_iterations, max_seconds)
+    target = method.default_gap if gap is None else gap
+    limits = Limits(target, stop, max_iterations, max_seconds, stall_rule)
     if isinstance(projector, Projector):
         _check_own(projector, scenario, ipopt != "embedded" or change_model is not None)
 

@@ -39,7 +39,7 @@ class Method(ABC):
 
     name: ClassVar[str] = "custom"
     default_gap: ClassVar[float] = 1e-3
-    """The paper's methods level off not far below this."""
+    """Not far below this, the paper's methods slow to a drift."""
     patience: ClassVar[int | None] = 1000
     """Iterations with no progress before the driver gives up; None if the method does so itself."""
     advice: ClassVar[str] = "Try the accelerated method."

@@ -17,10 +17,11 @@ from edue_opt.methods.measure import Measure
 from edue_opt.methods.method import Iterate, Method
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.path_finding import Survey, Surveyor, with_new_paths
+from edue_opt.methods.patience import Patience
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.scales import default_step
 from edue_opt.methods.start import Start, adopt, default_start
-from edue_opt.methods.stopping import Halt, Limits, Patience, explain
+from edue_opt.methods.stopping import Halt, Limits, explain
 from edue_opt.methods.warnings import cautions
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
@@ -90,9 +91,9 @@ class Run:
         return self.clock.seconds_left <= (-_FIRST_LOADING_GRACE_S if self.best is None else 0.0)
 
     def _iterate_until_paths_are_added(self, start: Point) -> Point:
-        """Raises ``Halt`` when the run is over; returns the point on the larger set otherwise."""
+        """Raises ``Halt`` when the run is over; otherwise returns the point to go on from."""
         scenario = self.operator.scenario
-        surveyor = Surveyor(self.operator)
+        surveyor, age = Surveyor(self.operator), 0
         for age, iterate in enumerate(self.iterate(self.operator, self.projector, start)):
             own = iterate.measure or Measure.of(scenario, iterate.point, iterate.f.rates)
             survey = surveyor(own, whole_network=scenario.find_paths)
@@ -100,7 +101,10 @@ class Run:
             if survey.calls_for_paths(age):
                 break
         else:
-            raise Halt(Status.STALLED)
+            if self.limits.stall_rule or age == 0:
+                raise Halt(Status.STALLED)
+            self.iterate = self.method.iterate  # it gave up by its own rule, so it starts afresh
+            return iterate.point
         scenario, point = with_new_paths(scenario, iterate.point, survey)
         loadings, solves = self.operator.loadings, self._ipopt_solves()
         self.projector, self.earlier_solves = self.projector_for(scenario.space), solves
@@ -140,7 +144,9 @@ class Run:
             self.clock.check()
         if not np.isfinite(error) or error > 1e12:
             raise Halt(Status.DIVERGED)
-        if self.patience.exhausted(iteration, iterate.relative_step if by_paper else error):
+        measure = iterate.relative_step if by_paper else error
+        is_idle = self.patience.exhausted(iteration, measure, iterate.point, scenario.space)
+        if is_idle and limits.stall_rule:
             swinging = self.recorder.recent_step(50) > _WIDE_SWING
             raise Halt(Status.DIVERGED if swinging else Status.STALLED)
         if limits.max_iterations is not None and iteration >= limits.max_iterations:
@@ -172,6 +178,7 @@ class Run:
         flows = self.best.flows if in_a_hurry else None
         loading, survey = Surveyor(Operator(scenario)).in_full(point, flows)
         gap = survey.gap if scenario.find_paths else survey.gap_on_paths
+        misses_rule = self.limits.stop == "paper" and status is not Status.PAPER_RULE
         if gap <= self.limits.gap and not (loading.gridlock or self.best.is_unfinished):
             status = Status.CONVERGED
         levelled_off = self.recorder.has_levelled_off() and not self.projector.changes_feasible_set
@@ -193,10 +200,11 @@ class Run:
                 "As paths were found, the problem outgrew the size up to which Ipopt is the "
                 "default, and the closed form took over. Name a projector to keep one throughout.",
             )
+        message = explain(status, gap, self.limits, advice, levelled_off)
         return Result(
             loading=loading,
             status=status,
-            message=explain(status, gap, self.limits, advice, levelled_off),
+            message=message + " The paper's stopping rule was not met." * misses_rule,
             method=self.method.name,
             projector=self.projector.name,
             relative_gap=gap,

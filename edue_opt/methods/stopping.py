@@ -16,6 +16,7 @@ class Limits:
     stop: str
     max_iterations: int | None
     max_seconds: float | None
+    stall_rule: bool = True
 
     def __post_init__(self) -> None:
         finite("gap", self.gap, above=0)
@@ -45,20 +46,6 @@ class Record:
         """Take ``value`` as the record if it beats it by the factor."""
         if value < self.factor * self.value:
             self.value, self.set_at = value, now
-
-
-class Patience:
-    """Notices when a measure has stopped falling."""
-
-    def __init__(self, iterations: int | None) -> None:
-        self._iterations = iterations
-        self._record = Record(0.99)
-
-    def exhausted(self, iteration: int, measure: float) -> bool:
-        """A long run has earned a longer wait: as long again as its last progress took."""
-        self._record.note(measure, iteration)
-        wait, set_at = self._iterations, self._record.set_at
-        return wait is not None and iteration - set_at > max(wait, set_at)
 
 
 def explain(status: Status, gap: float, limits: Limits, advice: str, has_levelled_off: bool) -> str:

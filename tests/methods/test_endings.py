@@ -1,10 +1,11 @@
 """Runs that level off, run out of time, or are saved on the way."""
 
 import time
+from itertools import count
 
 import numpy as np
 import pytest
-from cases import bottleneck, departures, ring, roads
+from cases import affine_delay, bottleneck, departures, ring, roads
 from numba import njit
 
 import edue_opt as eo
@@ -131,3 +132,61 @@ def test_a_stall_of_the_papers_method_is_not_blamed_on_blocking(monkeypatch):
     result = eo.solve(roundabout(), eo.Projection(alpha=1e-3), projector="closed-form", start=rush)
     assert result.status is eo.Status.STALLED and blockage_advice(result.loading)
     assert eo.Projection.advice in result.message and "blocked" not in result.message
+
+
+class Scripted(eo.Method):
+    """Follows a given course of Q, whatever the costs."""
+
+    patience = 20
+
+    def __init__(self, course):
+        self.course = course
+
+    def iterate(self, operator, projector, start):
+        for k in count():
+            point = operator.space.point(np.full(operator.space.shape, self.course(k)))
+            yield eo.Iterate(point, operator(point), 1e-3)
+
+
+def valley():
+    """Ψ − Θ is 0.001 h wherever Q lies, so the gap rises as Q does."""
+    return affine_delay(steps=2).replace(delay=lambda h: 1.201 - h / 1000)
+
+
+@pytest.mark.parametrize(
+    ("course", "status"),
+    [
+        (lambda k: 300.0 + 2 * k, eo.Status.ITERATION_LIMIT),
+        (lambda k: 300.0 + 20 * (1 - np.cos(k / 2)), eo.Status.STALLED),
+        (lambda k: 300.0 + 1e-4 * k, eo.Status.STALLED),
+    ],
+    ids=["drifting", "circling", "creeping"],
+)
+def test_drift_is_told_from_a_stall_and_the_rule_can_be_switched_off(course, status):
+    options = {"projector": "closed-form", "gap": 1e-6, "max_iterations": 150}
+    assert eo.solve(valley(), Scripted(course), **options).status is status
+    assert eo.solve(valley(), Scripted(course), stall_rule=False, **options).iterations == 150
+
+
+def test_the_accelerated_method_also_goes_on_without_the_rule(monkeypatch):
+    monkeypatch.setattr(stall, "_FAR_PATIENCE", 20)
+    jumping = affine_delay(steps=2).replace(delay=lambda h: np.where(h > 500, 1.0, 0.2))
+    options = {"projector": "closed-form", "max_iterations": 25}
+    assert eo.solve(jumping, **options).status is eo.Status.STALLED
+    assert eo.solve(jumping, stall_rule=False, **options).status is eo.Status.ITERATION_LIMIT
+
+
+def test_the_projection_method_drifts_to_the_equilibrium_of_seven_arc():
+    scenario, options = eo.read_scenario("seven-arc"), {"projector": "closed-form", "gap": 1e-7}
+    result = eo.solve(scenario, "projection", **options)
+    gaps = result.history.relative_gap
+    assert result.converged and (gaps / np.minimum.accumulate(gaps)).max() > 10
+    assert result.demand == pytest.approx(eo.solve(scenario, **options).demand, rel=1e-5)
+
+
+def test_a_run_that_meets_the_gap_but_not_the_papers_rule_says_so():
+    options = {"projector": "closed-form", "stop": "paper", "gap": 0.5}
+    cut = eo.solve(bottleneck(), "projection", max_iterations=20, **options)
+    assert cut.converged and "rule was not met" in cut.message
+    met = eo.solve(bottleneck(), eo.Projection(epsilon=0.01), **options)
+    assert "not met" not in met.message

@@ -13,13 +13,17 @@ from edue_opt.methods.scales import feasible_diameter
 PAPER = ["projection", "self-adaptive", "proximal"]
 
 
-def iterates(method, count, start_vph=100.0):
-    """On ``affine_delay`` every iterate is a constant h = Q, and F·(1, 1) = Q/500 − 1."""
+def steps_of(method, count, start_vph=100.0):
+    """On ``affine_delay`` every iterate is a constant h = Q, and F = (0.2, −1.2) + Q/1000."""
     scenario = affine_delay()
     space = scenario.space
     start = space.point(np.full(space.shape, start_vph))
     steps = method.iterate(eo.Operator(scenario), ClosedFormProjector(space), start)
-    return [iterate.point.demand[0] for iterate in islice(steps, count)]
+    return list(islice(steps, count))
+
+
+def iterates(method, count):
+    return [iterate.point.demand[0] for iterate in steps_of(method, count)]
 
 
 def test_one_projection_step_by_hand():
@@ -27,13 +31,57 @@ def test_one_projection_step_by_hand():
     assert iterates(eo.Projection(alpha=200), 3) == pytest.approx([100, 180, 244])
 
 
+def test_rule_42_measures_a_step_against_the_point_that_it_left():
+    _, first, second = steps_of(eo.Projection(alpha=200, epsilon=0.5), 3)
+    assert [first.relative_step, second.relative_step] == pytest.approx([80 / 100, 64 / 180])
+    assert (first.paper_rule_met, second.paper_rule_met) == (False, True)
+
+
 @pytest.mark.parametrize("rule", ["printed", "corrected"])
-def test_one_self_adaptive_step_by_hand(rule):
-    # With scale 200: r = (−80, −80), the trial point is 180, and F there is (76, −204).
-    d, g = np.array([-80 + 76, -80 - 204]), np.array([-80 + 16, -80 + 16])
-    rho = -80 * g.sum() / (d @ d if rule == "printed" else d.sum() ** 2)
-    method = eo.SelfAdaptive(scale=200, gamma=1.0, step_rule=rule)
-    assert iterates(method, 2)[1] == pytest.approx(100 - rho * d.mean())
+def test_two_self_adaptive_steps_by_hand_with_backtracking(rule):
+    def stepped(q, r, d, g):
+        rho = 2 * r * g / (d @ d if rule == "printed" else d.sum() ** 2)
+        return q - 1.4 * rho * d.mean()
+
+    # β = 1 and r = −480. The line search asks for 1.2 αβ ≤ 0.5, so α = 0.6² and Q = 272.8.
+    d = 0.36 * -480 + 1200 * np.array([0.4728, -0.9272])
+    q = stepped(100, -480, d, 0.36 * -480 * (1 - 1.2 * 0.36))
+    # Then β = 1.3 × 0.36, and α = β passes at once.
+    beta = 0.468
+    r = beta * 600 * (q / 500 - 1)
+    d = beta * r + beta * 1200 * (np.array([0.2, -1.2]) + (q - beta * r) / 1000)
+    following = stepped(q, r, d, beta * r * (1 - 1.2 * beta**2))
+
+    settings = {"mu": 0.6, "gamma": 1.4, "theta": 1.3, "lipschitz": 0.5, "epsilon": 3.0}
+    steps = steps_of(eo.SelfAdaptive(scale=1200, step_rule=rule, **settings), 3)
+    assert [step.point.demand[0] for step in steps] == pytest.approx([100, q, following])
+    assert [step.relative_step for step in steps[:2]] == pytest.approx([4.8, abs(r) / q])
+    assert [step.paper_rule_met for step in steps[:2]] == [False, True]
+
+
+@pytest.mark.parametrize(("tolerance", "most", "inner"), [(0.4, 9, 2), (0.3, 9, 3), (0.3, 2, 2)])
+def test_the_proximal_inner_steps_by_hand(tolerance, most, inner):
+    # Y⁺ = (Y + α a 100 − (α/2)(Y/500 − 1)) / (1 + α a). The second step is 0.36 of the way so far.
+    expected = 100.0
+    for _ in range(inner):
+        expected = (expected + 40 + 100 * (1 - expected / 500)) / 1.4
+    method = eo.Proximal(a=2e-3, alpha=200, inner_tolerance=tolerance, inner_steps=most)
+    assert iterates(method, 2)[1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("rule", "met"),
+    [
+        ({"delta": 14.2, "diameter": 50}, True),
+        ({"delta": 14.1, "diameter": 50}, False),
+        ({"epsilon": 2.1}, True),
+        ({"epsilon": 1.9}, False),
+    ],
+)
+def test_the_proximal_rules_on_either_side_of_their_bounds(rule, met):
+    # The step from 100 to 300 has the norm 200 √2, so a D ‖step‖ = 14.14.
+    method = eo.Proximal(a=1e-3, alpha=200, inner_tolerance=1e-12, inner_steps=500, **rule)
+    assert steps_of(method, 2)[1].paper_rule_met == met
 
 
 def test_a_proximal_iteration_solves_the_regularised_inequality():
