@@ -33,8 +33,8 @@ NEWTON_CELLS = 1200
 """A Newton step costs a loading for each cell, and a dozen dense factorisations."""
 POLISH_CELLS, POLISH_GAP = 3000, 2e-4
 """Near an equilibrium few Newton steps are needed, so larger ones pay."""
-_CIRCLING_GAIN, _CIRCLING_LOADINGS = 0.9, 200
-"""Filtered steps that have had to give up their filter, and still gain nothing, need an anchor."""
+_CIRCLING_GAIN, _CIRCLING_LOADINGS = 0.7, 400
+"""Filtered steps that have had to weaken their filter, and still gain nothing, need an anchor."""
 _ROUND_WORK = 2e9
 """Rounds are cut to about this much arithmetic, so that a city's run still shows progress."""
 _SHORTEST_ROUND, _LONGEST_ROUND = 15, 40
@@ -82,9 +82,10 @@ class Schedule:
             limit = POLISH_CELLS if self._gap < POLISH_GAP else NEWTON_CELLS
             if self._cells <= limit and not self._stalled():
                 yield from self._newton_spell()
-            # An anchor slows drift too, so filtered steps take turns with and without.
-            had_its_turn = self._anchor and self._filtered
-            self._anchor = Anchor() if self._cells > NEWTON_CELLS and not had_its_turn else None
+            # An anchor slows drift too, so near an equilibrium filtered steps take turns without.
+            had_its_turn = self._anchor and self._filtered and self._gap < POLISH_GAP
+            needs_anchor = self._cells > NEWTON_CELLS and not had_its_turn
+            self._anchor = (self._anchor or Anchor()) if needs_anchor else None
             self._cycles += 1
 
     def _reflected_spell(self) -> Iterator[Iterate]:

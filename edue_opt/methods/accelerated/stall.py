@@ -6,7 +6,7 @@ from edue_opt.methods.stopping import Record
 
 _ROUNDING_GAP = 1e-13
 FAR_GAP, _FAR_PATIENCE = 0.1, 8_000
-_CIRCLING_GAP, _CIRCLING_PATIENCE = 1e-3, 10_000
+_CIRCLING_GAP, _CIRCLING_PATIENCE = 3e-3, 10_000
 
 
 class StallWatch:
