@@ -87,3 +87,11 @@ def test_circling_weakens_the_filter_and_chatter_does_not(monkeypatch, period, g
     steps = FilteredSteps(Pace(2.0, slowest=1e-3, fastest=1e3), pairs=2)
     steps.round(cells, state, start.demand, 40, None)
     assert steps.gain == pytest.approx(gain)
+
+
+@pytest.mark.parametrize(("gain", "stalled"), [(0.89, True), (0.6, False)])
+def test_small_records_by_chance_do_not_keep_a_circling_run_alive(gain, stalled):
+    watch = StallWatch()
+    for record in range(3):
+        watch.note(0.04 * gain**record, 9000 * record)
+    assert watch.has_stalled(21_000, cells=5000, has_newton=False) == stalled
