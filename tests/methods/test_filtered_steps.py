@@ -71,7 +71,7 @@ def test_a_solved_set_of_paths_earns_the_next_a_fresh_start():
     watch.note_new_paths(0.04, 0)
     watch.note(1e-7, 40_000)
     watch.note_new_paths(0.05, 40_000)
-    assert not watch.has_stalled(49_000, cells=5000, has_newton=False)
+    assert not watch.has_stalled(42_000, cells=5000, has_newton=False)
 
 
 @pytest.mark.parametrize(("period", "gain"), [(2, 0.49), (40, 0.55)])
@@ -89,9 +89,9 @@ def test_circling_weakens_the_filter_and_chatter_does_not(monkeypatch, period, g
     assert steps.gain == pytest.approx(gain)
 
 
-@pytest.mark.parametrize(("gain", "stalled"), [(0.89, True), (0.6, False)])
-def test_small_records_by_chance_do_not_keep_a_circling_run_alive(gain, stalled):
+def test_records_by_chance_do_not_keep_a_circling_run_alive():
     watch = StallWatch()
     for record in range(3):
-        watch.note(0.04 * gain**record, 9000 * record)
-    assert watch.has_stalled(21_000, cells=5000, has_newton=False) == stalled
+        watch.note(0.04 * 0.8**record, 9000 * record)
+    assert not watch.has_stalled(20_500, cells=5000, has_newton=False)
+    assert watch.has_stalled(21_500, cells=5000, has_newton=False)

@@ -7,8 +7,8 @@ from edue_opt.methods.stopping import Record
 _ROUNDING_GAP = 1e-13
 FAR_GAP, _FAR_PATIENCE = 0.1, 8_000
 _CIRCLING_GAP, _CIRCLING_PATIENCE = 3e-3, 10_000
-_REAL_GAIN, _REAL_GAIN_PATIENCE = 0.7, 20_000
-"""A run that circles sets small records by chance, so it must also make larger gains."""
+_LONG_RUN, _LATE_PATIENCE = 20_000, 3_000
+"""A run that circles sets a record by chance now and then, so later it must keep gaining."""
 
 
 class StallWatch:
@@ -16,21 +16,18 @@ class StallWatch:
 
     def __init__(self) -> None:
         self._best = Record(0.9)
-        self._gained = Record(_REAL_GAIN)
         self._on_network = Record(0.9)
         """Of the gaps just after paths were added, which hold for the whole network."""
 
     def note(self, gap: float, loadings: int) -> None:
         """A gap on the present paths."""
         self._best.note(gap, loadings)
-        self._gained.note(gap, loadings)
 
     def note_new_paths(self, gap: float, loadings: int) -> None:
         """Gaps on fewer paths no longer count, but adding paths is no progress in itself."""
         if self._best.value < 0.1 * gap:  # the smaller set was solved
-            self._on_network, self._gained = Record(0.9), Record(_REAL_GAIN)
+            self._on_network = Record(0.9)
         self._on_network.note(gap, loadings)
-        self._gained.note(gap, loadings)
         self._best = Record(0.9, self._on_network.value, self._on_network.set_at)
 
     def idle_for(self, loadings: int) -> int:
@@ -46,7 +43,5 @@ class StallWatch:
         elif best.value > FAR_GAP:
             patience = min(patience, _FAR_PATIENCE)
         elif best.value > _CIRCLING_GAP and not has_newton:
-            if loadings - self._gained.set_at > _REAL_GAIN_PATIENCE:
-                return True
-            patience = _CIRCLING_PATIENCE
+            patience = _CIRCLING_PATIENCE if loadings < _LONG_RUN else _LATE_PATIENCE
         return self.idle_for(loadings) > patience
