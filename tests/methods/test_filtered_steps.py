@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from cases import affine_delay
 
 import edue_opt as eo
 from edue_opt.control.closed_form import ClosedFormProjector
@@ -95,3 +96,13 @@ def test_records_by_chance_do_not_keep_a_circling_run_alive():
         watch.note(0.04 * 0.8**record, 9000 * record)
     assert not watch.has_stalled(20_500, cells=5000, has_newton=False)
     assert watch.has_stalled(21_500, cells=5000, has_newton=False)
+
+
+def test_an_anchor_outlasts_a_round_with_a_users_own_delay_operator():
+    scenario, run = affine_delay(3e-3), schedule.Schedule()
+    projector, start = ClosedFormProjector(scenario.space), eo.starting_point(scenario)
+    rounds = run.start(eo.Operator(scenario), projector, start)
+    next(rounds)
+    run._anchor = schedule.Anchor()
+    next(rounds)
+    assert run._anchor.pull().any()

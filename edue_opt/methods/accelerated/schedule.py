@@ -75,7 +75,7 @@ class Schedule:
         yield first
         for _ in range(_THINNINGS):
             if operator.locked and not self._constrained:
-                yield self._move_to(thinned(operator.scenario, self._point))
+                yield self._jump_to(thinned(operator.scenario, self._point))
         self._refuge = Refuge(self._point, self._state(), self._gap)
         while not self._stalled():
             yield from self._reflected_spell()
@@ -109,13 +109,13 @@ class Schedule:
             halved.note(self._gap, self._steps)
             if self._refuge.calls_back(self._point, state, self._gap) and not self._constrained:
                 (self._pace if filtered is None else filtered.pace).back_off()
-                yield self._move_to(self._refuge.point)
+                yield self._jump_to(self._refuge.point)
                 return
             # At the brink of gridlock costs are so steep that the steps shrink to nothing.
             is_stuck = filtered is not None and filtered.pace.rate < 20 * filtered.pace.slowest
             if is_stuck and self._gap > FAR_GAP and self._thinnings < _THINNINGS:
                 self._thinnings += 1
-                yield self._move_to(thinned(self._operator.scenario, self._point))
+                yield self._jump_to(thinned(self._operator.scenario, self._point))
 
     def _filtered_steps(self) -> FilteredSteps | None:
         """They are for many pairs, and for working sets too large for Newton's steps."""
@@ -157,7 +157,7 @@ class Schedule:
             gained.note(self._gap, steps)
             best = min(best, (self._gap, self._point), key=lambda visited: visited[0])
         if self._gap > 10 * best[0]:
-            yield self._move_to(best[1])
+            yield self._jump_to(best[1])
 
     def _forget_estimate(self) -> None:
         if self._filtered is not None:
@@ -167,11 +167,14 @@ class Schedule:
         loadings, has_newton = self._operator.loadings, self._cells <= NEWTON_CELLS
         return self._stall.has_stalled(loadings, self._cells, has_newton) and not self._constrained
 
-    def _move_to(self, point: Point, flows: Flows | None = None) -> Iterate:
-        """``flows`` are those of the point, if it has just been loaded."""
-        if flows is None:
-            self._forget_estimate()
-            self._anchor = self._anchor and Anchor()
+    def _jump_to(self, point: Point) -> Iterate:
+        """No steps led there, so what they remember no longer holds."""
+        self._forget_estimate()
+        self._anchor = self._anchor and Anchor()
+        return self._move_to(point, None)
+
+    def _move_to(self, point: Point, flows: Flows | None) -> Iterate:
+        """``flows`` are those of the point, if our loader has just loaded it."""
         step = relative(self._operator.space, point - self._point, self._point)
         iterate = self._visit(point, step, flows)
         self._stall.note(self._gap, self._operator.loadings)
