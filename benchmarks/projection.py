@@ -20,7 +20,7 @@ import pyomo.environ as pyo
 
 import edue_opt as eo
 from edue_opt.control import ClosedFormProjector, IpoptProjector, projection_model
-from edue_opt.control.locate import find_executable
+from edue_opt.control.ipopt.locate import find_executable
 
 
 def default_executable():

@@ -4,7 +4,7 @@ import shutil
 from importlib.util import find_spec
 from pathlib import Path
 
-from edue_opt.control.locate import find_executable
+from edue_opt.control.ipopt.locate import find_executable
 
 # The command is a Python script that takes a second to start this binary.
 _FOLDER = Path(find_spec("pounce").origin).parent / "bin"

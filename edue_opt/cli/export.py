@@ -39,7 +39,7 @@ def run(args: Namespace) -> int:
     files = {f"{args.model}.{suffix}": suffix for name in formats for suffix in _SUFFIXES[name]}
     check_output(out, files, scenario_files(args.scenario))
 
-    from edue_opt.control.export import export_model
+    from edue_opt.control.export.formats import export_model
 
     model = _subproblem(scenario, args)
     # Earlier files of this model are dropped, lest they be taken for the same subproblem.
@@ -51,12 +51,13 @@ def run(args: Namespace) -> int:
 
 
 def _subproblem(scenario: Scenario, args: Namespace) -> Any:
-    from edue_opt.control.choice import check_model_size, make_projector
+    from edue_opt.control.choice import make_projector
     from edue_opt.control.model import projection_model, proximal_model
     from edue_opt.methods.operator import Operator
     from edue_opt.methods.projection import Projection
     from edue_opt.methods.proximal import Proximal
     from edue_opt.methods.start import default_start
+    from edue_opt.problem.limits import check_model_size
 
     space, points = scenario.space, args.radau_points
     iteration = whole("--iteration", args.iteration, at_least=0)

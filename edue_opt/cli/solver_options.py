@@ -80,7 +80,8 @@ def is_quiet(args: Namespace, scenario: Scenario) -> bool:
 
 def announce(scenario: Scenario, arguments: dict[str, Any]) -> None:
     """What is about to be solved, and that the closed form was picked if it was."""
-    from edue_opt.control.choice import EMBEDDED, IPOPT_BY_DEFAULT_CELLS, default_projector
+    from edue_opt.control.choice import IPOPT_BY_DEFAULT_CELLS, default_projector
+    from edue_opt.control.ipopt.locate import EMBEDDED
 
     sizes = {
         "link": len(scenario.network.links),

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import identify_variables
+from pyomo.dae import DerivativeVar, Integral
 
-from edue_opt.control.choice import ChangeModel
-from edue_opt.control.data import controls, stored
+from edue_opt.control.data import ChangeModel, controls, stored
 from edue_opt.errors import InputError
 
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
@@ -37,20 +38,50 @@ def apply_change(model: pyo.ConcreteModel, change_model: ChangeModel | None) -> 
     return model
 
 
-def check_solvable(model: Any) -> None:
-    """Refuse what no Ipopt can take, and departure rates that may be negative."""
+def check_components(model: Any) -> None:
+    """Refuse the parts of any Pyomo model that Ipopt cannot take."""
+    if not isinstance(model, BlockData) or not model.is_constructed():
+        raise InputError(
+            f"The model is a {type(model).__name__}. Give a ConcreteModel, or an AbstractModel's "
+            "create_instance()."
+        )
     for component in model.component_objects(active=True):
+        is_continuous = component.ctype is Integral and not component.is_fully_discretized()
+        if is_continuous or component.ctype is DerivativeVar:  # discretising makes that a Var
+            raise InputError(
+                f"{component.name!r} is not discretised. Apply the transformation "
+                "dae.finite_difference or dae.collocation first."
+            )
         if isinstance(component, ActiveComponent) and component.ctype not in _UNDERSTOOD:
             raise InputError(
                 f"{component.name!r} is a {component.ctype.__name__}, which Ipopt cannot take. "
                 "State it with continuous variables and constraints."
             )
     objectives = [each.name for each in model.component_data_objects(pyo.Objective, active=True)]
-    if len(objectives) != 1:
+    if len(objectives) > 1:
         raise InputError(
-            f"The model's active objectives are {objectives}. "
-            "Keep exactly one; add terms to model.objective.expr."
+            f"The model's active objectives are {objectives}. Keep one, and add terms to its expr."
         )
+
+
+def check_continuous(variable: Any) -> None:
+    """Refuse a free variable that is integer or binary."""
+    if not (variable.fixed or variable.is_continuous()):
+        raise InputError(
+            f"{variable.name} is not continuous, which Ipopt would ignore. Give it a real domain."
+        )
+
+
+def check_solvable(model: Any) -> None:
+    """Refuse what no Ipopt can take, and departure rates that may be negative."""
+    check_components(model)
+    if any(model.component(name) is None for name in ("h", "y", "ode", "nodes")):
+        raise InputError(
+            f"The model {model.name} is not from projection_model or proximal_model. Solve your "
+            'own with SolverFactory("edue_ipopt").'
+        )
+    if next(model.component_data_objects(pyo.Objective, active=True), None) is None:
+        raise InputError("The model has no active objective. Add terms to model.objective.expr.")
     for control in model.h[:, model.t.first()]:
         control.bounds = (None, None)  # fixed at 0, which a bound on "all times" must not forbid
     for variable in model.component_data_objects(pyo.Var):
@@ -76,10 +107,7 @@ def never_holds(name: str) -> InputError:
 
 
 def _check_variable(variable: Any) -> None:
-    if not (variable.fixed or variable.is_continuous()):
-        raise InputError(
-            f"{variable.name} is not continuous, which Ipopt would ignore. Give it a real domain."
-        )
+    check_continuous(variable)
     low, high = variable.bounds
     low, high = -np.inf if low is None else low, np.inf if high is None else high
     if variable.fixed and (variable.value is None or not low <= variable.value <= high):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from edue_opt.control.choice import EMBEDDED, IpoptChoice
 from edue_opt.control.closed_form import ClosedFormProjector
+from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
 from edue_opt.control.ipopt_projector import IpoptProjector
 from edue_opt.errors import SolverError
 from edue_opt.problem.arrays import Floats, Indices

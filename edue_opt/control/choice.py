@@ -3,35 +3,21 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from typing import Any
 
+from edue_opt.control.data import ChangeModel
+from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
 from edue_opt.errors import InputError, one_of
-from edue_opt.problem.limits import check_size
+from edue_opt.problem.limits import check_model_size
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.space import Space
 
 PROJECTORS = ("ipopt", "closed-form", "checked")
-EMBEDDED = "embedded"
 IPOPT_BY_DEFAULT_CELLS = 50_000
-MAX_MODEL_CELLS = 1_000_000
-"""Pyomo keeps several Python objects for each cell."""
-
-IpoptChoice = str | os.PathLike[str]
-"""The word "embedded" or "idaes", or the file of an executable."""
-ChangeModel = Callable[[Any], object]
-"""Receives the discretised Pyomo model, and alters it in place."""
 
 
 def default_projector(cells: int) -> str:
     """The projector for this many path-time cells when none is named."""
     return "ipopt" if cells <= IPOPT_BY_DEFAULT_CELLS else "closed-form"
-
-
-def check_model_size(cells: int) -> None:
-    """Refuse a Pyomo model that would not fit in memory."""
-    remedy = "Use the closed-form projector, or fewer steps or paths."
-    check_size("path-time cells in a Pyomo model", cells, MAX_MODEL_CELLS, remedy)
 
 
 def make_projector(

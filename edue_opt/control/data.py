@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from edue_opt.errors import InputError, SolverError, finite
-from edue_opt.problem.arrays import Floats, Indices
+from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.space import Point, Space
 
 Data = dict[str, Floats]
 """Each Param's values, flat and in the order of its index."""
+ChangeModel = Callable[[Any], object]
+"""Receives the discretised Pyomo model, and alters it in place."""
 
 DATA_PARAMS = {
     "projection": ("g", "q", "omega"),
@@ -71,12 +74,17 @@ def store(model: Any, data: Data) -> None:
             entry.value = value
 
 
+def params(model: Any) -> dict[str, Any]:
+    """The Params that each call sets. Empty for a model that is not one of the two."""
+    found = {name: model.component(name) for name in DATA_PARAMS.get(model.local_name, ())}
+    return {name: param for name, param in found.items() if param is not None}
+
+
 def stored(model: Any) -> Data:
-    """What the model's Params hold. Empty for a model that is not one of the two."""
+    """What those Params hold."""
     return {
-        name: np.array([entry.value for entry in model.component(name).values()], float)
-        for name in DATA_PARAMS.get(model.local_name, ())
-        if model.component(name) is not None
+        name: np.array([entry.value for entry in param.values()], float)
+        for name, param in params(model).items()
     }
 
 
@@ -92,15 +100,25 @@ def pair_of_path(model: Any) -> Indices:
     return np.array([position[p] for p in model.paths])
 
 
+def pair_of_control(model: Any) -> Indices:
+    """The same for each control."""
+    return pair_of_path(model).repeat(len(model.nodes))
+
+
+def fixed_pairs(model: Any) -> Mask:
+    """Which pairs have fixed demand."""
+    return np.array([pair in model.fixed for pair in model.pairs])
+
+
 def sizes(model: Any) -> tuple[float, float]:
     """Roughly: how large the controls can get, and the objective's second derivative in them."""
     data, curvature = stored(model), max(model.dt.values())
-    reach = [np.array(list(model.trips.values()), float) / (model.t.last() - model.t.first())]
+    largest = [np.array(list(model.trips.values()), float) / (model.t.last() - model.t.first())]
     if "g" in data:
-        reach += [data["g"], np.minimum(data["omega"], 1.0) * np.maximum(data["q"], 0.0)]
+        largest += [data["g"], np.minimum(data["omega"], 1.0) * np.maximum(data["q"], 0.0)]
     elif "alpha" in data:
         stiffness = float(data["a"][0] + 1 / data["alpha"][0])
-        reach += [data[f"{point}_{part}"] for point in ("centre", "current") for part in "hy"]
-        reach += [data["f_h"] / stiffness, data["f_y"] / stiffness]
+        largest += [data[f"{point}_{part}"] for point in ("centre", "current") for part in "hy"]
+        largest += [data["f_h"] / stiffness, data["f_y"] / stiffness]
         curvature *= stiffness
-    return float(np.abs(np.concatenate(reach)).max(initial=0.0)) or 1.0, curvature
+    return float(np.abs(np.concatenate(largest)).max(initial=0.0)) or 1.0, curvature

@@ -31,13 +31,13 @@ def quadrature(time: TimeGrid, radau_points: int | None = None) -> tuple[Floats,
     The backward difference has one node an interval, at its end. Collocation has ``radau_points``,
     and is of order 2 × ``radau_points`` − 1.
     """
-    places, shares = _radau_rule(nodes_per_interval(radau_points))
+    places, shares = radau_rule(nodes_per_interval(radau_points))
     edges = np.array(interval_edges(time))
     lengths = np.diff(edges)[:, None]
     return (edges[1:, None] - lengths * (1 - places)).ravel(), (lengths * shares).ravel()
 
 
-def _radau_rule(points: int) -> tuple[Floats, Floats]:
+def radau_rule(points: int) -> tuple[Floats, Floats]:
     """Nodes and weights on (0, 1]."""
     if points == 1:
         return np.ones(1), np.ones(1)
@@ -51,7 +51,7 @@ class _Collocation(Collocation_Discretization_Transformation):
     """Pyomo's transformation. Its own coefficients lose a digit with each further point."""
 
     def _get_radau_constants(self, name: str) -> None:
-        places = np.append(0.0, _radau_rule(self._ncp[name])[0])
+        places = np.append(0.0, radau_rule(self._ncp[name])[0])
         apart = places[:, None] - places + np.eye(len(places))
         products = (4 * apart).prod(axis=1)
         slopes = products[:, None] / products / apart  # of each Lagrange polynomial, at each place

@@ -16,11 +16,11 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.dae import ContinuousSet, DerivativeVar
 
 from edue_opt.control.changes import apply_change
-from edue_opt.control.choice import ChangeModel, check_model_size
-from edue_opt.control.data import projection_data, proximal_data, store
+from edue_opt.control.data import ChangeModel, projection_data, proximal_data, store
 from edue_opt.control.discretisation import discretise, interval_edges, nodes_per_interval
 from edue_opt.errors import InputError
 from edue_opt.problem.arrays import Floats
+from edue_opt.problem.limits import check_model_size
 from edue_opt.problem.space import Point, Space
 
 

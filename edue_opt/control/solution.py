@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from edue_opt.control.changes import check_solvable
-from edue_opt.control.choice import EMBEDDED, ChangeModel, IpoptChoice
-from edue_opt.control.data import Data, controls, pair_of_path, store, stored
-from edue_opt.control.executable import ExecutableIpopt
+from edue_opt.control.data import ChangeModel, Data, pair_of_path, stored
+from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
+from edue_opt.control.ipopt.routes import Readings, route_for
 from edue_opt.control.model import projection_model
-from edue_opt.control.multipliers import attach_suffixes, bound_duals, sense, store_bound_duals
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.space import Point, Space
 
@@ -70,62 +69,28 @@ def solve_model(model: Any, *, ipopt: IpoptChoice = EMBEDDED) -> ControlSolution
     The values are also left in the model, and the multipliers in its suffixes ``dual``,
     ``ipopt_zL_out`` and ``ipopt_zU_out``.
     """
-    return ModelSolver(model, ipopt)()
+    check_solvable(model)
+    route, data = route_for(model, ipopt), stored(model)
+    solution = tabulated(model, data, route.in_full(data))
+    route.leave_in_model()
+    return solution
 
 
-class ModelSolver:
-    """``solve_model`` for one model whose data change: it is compiled only once."""
-
-    def __init__(self, model: Any, ipopt: IpoptChoice) -> None:
-        check_solvable(model)
-        self._model = model
-        self._solve = _Embedded(model) if ipopt == EMBEDDED else ExecutableIpopt(ipopt)
-
-    def __call__(self, data: Data | None = None) -> ControlSolution:
-        store(self._model, data or {})
-        self._solve(self._model)
-        return _read(self._model)
-
-
-class _Embedded:
-    """Leaves the embedded Ipopt's answer in the model, as an executable's would be."""
-
-    def __init__(self, model: Any) -> None:
-        from edue_opt.control.program import compile_model
-        from edue_opt.control.working_set import WorkingSetSolver
-
-        program, self._variables, self._constraints = compile_model(model)
-        fixed = np.array([pair in model.fixed for pair in model.pairs])
-        self._solver = WorkingSetSolver(
-            program, pair_of_path(model).repeat(len(model.nodes)), fixed
-        )
-
-    def __call__(self, model: Any) -> None:
-        answer = self._solver(stored(model))
-        for variable, value in zip(self._variables, answer.x.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
-        attach_suffixes(model)
-        duals = (-sense(model) * answer.row_dual).tolist()
-        model.dual.update(zip(self._constraints, duals, strict=True))
-        store_bound_duals(model, self._variables, answer.bound_dual)
-
-
-def _read(model: Any) -> ControlSolution:
+def tabulated(model: Any, data: Data, readings: Readings) -> ControlSolution:
+    """Ipopt's numbers for these ``data``, with the model's labels."""
     paths, pairs = pd.Index(model.paths, name="path_id"), pd.Index(model.pairs, name="pair")
     times = pd.Index([model.t.first(), *model.clock.values()], name="time_h")
-    weights, h, data = np.array(list(model.dt.values())), controls(model), stored(model)
+    weights = np.array(list(model.dt.values()))
 
-    def table(values: Any, rows: pd.Index, per: Floats | float = 1.0) -> pd.DataFrame:
-        array = np.array(values, float).reshape(len(rows), -1) / per
+    def table(values: Floats, rows: pd.Index, per: Floats | float = 1.0) -> pd.DataFrame:
+        array = values.reshape(len(rows), -1) / per
         return pd.DataFrame(array, rows, times[-array.shape[1] :])
 
-    rows = dict(model.ode.items())
-    odes = [rows.get((w, t)) for w in pairs for t in model.nodes]
     return ControlSolution(
-        control=table([control.value for control in h], paths),
-        state=table([model.y[w, t].value for w in pairs for t in model.t], pairs),
-        costate=table([model.dual.get(row) for row in odes], pairs, sense(model) * weights),
-        bound_multiplier=table(bound_duals(model, h), paths, weights),
+        control=table(readings.h, paths),
+        state=table(readings.y, pairs),
+        costate=table(readings.ode_dual, pairs, weights),
+        bound_multiplier=table(readings.bound_dual, paths, weights),
         target=table(data["g"], paths) if "g" in data else None,
         pair_of_path=pd.Series(pairs[pair_of_path(model)], paths),
         quadrature_h=pd.Series(weights, times[1:]),

@@ -3,26 +3,6 @@
 Each public name is imported on first use.
 """
 
-from edue_opt.lazy import exports
+import lazy_loader as _lazy
 
-_HOMES = {
-    "departures": ["read_departures"],
-    "frames": [
-        "departure_table",
-        "history_table",
-        "link_count_table",
-        "link_table",
-        "pair_table",
-        "path_table",
-    ],
-    "graphs": ["from_networkx", "to_networkx"],
-    "importers.gmns": ["import_gmns"],
-    "importers.recipe": ["Imported"],
-    "importers.tntp": ["import_tntp"],
-    "result_reader": ["read_loading", "read_result"],
-    "result_writer": ["write_loading", "write_result"],
-    "scenario_file": ["read_scenario"],
-    "scenario_writer": ["write_scenario"],
-    "text": ["InputWarning"],
-}
-__all__, __getattr__, __dir__ = exports(__name__, _HOMES)
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -14,6 +14,8 @@ MAX_LISTED_PATHS = 100_000
 """Pairs × ``per_od``: networkx lists about a thousand shortest paths a second."""
 MAX_CELLS = 50_000_000
 """Paths × steps: a run holds about a dozen arrays of this many floats."""
+MAX_MODEL_CELLS = 1_000_000
+"""Pyomo keeps several Python objects for each cell."""
 
 
 def check_size(what: str, size: int, limit: int, remedy: str) -> None:
@@ -26,3 +28,9 @@ def check_cells(paths: int, steps: int) -> None:
     """Refuse more path-time cells than fit in memory."""
     what = f"path-time cells ({paths:,} paths × {steps:,} steps)"
     check_size(what, paths * steps, MAX_CELLS, "Use fewer steps, paths or pairs.")
+
+
+def check_model_size(cells: int) -> None:
+    """Refuse a Pyomo model that would not fit in memory."""
+    remedy = "Use the closed-form projector, or fewer steps or paths."
+    check_size("path-time cells in a Pyomo model", cells, MAX_MODEL_CELLS, remedy)

@@ -3,17 +3,6 @@
 Each public name is imported on first use.
 """
 
-from edue_opt.lazy import exports
+import lazy_loader as _lazy
 
-_HOMES = {
-    "assumptions.counterexample": ["Counterexample"],
-    "assumptions.mswm": ["MswmEstimate", "mswm_along_run"],
-    "assumptions.probe": ["AssumptionReport", "probe_assumptions"],
-    "assumptions.proximal_bound": ["ProximalBound", "proximal_bound"],
-    "assumptions.search": ["OperatorFindings", "probe_operator"],
-    "conditions": ["optimality_errors"],
-    "projection": ["verify_projection"],
-    "refinement": ["discretisation_errors"],
-    "verification": ["Verification"],
-}
-__all__, __getattr__, __dir__ = exports(__name__, _HOMES)
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -6,19 +6,17 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, groupby, islice
 
-from edue_opt.control.choice import EMBEDDED, ChangeModel, IpoptChoice
 from edue_opt.control.closed_form import ClosedFormProjector
-from edue_opt.control.data import projection_data, proximal_data
-from edue_opt.control.ipopt_projector import IpoptProjector
-from edue_opt.control.locate import find_executable
+from edue_opt.control.data import ChangeModel, projection_data, proximal_data
+from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice, find_executable
+from edue_opt.control.ipopt.routes import route_for
 from edue_opt.control.model import projection_model, proximal_model
-from edue_opt.control.solution import ModelSolver
+from edue_opt.control.solution import tabulated
 from edue_opt.errors import SolverError, whole
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.projection import Projection
 from edue_opt.methods.scales import default_step
 from edue_opt.methods.start import default_start
-from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 from edue_opt.verify.cases import Case, made_up_cases
@@ -59,12 +57,11 @@ def verify_projection(
     x = default_start(operator)
     alpha, errors, failure = default_step(operator, x), {}, None
     try:
-        projector = IpoptProjector(part.space)
-        cases, x = _run(operator, part, projector, x, alpha)
+        cases, x = _run(operator, part, x, alpha)
         cases += made_up_cases(part.space, float(part.of(x).rates.max()) or 1.0, seed)
         for name, found in chain(
-            _projections(cases, projector, program, change_model),
-            _proximal(operator, part, projector, x, alpha, program, change_model),
+            _projections(cases, program, change_model),
+            _proximal(operator, part, x, alpha, program, change_model),
         ):
             errors[name] = found
             if callback is not None:
@@ -74,12 +71,13 @@ def verify_projection(
     return Verification(scenario.name, program, str(part), errors, failure)
 
 
-def _run(
-    operator: Operator, part: Part, projector: Projector, x: Point, alpha: float
-) -> tuple[list[Case], Point]:
-    """Some targets of the projection method on the whole scenario, and its last point."""
+def _run(operator: Operator, part: Part, x: Point, alpha: float) -> tuple[list[Case], Point]:
+    """Some targets of the projection method on the whole scenario, and its last point.
+
+    The run only poses problems for Ipopt, so it may take its own steps by the closed form.
+    """
     kept = _ITERATIONS if part.is_whole else _ITERATIONS_OF_A_LARGE_RUN
-    projector = projector if part.is_whole else ClosedFormProjector(part.whole)
+    projector = ClosedFormProjector(part.whole)
     cases = []
     for k, step in enumerate(
         islice(Projection(alpha).iterate(operator, projector, x), kept[-1] + 1)
@@ -90,20 +88,16 @@ def _run(
     return cases, x
 
 
-def _projections(
-    cases: Iterable[Case], built: Projector, ipopt: str, change_model: ChangeModel | None
-) -> _Errors:
+def _projections(cases: Iterable[Case], ipopt: str, change_model: ChangeModel | None) -> _Errors:
     for space, group in groupby(cases, lambda case: case.space):
-        solver = ModelSolver(projection_model(space, change_model=change_model), ipopt)
-        # With an executable, the methods solve the whole model just as it is solved here.
-        projector = built if space is built.space and change_model is None else None
-        if projector is None and ipopt == EMBEDDED:
-            projector = IpoptProjector(space, change_model=change_model)
+        model = projection_model(space, change_model=change_model)
+        route = route_for(model, ipopt)
         for case in group:
-            solution = solver(projection_data(space, case.target, case.weight))
+            data = projection_data(space, case.target, case.weight)
+            solution = tabulated(model, data, route.in_full(data))
             errors = optimality_errors(solution, space, case.target, case.weight)
-            if projector is not None and ipopt == EMBEDDED:
-                found = projector.project(case.target, case.weight)
+            if ipopt == EMBEDDED:  # with an executable, the methods solve the whole model too
+                found = space.point(route.controls(data).reshape(space.shape))
                 errors["projector"] = projection_error(found, space, case.target, case.weight)
             yield case.name, errors
 
@@ -111,14 +105,13 @@ def _projections(
 def _proximal(
     operator: Operator,
     part: Part,
-    projector: Projector,
     around: Point,
     alpha: float,
     ipopt: str,
     change_model: ChangeModel | None,
 ) -> _Errors:
     """The subproblem (37) about a point of the run: one step on it, and its solution."""
-    space = part.space
+    space, projector = part.space, ClosedFormProjector(part.space)
 
     def f(x: Point) -> Point:
         return part.of(operator(part.within(x, around)))
@@ -127,20 +120,25 @@ def _proximal(
     current, a = projector.project(centre - alpha * f(centre)), 0.2 / alpha
     frozen = f(current)
     model = proximal_model(space, current, frozen, centre, a, alpha, change_model=change_model)
-    solver = ModelSolver(model, ipopt)
-    x = solver().point
+    route = route_for(model, ipopt)
+
+    def step_by_ipopt(current: Point, frozen: Point, a: float) -> Point:
+        data = proximal_data(space, current, frozen, centre, a, alpha)
+        return tabulated(model, data, route.in_full(data)).point
+
+    x = step_by_ipopt(current, frozen, a)
     terms = [frozen, a * (x - centre), (1 / alpha) * (x - current)]
     yield "proximal step, F frozen", {"proximal": inequality_error(x, terms, space)}
 
     # The steps contract once a outweighs F's Lipschitz constant, which is not known beforehand.
-    # All but the last are taken as projections, which is quicker.
+    # All but the last only pose the problem that Ipopt then solves.
     for a in (30 / alpha, 1e3 / alpha, 1e5 / alpha):
         x = centre
         for _ in range(_INNER_STEPS):
-            current, x = x, Projector.proximal_step(projector, x, f(x), centre, a, alpha)
+            current, x = x, projector.proximal_step(x, f(x), centre, a, alpha)
             if settled := space.norm(x - current) <= 1e-13 * space.norm(x):
                 break
         if settled:
             break
-    x = solver(proximal_data(space, x, f(x), centre, a, alpha)).point
+    x = step_by_ipopt(x, f(x), a)
     yield "proximal subproblem", {"proximal": inequality_error(x, [f(x), a * (x - centre)], space)}

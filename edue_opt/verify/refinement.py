@@ -11,8 +11,8 @@ from scipy.integrate import quad
 from scipy.interpolate import BarycentricInterpolator
 from scipy.optimize import brentq
 
-from edue_opt.control.choice import EMBEDDED, IpoptChoice
 from edue_opt.control.discretisation import quadrature
+from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
 from edue_opt.control.solution import solve_projection
 from edue_opt.errors import InputError, finite
 from edue_opt.problem.arrays import Floats

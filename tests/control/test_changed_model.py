@@ -116,29 +116,49 @@ def test_a_state_bound_at_all_times_on_random_targets(make_space, trips):
         assert slope @ x.rates.ravel() <= linprog(slope, cumulative, most, **ends).fun + 1e-8
 
 
-NONLINEAR = add("ball", lambda m: pyo.Constraint(expr=m.h["p1", 1] ** 2 <= 4))
+# Each holds h_1 at 2, where its slope is 2 − 5 + λ = −1.5, as the cap does; or Q at 3.
+BEYOND_QUADRATIC = {
+    "ball": (add("ball", lambda m: pyo.Constraint(expr=m.h["p1", 1] ** 2 <= 4)), [2, 1.5, 0, 0]),
+    "exp": (to_objective(lambda m: 1.5 * pyo.exp(m.h["p1", 1] - 2)), [2, 1.5, 0, 0]),
+    "cubic": (to_objective(lambda m: m.h["p1", 1] ** 3 / 8), [2, 1.5, 0, 0]),
+    "quotient": (
+        to_objective(lambda m: 3 * m.h["p1", 1] + 13.5 / (1 + m.h["p1", 1])),
+        [2, 1.5, 0, 0],
+    ),
+    "bound from q": (lambda m: m.h["p1", 1].setub(m.q[W]), [2, 1.5, 0, 0]),
+    "row from q": (
+        add("by", lambda m: pyo.Constraint(expr=m.q[W] * m.y[W, 4] <= 6)),
+        [2.5, 0.5, 0, 0],
+    ),
+    "row's bound from q": (
+        add("near", lambda m: pyo.Constraint(expr=m.y[W, 4] <= m.q[W] + 1)),
+        [2.5, 0.5, 0, 0],
+    ),
+}
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (NONLINEAR, "ball is nonlinear"),
-        (to_objective(lambda m: pyo.exp(m.h["p1", 1])), "objective is nonlinear"),
-        (to_objective(lambda m: m.h["p1", 1] ** 3), "objective is more than quadratic"),
-        (to_objective(lambda m: 1 / (1 + m.h["p1", 1])), "objective is nonlinear"),
-        (add("near", lambda m: pyo.Constraint(expr=m.y[W, 4] <= m.q[W])), "near has a bound that"),
-        (add("by", lambda m: pyo.Constraint(expr=m.q[W] * m.y[W, 4] <= 1)), "by depends on the"),
-        (lambda m: m.h["p1", 1].setub(m.g["p1", 1] + 1), r"h\[p1,1.0\] has a bound that"),
-    ],
-)
-def test_the_embedded_route_refuses_by_name(make_space, change, message):
-    with pytest.raises(InputError, match=f"{message}.*use an Ipopt executable"):
-        IpoptProjector(make_space(), change_model=change)
+@pytest.mark.parametrize("name", BEYOND_QUADRATIC)
+def test_changes_that_no_matrix_can_hold(make_space, ipopt, name):
+    change, expected = BEYOND_QUADRATIC[name]
+    projector = IpoptProjector(make_space(), ipopt=ipopt, change_model=change)
+    if ipopt == "embedded":  # the model is translated once, so it must follow the data
+        projector.project(Point(TARGET.rates[:, ::-1], 9 * TARGET.demand))
+    found = projector.project(TARGET).rates[0]
+    np.testing.assert_allclose(found, expected, atol=1e-8)
+    assert not found[2:].any()
 
 
-def test_an_executable_takes_a_nonlinear_change(make_space, pounce):
-    found = IpoptProjector(make_space(), ipopt=pounce, change_model=NONLINEAR).project(TARGET)
-    np.testing.assert_allclose(found.rates[0], [2, 1.5, 0, 0], atol=1e-8)
+def test_a_nonlinear_change_has_its_costate_and_bound_multipliers(make_space, ipopt):
+    change = BEYOND_QUADRATIC["exp"][0]
+    solution = solve_projection(make_space(), TARGET, ipopt=ipopt, change_model=change)
+    np.testing.assert_allclose(solution.costate.iloc[0], 1.5, atol=1e-9)
+    np.testing.assert_allclose(solution.bound_multiplier.iloc[0], [0, 0, 0.5, 3.5], atol=1e-9)
+
+
+def test_the_objective_may_divide_by_the_data_of_a_call(make_space):
+    change = to_objective(lambda m: 3 * m.h["p1", 1] / m.q[W])
+    found = IpoptProjector(make_space(), change_model=change).project(TARGET)
+    np.testing.assert_allclose(found.rates[0], CHANGES["toll"][1], atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -3,13 +3,15 @@
 import os
 import shutil
 import sys
+import tempfile
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from edue_opt import InputError, Point, SolverError
-from edue_opt.control import IpoptProjector, locate
+from edue_opt.control import IpoptProjector
+from edue_opt.control.ipopt import locate
 
 TARGET = Point(np.array([[5.0, 3.0, 1.0, -2.0]]), np.array([2.0]))
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses a shell script")
@@ -81,3 +83,22 @@ def test_a_failed_solve_is_never_used(make_space, pounce, tmp_path, capfd, behav
         projector.project(TARGET)
     assert projector.ipopt_solves == 2
     assert capfd.readouterr() == ("", "")
+
+
+@posix_only
+def test_a_temporary_folder_may_have_a_space_in_its_name(make_space, pounce, tmp_path, monkeypatch):
+    """AMPL's drivers join their arguments and their variable, and split that at spaces."""
+    (folder := tmp_path / "My Files").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    monkeypatch.setenv("ipopt_options", "max_iter=0")
+    ipopt = script(folder / "ipopt", f'exec "{pounce}" $* $ipopt_options')
+    assert IpoptProjector(make_space(), ipopt=ipopt).project(TARGET).demand == pytest.approx(4)
+    assert [file.name for file in folder.iterdir()] == ["ipopt"]
+
+
+@posix_only
+def test_the_message_ends_with_the_programs_log(make_space, tmp_path):
+    body = '[ "$1" = -v ] && exit 0\nseq 100 140; echo "libhsl.so: not found" >&2; exit 3'
+    with pytest.raises(SolverError, match=r"(?s)exit status is 3.*140\n +libhsl.so") as error:
+        IpoptProjector(make_space(), ipopt=script(tmp_path / "ipopt", body)).project(TARGET)
+    assert "    100" not in str(error.value)

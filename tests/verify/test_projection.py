@@ -8,7 +8,7 @@ from ipopt_program import ROUTES
 
 import edue_opt as eo
 from edue_opt.cli import main
-from edue_opt.control.executable import ExecutableIpopt
+from edue_opt.control.ipopt.executable import ExecutableIpopt
 from edue_opt.verify import projection, verify_projection
 
 ERRORS = ("projection_error", "adjoint_error", "transversality_error", "minimum_principle_error")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from edue_opt.control.data import pair_of_path
+from edue_opt.control.data import fixed_pairs, pair_of_path
 from edue_opt.control.model import projection_model, proximal_model
 from edue_opt.problem.space import Space
 from edue_opt.problem.time_grid import TimeGrid
@@ -32,7 +32,7 @@ def _as_built(model: Any) -> Any:
     space = Space(
         TimeGrid(model.t.first(), model.t.last(), scheme["nfe"]),
         pair_of_path(model),
-        np.array([pair in model.fixed for pair in model.pairs]),
+        fixed_pairs(model),
         np.array([model.trips[pair] if pair in model.fixed else 0.0 for pair in model.pairs]),
         tuple(model.paths),
         tuple(model.pairs),

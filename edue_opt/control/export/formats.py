@@ -10,7 +10,7 @@ from pyomo.repn.plugins.lp_writer import LPWriter
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from edue_opt.control.changes import check_solvable
-from edue_opt.control.latex import as_latex
+from edue_opt.control.export.latex import as_latex
 from edue_opt.errors import InputError, one_of
 
 FORMATS = ("nl", "row", "col", "lp", "tex")

@@ -5,6 +5,21 @@ from __future__ import annotations
 
 Options = dict[str, float | int | str]
 
+SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+"""The statuses with which Ipopt has met its tolerances."""
+
+SILENT: Options = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # a stray ipopt.opt must not change the answers
+}
+QUADRATIC: Options = SILENT | {
+    "hessian_constant": "yes",
+    "jac_c_constant": "yes",
+    "jac_d_constant": "yes",
+    "mumps_pivot_order": 0,  # AMD: several times faster on these few dense rows
+    "mumps_permuting_scaling": 0,
+}
 FACE: Options = {
     "warm_start_init_point": "yes",
     "accept_every_trial_step": "yes",
@@ -39,7 +54,7 @@ def interior_point(rate: float = 1.0, curvature: float = 1.0) -> Options:
 
 
 def last_digits(rate: float, curvature: float) -> Options:
-    """For an executable once the controls' bounds are settled. A changed model may have others."""
+    """For a general model on a face of the controls. It may have other bounds."""
     slope = rate * curvature
     return interior_point(rate, curvature) | {
         "tol": 1e-14 * max(rate, slope),

@@ -1,4 +1,4 @@
-"""Finding an Ipopt executable."""
+"""Which Ipopt: the embedded one, or an executable, which has to be found."""
 
 from __future__ import annotations
 
@@ -9,8 +9,11 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-from edue_opt.control.choice import IpoptChoice
 from edue_opt.errors import InputError
+
+EMBEDDED = "embedded"
+IpoptChoice = str | os.PathLike[str]
+"""The word "embedded" or "idaes", or the file of an executable."""
 
 _OR_EMBEDDED = "or leave ipopt out to use the embedded one."
 

@@ -12,17 +12,20 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from edue_opt.control.program import Program
+from edue_opt.control.ipopt.program import Program
 from edue_opt.problem.arrays import Indices
 
 
 def condense(program: Program) -> Program:
     """The same problem in fewer rows and columns. The controls keep their places."""
     by_column = program.matrix.tocsc()
-    inequality = (program.row_lower < program.row_upper).astype(float)
+    (lower, row_lower), (upper, row_upper) = (
+        np.split(bound, [by_column.shape[1]]) for bound in (program.lower, program.upper)
+    )
+    inequality, objective = (row_lower < row_upper).astype(float), program.objective
     passing = (np.diff(by_column.indptr) == 2) & (inequality @ abs(by_column) == 0)
-    passing &= np.isinf(program.lower) & np.isinf(program.upper)
-    passing[: program.in_objective] = False
+    passing &= np.isinf(lower) & np.isinf(upper)
+    passing[objective.rows] = passing[objective.gradient.entry] = False
 
     links: list[list[tuple[int, int, float]]] = [[] for _ in inequality]
     for column in np.flatnonzero(passing).tolist():
@@ -38,11 +41,10 @@ def condense(program: Program) -> Program:
     unit = 1 / np.where(largest > 0, largest, 1.0)
     return replace(
         program,
+        objective=objective.select(kept),
         matrix=csr_array(diags_array(unit) @ matrix),
-        row_lower=unit * (sums @ program.row_lower),
-        row_upper=unit * (sums @ program.row_upper),
-        lower=program.lower[kept],
-        upper=program.upper[kept],
+        lower=np.append(lower[kept], unit * (sums @ row_lower)),
+        upper=np.append(upper[kept], unit * (sums @ row_upper)),
     )
 
 

@@ -9,7 +9,7 @@ import textwrap
 import unicodedata
 from typing import Any
 
-from edue_opt.control.differences import differences
+from edue_opt.control.export.differences import differences
 
 _OBJECTIVES = {
     "projection": r"""

@@ -6,6 +6,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ import pyomo.environ as pyo
 
 from edue_opt.problem.arrays import Floats
 
+SUFFIXES = ("dual", "ipopt_zL_out", "ipopt_zU_out")
+
 
 def attach_suffixes(model: Any) -> None:
     """Give the model the three suffixes, empty."""
-    for name in ("dual", "ipopt_zL_out", "ipopt_zU_out"):
+    for name in SUFFIXES:
         if model.component(name) is None:
             model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
         model.component(name).clear()
@@ -33,9 +36,25 @@ def bound_duals(model: Any, variables: list[Any]) -> Floats:
     return sense(model) * np.array([low.get(v, 0.0) + high.get(v, 0.0) for v in variables], float)
 
 
-def store_bound_duals(model: Any, variables: list[Any], duals: Floats) -> None:
+def store_bound_duals(model: Any, variables: list[Any], duals: Iterable[float]) -> None:
     """The inverse of ``bound_duals``."""
     sign = sense(model)
-    for variable, dual in zip(variables, duals.tolist(), strict=True):
+    for variable, dual in zip(variables, map(float, duals), strict=True):
         model.ipopt_zL_out[variable] = sign * max(dual, 0.0)
         model.ipopt_zU_out[variable] = sign * min(dual, 0.0)
+
+
+def store_values(variables: list[Any], values: Floats) -> None:
+    """Rounding may put a value just outside its bounds, of which Pyomo need not warn."""
+    for variable, value in zip(variables, values.tolist(), strict=True):
+        variable.set_value(value, skip_validation=True)
+
+
+def store_solution(
+    model: Any, variables: list[Any], x: Floats, rows: list[Any], row_dual: Floats, bounds: Floats
+) -> None:
+    """Values and multipliers. Those are given as for a minimisation."""
+    store_values(variables, x)
+    attach_suffixes(model)
+    model.dual.update(zip(rows, (sense(model) * row_dual).tolist(), strict=True))
+    store_bound_duals(model, variables, bounds)

@@ -1,0 +1,61 @@
+from .errors import InputError, SolverError
+from .formats.result_reader import read_result
+from .formats.result_writer import write_result
+from .formats.scenario_file import read_scenario
+from .loading.loader import load
+from .loading.record import Loading
+from .methods.accelerated import Accelerated
+from .methods.driver import solve
+from .methods.history import Progress
+from .methods.method import Iterate, Method
+from .methods.operator import Operator
+from .methods.projection import Projection
+from .methods.proximal import Proximal
+from .methods.result import Result, Status
+from .methods.self_adaptive import SelfAdaptive
+from .methods.sensitivity import refine_time_grid, solve_from_starts
+from .methods.start import starting_point
+from .problem.demand import CrossSlope, Demand, Pair
+from .problem.network import Link, Network, Node
+from .problem.penalty import LinearPenalty, QuadraticPenalty
+from .problem.projector import Projector
+from .problem.scenario import Scenario
+from .problem.space import Point, Space
+from .problem.time_grid import TimeGrid
+
+__all__ = [
+    "Accelerated",
+    "CrossSlope",
+    "Demand",
+    "InputError",
+    "Iterate",
+    "LinearPenalty",
+    "Link",
+    "Loading",
+    "Method",
+    "Network",
+    "Node",
+    "Operator",
+    "Pair",
+    "Point",
+    "Progress",
+    "Projection",
+    "Projector",
+    "Proximal",
+    "QuadraticPenalty",
+    "Result",
+    "Scenario",
+    "SelfAdaptive",
+    "SolverError",
+    "Space",
+    "Status",
+    "TimeGrid",
+    "load",
+    "read_result",
+    "read_scenario",
+    "refine_time_grid",
+    "solve",
+    "solve_from_starts",
+    "starting_point",
+    "write_result",
+]

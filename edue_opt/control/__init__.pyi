@@ -1,0 +1,25 @@
+from .checked import CheckedProjector
+from .choice import make_projector
+from .closed_form import ClosedFormProjector
+from .costate import costates, node_weights
+from .discretisation import quadrature
+from .export.formats import export_model
+from .ipopt_projector import IpoptProjector
+from .model import projection_model, proximal_model
+from .solution import ControlSolution, solve_model, solve_projection
+
+__all__ = [
+    "CheckedProjector",
+    "ClosedFormProjector",
+    "ControlSolution",
+    "IpoptProjector",
+    "costates",
+    "export_model",
+    "make_projector",
+    "node_weights",
+    "projection_model",
+    "proximal_model",
+    "quadrature",
+    "solve_model",
+    "solve_projection",
+]

@@ -1,0 +1,91 @@
+"""The primal-dual active-set correction, which gives exact zeros and the last digits.
+
+An interior-point method never reaches a bound, and at a tie it is off by √μ. So Ipopt solves once
+more on a *face*: some bounds hold as equations, and the rest are left out. The face is right if
+that answer breaks no bound and Ipopt's multipliers all have the right sign. Those that do not say
+how to correct it.
+
+A face is an array of *sides*: −1 where the lower bound is held, 1 the upper, and 0 neither.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from edue_opt.problem.arrays import Floats, Indices, Mask
+
+
+class Trial(NamedTuple):
+    """Ipopt's answer on one face, with an entry for each bounded quantity."""
+
+    value: Floats
+    multiplier: Floats
+    """Over the objective's curvature, so in the value's units. Positive at a lower bound."""
+    noise: Floats
+    """The rounding error to expect in both."""
+
+
+def face_near(value: Floats, multiplier: Floats, lower: Floats, upper: Floats) -> Indices:
+    """A bound holds at an interior point if its multiplier outweighs the distance from it."""
+    unbounded = value - multiplier
+    return (unbounded > upper).astype(np.int8) - (unbounded < lower)
+
+
+class ActiveSet:
+    """``pair`` is that of each of the leading quantities, which are the controls.
+
+    ``fixed`` tells which pairs have fixed demand.
+    """
+
+    def __init__(self, pair: Indices, fixed: Mask) -> None:
+        self._pair, self._fixed = pair, fixed
+
+    def settle(
+        self,
+        solve_on: Callable[[Indices], Trial | None],
+        side: Indices,
+        multiplier: Floats,
+        bounds: tuple[Floats, Floats],
+        rounds: int,
+    ) -> tuple[Floats, Indices] | None:
+        """The optimal values and their face, if that is within ``rounds`` corrections of ``side``.
+
+        The last call of ``solve_on`` is then the one on that face.
+        """
+        lower, upper = bounds
+        movable = lower < upper
+        side = np.where(movable, side, -1)
+        for attempt in range(rounds):
+            self._free_one_of_each_fixed_pair(side, movable, multiplier)
+            if (trial := solve_on(side)) is None:
+                return None
+            value, multiplier, noise = trial
+            slack = noise * 2.0 ** min(attempt, 10)  # widens, so that no tie can cycle
+            above_lower, below_upper = value - lower, upper - value
+            outside = -np.minimum(above_lower, below_upper)
+            crossed = (side == 0) & (outside > slack)
+            # A row with no free variable is not imposed, so it may have left its bound.
+            has_left = np.where(side > 0, below_upper, above_lower) > 100 * slack
+            released = movable & (side != 0) & ((side * multiplier > slack) | has_left)
+            if not (crossed.any() or released.any()):
+                if (outside > 1e3 * noise).any():  # the bounds held contradict each other
+                    return None
+                return np.where(above_lower <= noise, lower, np.minimum(value, upper)), side
+            side = np.where(crossed, np.where(above_lower < 0, -1, 1), side * ~released)
+        return None
+
+    def _free_one_of_each_fixed_pair(
+        self, side: Indices, movable: Mask, multiplier: Floats
+    ) -> None:
+        """With every control held, a fixed pair's costate would be undetermined."""
+        if not self._fixed.any():
+            return
+        pair, lacking = self._pair, self._fixed.copy()
+        lacking[pair[side[: len(pair)] == 0]] = False
+        if lacking.any():
+            held = np.flatnonzero(lacking[pair] & movable[: len(pair)])
+            held = held[np.argsort(-side[held] * multiplier[held])]
+            side[held[np.unique(pair[held], return_index=True)[1]]] = 0

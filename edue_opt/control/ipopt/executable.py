@@ -1,0 +1,86 @@
+"""Solving a model with an Ipopt executable, through AMPL's files.
+
+It runs in a folder of its own and is given names only, because AMPL's drivers split a path at a
+space. Pyomo writes the problem and reads the solution.
+"""
+
+from __future__ import annotations
+
+import io
+import os
+import subprocess
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.common.log import LoggingIntercept
+from pyomo.opt import ReaderFactory
+
+from edue_opt.control.ipopt.locate import IpoptChoice, find_executable
+from edue_opt.control.ipopt.multipliers import SUFFIXES, sense, store_bound_duals
+from edue_opt.control.ipopt.options import Options
+from edue_opt.errors import InputError
+
+_LOG_LINES = 12
+
+
+class ExecutableIpopt:
+    """Leaves the solution in the model, and the multipliers in its suffixes."""
+
+    advice = "check that this program is Ipopt, or use the embedded one"
+
+    def __init__(self, model: Any, ipopt: IpoptChoice) -> None:
+        self.name, self._model = find_executable(ipopt), model
+
+    def __call__(self, settings: Options, pinned: list[Any]) -> str | None:
+        """None, or why there is no solution. The ``pinned`` variables have equal bounds."""
+        # As equations, they get multipliers from every version of Ipopt.
+        model, values = self._model, [variable.lb for variable in pinned]
+        model.pinned = pyo.Constraint(range(len(pinned)), rule=lambda _, j: pinned[j] == values[j])
+        try:
+            for variable in pinned:
+                variable.bounds = None, None
+            with TemporaryDirectory(prefix="edue-") as folder:
+                fault = self._run(Path(folder), settings)
+            duals = [sense(model) * model.dual.pop(row, 0.0) for row in model.pinned.values()]
+            store_bound_duals(model, pinned, duals)
+            return fault
+        finally:
+            model.del_component(model.pinned)
+
+    def _run(self, folder: Path, options: Options) -> str | None:
+        model = self._model
+        try:
+            _, names = model.write(str(folder / "model.nl"), format="nl")
+        except InfeasibleConstraintException as error:
+            raise InputError(f"The changed model can never hold: {error}") from None
+        symbols = model.solutions.symbol_map.pop(names)
+        (folder / "ipopt.opt").write_text("".join(f"{k} {v}\n" for k, v in options.items()))
+        try:
+            done = subprocess.run(
+                [self.name, "model.nl", "-AMPL", "option_file_name=ipopt.opt"],
+                cwd=folder,
+                env={name: value for name, value in os.environ.items() if name != "ipopt_options"},
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                check=False,
+            )
+        except OSError as error:
+            return str(error)
+        try:
+            results = ReaderFactory("sol")(str(folder / "model.sol"), suffixes=list(SUFFIXES))
+        except (OSError, ValueError, IndexError):
+            fault = f"it wrote no solution, and its exit status is {done.returncode}"
+        else:
+            if done.returncode == 0 and pyo.check_optimal_termination(results):
+                results._smap = symbols
+                with LoggingIntercept(io.StringIO(), "pyomo"):
+                    model.solutions.load_from(results)
+                return None
+            fault = str(results.solver.message or results.solver.termination_condition)
+        lines = [line for line in done.stdout.decode(errors="replace").splitlines() if line.strip()]
+        log = "".join(f"\n    {line[:200]}" for line in lines[-_LOG_LINES:])
+        return fault.replace(r"\x3a", ":") + (f". Its log ends:{log}" if log else "")

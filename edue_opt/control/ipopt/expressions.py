@@ -1,0 +1,94 @@
+"""Pyomo's expressions as CasADi's, which can differentiate them."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import casadi
+import pyomo.environ as pyo
+from pyomo.core import expr
+from pyomo.core.expr.numvalue import native_types
+
+from edue_opt.errors import InputError
+
+_FUNCTIONS: dict[str, Callable[[Any], Any]] = {
+    "abs": casadi.fabs,
+    "log10": lambda x: casadi.log(x) / math.log(10),
+    **{
+        name: getattr(casadi, name)
+        for stem in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+        for name in (stem, f"a{stem}")
+    },
+    **{name: getattr(casadi, name) for name in ("exp", "log", "sqrt", "floor", "ceil")},
+}
+_ARITHMETIC = (
+    expr.SumExpression,
+    expr.ProductExpression,
+    expr.DivisionExpression,
+    expr.PowExpression,
+    expr.NegationExpression,
+    expr.InequalityExpression,
+    expr.EqualityExpression,
+)
+
+
+class Translator(expr.ExpressionValueVisitor):
+    """Free variables become unknowns. Fixed ones and mutable Params become parameters."""
+
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self.parameters: list[Any] = []
+        self._known: dict[int, casadi.SX] = {}
+
+    def __call__(self, component: Any, expression: Any) -> casadi.SX:
+        self._component = component
+        return casadi.SX(self.dfs_postorder_stack(expression))
+
+    def symbols(self, components: list[Any]) -> casadi.SX:
+        """The column of symbols for ``variables`` or ``parameters``."""
+        return casadi.vertcat(casadi.SX(0, 1), *(self._known[id(each)] for each in components))
+
+    def visiting_potential_leaf(self, node: Any) -> tuple[bool, Any]:
+        if type(node) in native_types:
+            return True, self._number(node)
+        if id(node) in self._known:
+            return True, self._known[id(node)]
+        if node.is_expression_type():
+            if isinstance(node, expr.ExternalFunctionExpression):
+                raise self._refusal(f"calls the external function {node.getname()}")
+            return False, None
+        is_variable = node.is_variable_type()
+        if not is_variable and (node.is_constant() or not node.is_parameter_type()):
+            return True, self._number(pyo.value(node))
+        (self.variables if is_variable and not node.fixed else self.parameters).append(node)
+        return True, self._known.setdefault(id(node), casadi.SX.sym(f"s{len(self._known)}"))
+
+    def visit(self, node: Any, values: list[Any]) -> Any:
+        values = [casadi.SX(values[0]), *values[1:]] if values else [casadi.SX(0)]
+        if node.is_named_expression_type():
+            return self._known.setdefault(id(node), values[0])
+        if isinstance(node, _ARITHMETIC):
+            return node._apply_operation(values)
+        if isinstance(node, expr.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
+            return _FUNCTIONS[node.getname()](values[0])
+        if isinstance(node, expr.Expr_ifExpression):
+            return casadi.if_else(*values)
+        if isinstance(node, expr.RangedExpression):
+            low, high = (operator.lt if strict else operator.le for strict in node.strict)
+            middle = casadi.SX(values[1])
+            return casadi.logic_and(low(values[0], middle), high(middle, values[2]))
+        raise self._refusal(f"uses {node.getname()}")
+
+    def _number(self, value: Any) -> float:
+        if value is None or isinstance(value, str) or math.isnan(value):
+            raise InputError(f"{self._component.name} holds the value {value}. Give it a number.")
+        return float(value)
+
+    def _refusal(self, fault: str) -> InputError:
+        return InputError(
+            f"{self._component.name} {fault}, which the embedded Ipopt cannot differentiate. "
+            "Write it with Pyomo's own functions, or use an Ipopt executable."
+        )

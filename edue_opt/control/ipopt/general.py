@@ -1,0 +1,139 @@
+"""Solving a model that need not be quadratic: the interior-point method, then the active set."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+import numpy as np
+import pyomo.environ as pyo
+
+from edue_opt.control.data import (
+    check_finite,
+    controls,
+    fixed_pairs,
+    pair_of_control,
+    sizes,
+    stored,
+)
+from edue_opt.control.ipopt import options
+from edue_opt.control.ipopt.active_set import ActiveSet, Trial, face_near
+from edue_opt.control.ipopt.interrupts import interrupts_deferred
+from edue_opt.control.ipopt.multipliers import (
+    attach_suffixes,
+    bound_duals,
+    store_solution,
+    store_values,
+)
+from edue_opt.errors import SolverError
+from edue_opt.problem.arrays import Floats, Indices, Mask
+
+_POLISH_ROUNDS = 12
+_ROUNDING = 1e-13
+
+
+class Backend(Protocol):
+    """An Ipopt that leaves the solution in its model, and the multipliers in the suffixes."""
+
+    name: str
+    advice: str
+
+    def __call__(self, settings: options.Options, pinned: list[Any]) -> str | None:
+        """None, or why there is no solution. The ``pinned`` variables have equal bounds."""
+
+
+class InProcess:
+    """The embedded Ipopt as a backend."""
+
+    name, advice = "Ipopt", "check that it is smooth, or start its variables nearer the solution"
+
+    def __init__(self, model: Any) -> None:
+        from edue_opt.control.ipopt.nonlinear import NonlinearProgram
+
+        self._model, self._program = model, NonlinearProgram(model)
+
+    def __call__(self, settings: options.Options, pinned: list[Any]) -> str | None:
+        program = self._program
+        with interrupts_deferred():
+            answer = program.solve(options.SILENT | settings)
+        if answer.status not in options.SOLVED:
+            return answer.remark or answer.status
+        duals = program.sense * answer.row_dual, program.sense * answer.bound_dual
+        store_solution(self._model, program.variables, answer.x, program.constraints, *duals)
+        return None
+
+
+class GeneralSolver:
+    """Calling it leaves the solution in the model, and the multipliers in its suffixes."""
+
+    def __init__(self, model: Any, backend: Backend) -> None:
+        self.ipopt_solves = 0
+        self._model, self._backend = model, backend
+        every = controls(model)
+        self._cells = np.flatnonzero([not control.fixed for control in every])
+        self._h = [every[cell] for cell in self._cells]
+        self._active_set = ActiveSet(pair_of_control(model)[self._cells], fixed_pairs(model))
+        free = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
+        self._first_values = [(variable, variable.value) for variable in free]
+
+    def __call__(self, cells: Indices | None = None) -> None:
+        """If ``cells`` are given, the other controls stay at their lower bounds."""
+        model, h, backend = self._model, self._h, self._backend
+        check_finite(stored(model))
+        attach_suffixes(model)
+        # Rounded, so that Ipopt is set up for only a few sets of options.
+        rate, curvature = (2.0 ** round(np.log2(size)) for size in sizes(model))
+        lower = np.array([control.lb for control in h], float)
+        upper = np.array([np.inf if control.ub is None else control.ub for control in h], float)
+        if cells is not None:
+            upper = np.where(np.isin(self._cells, cells), upper, lower)
+
+        # Ipopt's defaults relax the bounds, which helps where they leave no interior.
+        for settings in (options.interior_point(rate, curvature), {"tol": 1e-10}):
+            if (fault := self._run(settings, lower, upper)) is None:
+                break
+            for variable, value in self._first_values:
+                variable.set_value(value, skip_validation=True)
+        else:
+            raise SolverError(
+                f"{backend.name} did not solve the optimal-control problem, even from a cold "
+                "start. If the model was changed, check that it can be met; otherwise "
+                f"{backend.advice}. The cause: {fault}"
+            )
+
+        def solve_on(side: Indices) -> Trial | None:
+            held, free = np.where(side > 0, upper, lower), side == 0
+            bounds = np.where(free, -np.inf, held), np.where(free, np.inf, held)
+            for derivative in model.dy.values():
+                if not derivative.fixed:
+                    derivative.value = None  # or Ipopt might accept its start and take no step
+            if self._run(options.last_digits(rate, curvature), *bounds) is not None:
+                return None
+            return Trial(*self._read(curvature), np.full(len(h), _ROUNDING * rate))
+
+        x, multiplier = self._read(curvature)
+        side, bounds = face_near(x, multiplier, lower, upper), (lower, upper)
+        if found := self._active_set.settle(solve_on, side, multiplier, bounds, _POLISH_ROUNDS):
+            x = found[0]
+        else:  # back to the interior point's states and multipliers
+            store_values(h, x)
+            if self._run(settings, lower, upper) is not None:
+                raise SolverError(f"{backend.name} answers differently each time. Use another.")
+            x = np.select([side < 0, side > 0], bounds, np.clip(self._read(curvature)[0], *bounds))
+        store_values(h, x)
+
+    def _read(self, curvature: float) -> tuple[Floats, Floats]:
+        values = np.array([control.value for control in self._h], float)
+        return values, bound_duals(self._model, self._h) / curvature
+
+    def _run(self, settings: options.Options, lower: Floats, upper: Floats) -> str | None:
+        """One call of Ipopt, with these bounds on the controls."""
+        self.ipopt_solves += 1
+        h, before = self._h, [(v.domain, v.lower, v.upper) for v in self._h]
+        is_pinned: Mask = lower == upper
+        try:
+            for control, low, high in zip(h, lower.tolist(), upper.tolist(), strict=True):
+                control.domain, control.bounds = pyo.Reals, (low, high)
+            return self._backend(settings, [h[j] for j in np.flatnonzero(is_pinned)])
+        finally:
+            for control, (domain, low, high) in zip(h, before, strict=True):
+                control.domain, control.bounds = domain, (low, high)

@@ -1,0 +1,190 @@
+"""``SolverFactory("edue_ipopt")``: the embedded Ipopt as an ordinary Pyomo solver."""
+
+from __future__ import annotations
+
+import re
+import sys
+import time
+from contextlib import ExitStack, redirect_stdout
+from io import StringIO
+from pathlib import Path
+from typing import Any
+
+import casadi
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.PyomoModel import Model, ModelSolutions
+from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.opt import OptSolver, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+
+from edue_opt.control.changes import check_components, check_continuous
+from edue_opt.control.ipopt.nonlinear import NonlinearAnswer, NonlinearProgram
+from edue_opt.control.ipopt.options import SOLVED, Options
+from edue_opt.errors import InputError, SolverError, suggestion
+from edue_opt.problem.arrays import Floats
+
+_ENDINGS = {
+    **dict.fromkeys((*SOLVED, "Feasible_Point_Found"), TerminationCondition.optimal),
+    "Infeasible_Problem_Detected": TerminationCondition.infeasible,
+    "Diverging_Iterates": TerminationCondition.unbounded,
+    "Maximum_Iterations_Exceeded": TerminationCondition.maxIterations,
+    "Maximum_CpuTime_Exceeded": TerminationCondition.maxTimeLimit,
+    "Maximum_WallTime_Exceeded": TerminationCondition.maxTimeLimit,
+}
+_REMEDIES = {
+    "Invalid_Number_Detected": "Start each variable where the model's functions are defined.",
+    "Not_Enough_Degrees_Of_Freedom": "There are more equations than free variables. Remove some.",
+}
+_ABOUT_FILES = ("keepfiles", "symbolic_solver_labels", "file_determinism", "report_timing")
+_FOR_AMPL = ("halt_on_ampl_error", "wantsol")
+"""Scripts written for the executable pass these two kinds, which mean nothing here."""
+
+
+class EmbeddedSolver(OptSolver):
+    """Takes the options, and fills the suffixes, of Pyomo's ``SolverFactory("ipopt")``."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**{"type": "edue_ipopt", **settings})
+        self._capabilities.update(
+            dict.fromkeys(("linear", "quadratic_objective", "quadratic_constraint"), True)
+        )
+
+    def _get_version(self) -> tuple[int, ...]:
+        x, log = casadi.SX.sym("x"), StringIO()
+        with redirect_stdout(log):
+            casadi.nlpsol("ipopt", "ipopt", {"x": x, "f": x**2})()
+        found = re.search(r"Ipopt version (\d+)\.(\d+)\.(\d+)", log.getvalue())
+        return (*map(int, found.groups()), 0) if found else (0, 0, 0, 0)
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        tee: bool = False,
+        load_solutions: bool = True,
+        options: Options | None = None,
+        options_string: str = "",
+        timelimit: float | None = None,
+        logfile: str | Path | None = None,
+        **others: Any,
+    ) -> SolverResults:
+        """Solve from the variables' values. ``tee`` shows Ipopt's log, and ``logfile`` keeps it."""
+        for name in set(others) - {*_ABOUT_FILES, "suffixes"}:
+            known = "tee", "load_solutions", "options", "options_string", "timelimit", "logfile"
+            raise InputError(f"solve has no argument {name!r}. {suggestion(name, known)}")
+        given = {**self.options, **(options or {}), **self._options_string_to_dict(options_string)}
+        if timelimit is not None:
+            given["max_wall_time"] = timelimit
+        if logfile is not None:
+            given["output_file"] = str(logfile)
+        began = time.perf_counter()
+        check_components(model)
+        program = NonlinearProgram(model)
+        for variable in program.variables:
+            check_continuous(variable)
+        answer = _run(program, _ipopt_options(given), _warm_start(model, program), tee)
+        results = _results(program, answer, time.perf_counter() - began)
+        if load_solutions:
+            if results.solver.status == SolverStatus.error:
+                remedy = _REMEDIES.get(answer.status, "Solve with tee=True to see its log.")
+                raise SolverError(f"Ipopt failed on {model.name}: {answer.status}. {remedy}")
+            _load(model, results)
+        return results
+
+
+def _ipopt_options(given: dict[str, Any]) -> Options:
+    options: Options = {"sb": "yes", "option_file_name": ""}
+    for name, value in given.items():
+        if isinstance(value, bool):
+            value = "yes" if value else "no"
+        elif isinstance(value, str) and re.fullmatch(
+            r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", value
+        ):
+            value = float(value)
+        if name not in _FOR_AMPL:
+            options[name.removeprefix("OF_")] = value
+    if options.get("nlp_scaling_method") == "user-scaling":
+        raise InputError(
+            "nlp_scaling_method is 'user-scaling', but the embedded Ipopt gets no scaling factors. "
+            "Apply them with Pyomo's transformation 'core.scale_model'."
+        )
+    return options
+
+
+def _warm_start(model: Any, program: NonlinearProgram) -> tuple[Floats, Floats]:
+    def exported(name: str, components: list[Any]) -> Floats:
+        suffix = model.component(name)
+        values = suffix if isinstance(suffix, pyo.Suffix) and suffix.export_enabled() else {}
+        return np.array([values.get(each, 0.0) if values else 0.0 for each in components], float)
+
+    low, high = (exported(name, program.variables) for name in ("ipopt_zL_in", "ipopt_zU_in"))
+    return exported("dual", program.constraints), low + high
+
+
+def _run(
+    program: NonlinearProgram, options: Options, duals: tuple[Floats, Floats], tee: bool
+) -> NonlinearAnswer:
+    """CasADi prints through Python's standard output."""
+    log = StringIO()
+    try:
+        with ExitStack() as stack:
+            if not tee:
+                stack.enter_context(redirect_stdout(log))
+            answer = program.solve(options, duals)
+    except (RuntimeError, NotImplementedError) as error:
+        said = re.search(r"No such IPOPT option: \S+", str(error))
+        reason = said[0] if said else log.getvalue().strip().partition("\n")[0]
+        raise _bad_options(options, reason or "one has a value that it does not take") from None
+    finally:
+        sys.stdout.flush()
+    if answer.status == "NonIpopt_Exception_Thrown":  # how CasADi passes Ctrl-C on
+        raise KeyboardInterrupt
+    if answer.status == "Invalid_Option":
+        raise _bad_options(options, "one needs a library that the casadi wheel lacks")
+    return answer
+
+
+def _bad_options(options: Options, reason: str) -> InputError:
+    own = {name: value for name, value in options.items() if name not in ("sb", "option_file_name")}
+    return InputError(
+        f"Ipopt refuses the options {own}: {reason.rstrip('.')}. Check them against Ipopt's "
+        "documentation; its linear solver here is mumps."
+    )
+
+
+def _results(program: NonlinearProgram, answer: NonlinearAnswer, seconds: float) -> SolverResults:
+    ending = _ENDINGS.get(answer.status, TerminationCondition.internalSolverError)
+    status = SolverStatus.warning if answer.status in _ENDINGS else SolverStatus.error
+    results, names = SolverResults(), SymbolMap()
+    results.problem.number_of_variables = len(program.variables)
+    results.problem.number_of_constraints = len(program.constraints)
+    results.problem.number_of_objectives = int(program.objective is not None)
+    results.problem.sense = pyo.minimize if program.sense > 0 else pyo.maximize
+    solver, solution = results.solver, results.solution.add()
+    solver.name, solver.time, solver.iterations = "edue_ipopt", seconds, answer.iterations
+    solver.termination_condition = ending
+    solver.status = SolverStatus.ok if ending == TerminationCondition.optimal else status
+    solver.message = ": ".join(filter(None, ("Ipopt", answer.status, answer.remark)))
+    solution.status = getattr(SolutionStatus, str(ending), SolutionStatus.stoppedByLimit)
+    if status == SolverStatus.error:
+        solution.status = SolutionStatus.error
+
+    at_lower = np.where(program.sense * answer.bound_dual > 0, answer.bound_dual, 0.0)
+    columns = answer.x.tolist(), at_lower.tolist(), (answer.bound_dual - at_lower).tolist()
+    for j, (variable, x, low, high) in enumerate(zip(program.variables, *columns, strict=True)):
+        names.addSymbol(variable, f"v{j}")
+        solution.variable[f"v{j}"] = {"Value": x, "ipopt_zL_out": low, "ipopt_zU_out": high}
+    for i, (row, dual) in enumerate(
+        zip(program.constraints, answer.row_dual.tolist(), strict=True)
+    ):
+        names.addSymbol(row, f"c{i}")
+        solution.constraint[f"c{i}"] = {"Dual": dual}
+    results._smap, results._smap_id = names, None
+    return results
+
+
+def _load(model: Any, results: SolverResults) -> None:
+    """A block has no ``solutions`` of its own to load through."""
+    loader = model.solutions if isinstance(model, Model) else ModelSolutions(model)
+    loader.load_from(results)
+    results.solution.clear()

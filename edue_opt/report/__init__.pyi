@@ -1,0 +1,28 @@
+from .comparison import Comparison, compare
+from .convergence import plot_convergence
+from .demand import (
+    plot_cost_history,
+    plot_demand_history,
+    plot_inverse_demand,
+    plot_pairs,
+)
+from .departures import plot_departures
+from .link import plot_link
+from .network import plot_network
+from .page import report_html
+from .projection import plot_projection
+
+__all__ = [
+    "Comparison",
+    "compare",
+    "plot_convergence",
+    "plot_cost_history",
+    "plot_demand_history",
+    "plot_departures",
+    "plot_inverse_demand",
+    "plot_link",
+    "plot_network",
+    "plot_pairs",
+    "plot_projection",
+    "report_html",
+]
