@@ -2,18 +2,15 @@
 
     python benchmarks/small_networks.py [TABLE...]
 
-The tables are accelerated, paper, drift, loadings, scale, bias and commands; by default all.
+The tables are accelerated, paper, drift, loadings, scale and bias; by default all.
 Gaps are recomputed from a fresh loading.
 """
 
 from __future__ import annotations
 
-import subprocess
 import sys
-import tempfile
-from functools import partial
 
-from measure import fresh_gap, median_seconds, peak_memory, warm_up
+from measure import fresh_gap, peak_memory, warm_up
 from scenarios import scaled, small_cases
 
 import edue_opt as eo
@@ -71,22 +68,8 @@ def bias() -> None:
         show(f"{steps} steps: {result.demand[0] * 7 / 10_000 - 1:+.2%}", result)
 
 
-def commands() -> None:
-    """Whole commands, start-up included."""
-    with tempfile.TemporaryDirectory() as out:
-        for words in (
-            ["--help"],
-            ["solve", "sioux-falls", "--out", out],
-            ["report", out],
-            ["verify", "sioux-falls", "--out", out],
-        ):
-            command = [sys.executable, "-m", "edue_opt", *words]
-            run = partial(subprocess.run, command, check=True, capture_output=True)
-            print(f"edue {words[0]:8} {median_seconds(run, 1):6.2f} s", flush=True)
-
-
 if __name__ == "__main__":
-    tables = {f.__name__: f for f in (accelerated, paper, drift, loadings, scale, bias, commands)}
+    tables = {f.__name__: f for f in (accelerated, paper, drift, loadings, scale, bias)}
     if unknown := set(sys.argv[1:]) - set(tables):
         sys.exit(f"Unknown: {', '.join(unknown)}\n\n{__doc__}")
     warm_up()

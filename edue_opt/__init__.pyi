@@ -3,7 +3,7 @@ from .formats.result_reader import read_result
 from .formats.result_writer import write_result
 from .formats.scenario_file import read_scenario
 from .loading.loader import load
-from .loading.record import Loading
+from .loading.result import Loading
 from .methods.accelerated import Accelerated
 from .methods.driver import solve
 from .methods.history import Progress

@@ -1,33 +1,22 @@
-"""The package's layers, and its public names."""
+"""The package's public names. Its layers are checked by ``lint-imports``."""
 
-import re
+import ast
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
-import edue_opt
-
-MAY_IMPORT = {"problem": set()}
-MAY_IMPORT["control"] = MAY_IMPORT["loading"] = {"problem"}
-MAY_IMPORT["methods"] = {"problem", "control", "loading"}
-MAY_IMPORT["verify"] = MAY_IMPORT["methods"] | {"methods"}
-MAY_IMPORT["formats"] = MAY_IMPORT["verify"] | {"verify"}
-MAY_IMPORT["report"] = MAY_IMPORT["formats"] | {"formats"}
+PACKAGES = ["", ".control", ".verify", ".report", ".formats"]
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_imports_run_one_way(layer):
-    for file in (Path(edue_opt.__file__).parent / layer).rglob("*.py"):
-        used = set(
-            re.findall(r"^\s*(?:from|import) edue_opt\.(\w+)", file.read_text("utf-8"), re.M)
-        )
-        assert used <= MAY_IMPORT[layer] | {layer, "errors", "lazy", "kernel_cache", "compiling"}, (
-            file
-        )
+@pytest.mark.parametrize("package", PACKAGES)
+def test_a_type_checker_sees_the_same_names_as_a_program(package):
+    module = import_module("edue_opt" + package)
+    listing = ast.parse(Path(module.__file__).with_suffix(".pyi").read_text("utf-8")).body[-1]
+    assert sorted(ast.literal_eval(listing.value)) == sorted(module.__all__)
 
 
-@pytest.mark.parametrize("package", ["", ".control", ".verify", ".report", ".formats"])
+@pytest.mark.parametrize("package", PACKAGES)
 def test_every_public_name_exists_and_is_documented(package):
     module = import_module("edue_opt" + package)
     for name in module.__all__:

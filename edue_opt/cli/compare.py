@@ -6,9 +6,9 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
 from edue_opt.cli import options
-from edue_opt.cli.console import printable, tell
+from edue_opt.cli.console import printable
 from edue_opt.cli.outcome import print_warnings
-from edue_opt.cli.progress import showing_progress
+from edue_opt.cli.progress import showing_progress, tell_during_run
 from edue_opt.cli.solver_options import announce, is_quiet
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--ipopt", metavar="embedded|idaes|FILE", help="which Ipopt (default: embedded)")
     add("--max-seconds", type=float, metavar="S", help="the limit for each method")
     add("--max-iterations", type=int, metavar="N", help="likewise")
+    add("--no-stall-rule", action="store_true", help="go on even without progress")
     add("--quiet", action="store_true", help="show no progress")
 
 
@@ -55,7 +56,7 @@ def run(args: Namespace) -> int:
         def callback(method: str, progress: Progress) -> None:
             if show is not None:
                 if progress.iteration == 0:
-                    tell(f"Method {method}")
+                    tell_during_run(f"Method {method}")
                 show(progress)
 
         comparison = compare(scenario, methods, callback=callback, **arguments)
@@ -77,4 +78,5 @@ def _arguments(args: Namespace, scenario: Scenario) -> dict[str, Any]:
     if args.projector == "closed-form":
         defaults.pop("ipopt", None)
     flags = {key: getattr(args, key) for key in ("gap", *_FROM_SCENARIO)}
+    flags["stall_rule"] = not args.no_stall_rule
     return defaults | {key: value for key, value in flags.items() if value is not None}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import math
 import os
 import re
 import sys
@@ -12,6 +11,8 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TextIO
+
+from edue_opt.display import text_table
 
 _PLAIN = {
     "→": "->", "−": "-", "–": "-", "—": "-", "×": "x", "·": "*", "…": "...", "≤": "<=", "≥": ">=",
@@ -31,17 +32,9 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
-def number(value: float, form: str) -> str:
-    """A number for a table, or a dash if there is none."""
-    return "-" if math.isnan(value) else format(value, form)
-
-
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """The first column to the left and the others to the right."""
-    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
-    first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
-    for label, *cells in lines:
-        print("  ".join([label.ljust(first), *map(str.rjust, cells, widths)]))
+def print_table(rows: Iterable[Sequence[str]]) -> None:
+    """The first row is the header."""
+    print(text_table([printable(cell) for cell in row] for row in rows))
 
 
 @contextmanager

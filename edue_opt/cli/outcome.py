@@ -2,55 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from edue_opt.cli.console import number, print_table, printable, tell
+from edue_opt.cli.console import print_table, printable, tell
+from edue_opt.display import demand_rows, pairs_left_out
 
 if TYPE_CHECKING:
     from edue_opt.methods.result import Result
     from edue_opt.problem.arrays import Floats
     from edue_opt.problem.scenario import Scenario
 
-_SHOWN_PAIRS = 12
 _NO_SAVING_H = 1e-9
 
 
 def succeeded(result: Result) -> bool:
     """The gap was met, or the paper's rule was, where that is what the user asked for."""
-    from edue_opt.methods.result import Status
+    from edue_opt.methods.stopping import met_papers_rule
 
-    by_paper = result.status is Status.PAPER_RULE and result.settings.get("stop") == "paper"
-    return result.converged or by_paper
+    return result.converged or met_papers_rule(result)
 
 
-def print_pairs(
-    scenario: Scenario, columns: dict[str, tuple[Floats, str]], size: Floats, ranked_by: str
-) -> None:
-    """A row a pair from columns of (values, format); of many pairs, those of most ``size``."""
-    pairs = scenario.demand.pairs
-    shown: Sequence[int] = range(len(pairs))
-    if len(pairs) > _SHOWN_PAIRS:
-        shown = (-size).argsort(kind="stable")[: _SHOWN_PAIRS - 2].tolist()
-    rows = (
-        [pairs[w].label, *(number(values[w], form) for values, form in columns.values())]
-        for w in shown
-    )
+def print_pairs(rows: list[list[str]], scenario: Scenario, ranked_by: str) -> None:
+    """A table of the pairs, or of the largest."""
     print()
-    print_table(["pair", *columns], rows)
-    if len(shown) < len(pairs):
-        print(f"These are the {len(shown)} of {len(pairs):,} pairs with the largest {ranked_by}.")
-    print()
+    print_table(rows)
+    print(*pairs_left_out(rows, len(scenario.demand), ranked_by), "", sep="\n")
 
 
 def print_demands(scenario: Scenario, demand: Floats, cost_h: Floats, theta_h: Floats) -> None:
     """Each pair's Q, v and Θ."""
-    columns = {
-        "demand (veh)": (demand, ",.2f" if demand.max() >= 1 else ".3g"),
-        "least cost (h)": (cost_h, ".5f"),
-        "Θ (h)": (theta_h, ".5f"),
-    }
-    print_pairs(scenario, columns, demand, "demand")
+    rows = demand_rows(scenario.space.pair_labels, demand, cost_h, theta_h)
+    print_pairs(rows, scenario, "demand")
 
 
 def print_result(result: Result) -> None:

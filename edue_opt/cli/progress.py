@@ -62,7 +62,9 @@ def _bar() -> Iterator[Callable[[Progress], None]]:
     from tqdm import tqdm
 
     layout = "{percentage:3.0f}%|{bar:10}| {elapsed} {desc}"
-    with tqdm(total=1.0, desc="starting", bar_format=layout, leave=False, miniters=0) as bar:
+    # A line wider than the terminal would wrap, and could then not be overwritten.
+    settings = {"bar_format": layout, "leave": False, "miniters": 0, "dynamic_ncols": True}
+    with tqdm(total=1.0, desc="starting", **settings) as bar:
         first_gap = math.inf
 
         def advance(progress: Progress) -> None:

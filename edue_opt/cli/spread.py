@@ -11,6 +11,7 @@ from edue_opt.cli.console import print_table
 from edue_opt.cli.outcome import print_pairs, print_warnings, succeeded
 from edue_opt.cli.progress import showing_progress
 from edue_opt.cli.solver_options import add_solver_options, announce, is_quiet, solver_arguments
+from edue_opt.display import largest_rows
 
 if TYPE_CHECKING:
     from edue_opt.methods.sensitivity import Spread
@@ -68,7 +69,7 @@ def _print_runs(spread: Spread) -> None:
         for run, result in enumerate(spread.results, 1)
     ]
     print()
-    print_table(("run", "steps", "status", "gap", "loadings", "total demand (veh)"), rows)
+    print_table([("run", "steps", "status", "gap", "loadings", "total demand (veh)"), *rows])
 
 
 def _print_ranges(scenario: Scenario, spread: Spread) -> None:
@@ -78,4 +79,5 @@ def _print_ranges(scenario: Scenario, spread: Spread) -> None:
         "cost from": (spread.min_cost_h.min(axis=0), ".5f"),
         "to (h)": (spread.min_cost_h.max(axis=0), ".5f"),
     }
-    print_pairs(scenario, columns, spread.demand_spread + spread.cost_spread, "spread")
+    size = spread.demand_spread + spread.cost_spread
+    print_pairs(largest_rows(scenario.space.pair_labels, columns, size), scenario, "spread")

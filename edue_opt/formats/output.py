@@ -101,11 +101,11 @@ def write_file(path: PathLike, content: str | bytes) -> Path:
 
 def remove_output(folder: Path, owner: str) -> None:
     """Remove what ``owner`` wrote here and no one has changed, and the folder if that was all."""
-    record = folder / f".edue-{owner}.json"
+    manifest = folder / f".edue-{owner}.json"
     with suppress(OSError):
-        for name, checksums in _read_record(record).items():
+        for name, checksums in _read_manifest(manifest).items():
             _remove_if_ours(folder / name, checksums)
-        record.unlink()
+        manifest.unlink()
         folder.rmdir()
 
 
@@ -122,17 +122,17 @@ def _move_in(
     files = sorted(path for path in staging.rglob("*") if path.is_file())
     new = {path.relative_to(staging).as_posix(): [_checksum(path)] for path in files}
     check_output(target, new, owner=owner)
-    record = target / f".edue-{owner}.json"
-    earlier, ours = _read_record(record), _replaceable(target, owner)
+    manifest = target / f".edue-{owner}.json"
+    earlier, ours = _read_manifest(manifest), _replaceable(target, owner)
     # Both versions count as ours until the move is over, so that a run cut short can be repeated.
     both = earlier | {name: ours.get(name, []) + sums for name, sums in new.items()}
-    _write_record(record, both, staging)
+    _write_manifest(manifest, both, staging)
     for name in new:
         (target / name).parent.mkdir(parents=True, exist_ok=True)
         os.replace(staging / name, target / name)
     for name in {*obsolete, *(() if keep_earlier else earlier)} - new.keys():
         _remove_if_ours(target / name, ours.get(name, []))
-    _write_record(record, (earlier if keep_earlier else {}) | new, staging)
+    _write_manifest(manifest, (earlier if keep_earlier else {}) | new, staging)
 
 
 def _checksum(path: Path) -> str:
@@ -149,11 +149,11 @@ def _is_ours(path: Path, checksums: list[str]) -> bool:
     )
 
 
-def _read_record(record: Path) -> _Checksums:
+def _read_manifest(manifest: Path) -> _Checksums:
     """A damaged list vouches for nothing, and no list for a file outside its folder."""
     try:
-        listed = json.loads(record.read_bytes())["sha256"].items()
-        inside = record.parent.resolve()
+        listed = json.loads(manifest.read_bytes())["sha256"].items()
+        inside = manifest.parent.resolve()
         return {
             name: list(sums)
             for name, sums in listed
@@ -165,16 +165,16 @@ def _read_record(record: Path) -> _Checksums:
 
 def _replaceable(folder: Path, owner: str) -> _Checksums:
     ours: _Checksums = {}
-    for record in folder.glob(".edue-*.json"):
-        if (record.stem == f".edue-{SCENARIO_OWNER}") == (owner == SCENARIO_OWNER):
-            for name, sums in _read_record(record).items():
+    for manifest in folder.glob(".edue-*.json"):
+        if (manifest.stem == f".edue-{SCENARIO_OWNER}") == (owner == SCENARIO_OWNER):
+            for name, sums in _read_manifest(manifest).items():
                 ours.setdefault(name, []).extend(sums)
     return ours
 
 
-def _write_record(record: Path, files: _Checksums, staging: Path) -> None:
-    (staging / record.name).write_text(json.dumps({"sha256": files}, indent=1) + "\n")
-    os.replace(staging / record.name, record)
+def _write_manifest(manifest: Path, files: _Checksums, staging: Path) -> None:
+    (staging / manifest.name).write_text(json.dumps({"sha256": files}, indent=1) + "\n")
+    os.replace(staging / manifest.name, manifest)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 
 from edue_opt.errors import InputError
 from edue_opt.formats.scenario_writer import path_link_columns
-from edue_opt.loading.record import LinkCurves, Loading
+from edue_opt.loading.result import LinkCurves, Loading
 from edue_opt.methods.result import Result
 from edue_opt.problem.arrays import Floats, sum_by
 

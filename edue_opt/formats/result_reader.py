@@ -27,7 +27,7 @@ from edue_opt.formats.scenario_settings import check_format, read_settings
 from edue_opt.formats.shipped import SCENARIO_FILE
 from edue_opt.formats.stand_ins import stand_in_warnings, with_stand_ins
 from edue_opt.formats.text import PathLike, read_text
-from edue_opt.loading.record import LinkCurves, Loading
+from edue_opt.loading.result import LinkCurves, Loading
 from edue_opt.methods.result import History, Result, Status
 
 
@@ -53,7 +53,7 @@ def read_result(folder: PathLike) -> Result:
             loading=stored.loading(),
             min_cost_h=arrays["min_cost_h"],
             outside_saving_h=arrays["outside_saving_h"],
-            history=stored.record("history", History),
+            history=stored.assemble("history", History),
             **facts,
         )
 
@@ -83,13 +83,13 @@ class _Stored:
             raise ValueError(f"{ARRAYS_FILE} is from another run")
         self.scenario = with_stand_ins(scenario, self.parts, self.arrays)
 
-    def record(self, prefix: str, kind: Any) -> Any:
+    def assemble(self, prefix: str, kind: Any) -> Any:
         return kind(**{field.name: self.arrays[f"{prefix}.{field.name}"] for field in fields(kind)})
 
     def loading(self) -> Loading:
         summary, rates = self.summary, self.arrays["rates_vph"]
         costs = self.arrays
-        links = self.record("links", LinkCurves) if "links.times_h" in self.arrays else None
+        links = self.assemble("links", LinkCurves) if "links.times_h" in self.arrays else None
         if "cost_h" not in costs or (links is None and self.scenario.delay is None):
             from edue_opt.loading.loader import load
 

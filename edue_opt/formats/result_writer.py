@@ -20,7 +20,7 @@ from edue_opt.formats.scenario_writer import python_parts, scenario_file_names, 
 from edue_opt.formats.stand_ins import sample_penalty
 from edue_opt.formats.table_writer import write_table
 from edue_opt.formats.text import PathLike, read_text
-from edue_opt.loading.record import Loading
+from edue_opt.loading.result import Loading
 from edue_opt.methods.result import Result
 from edue_opt.problem.scenario import Scenario
 

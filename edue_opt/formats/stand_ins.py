@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from edue_opt.errors import InputError
-from edue_opt.loading.record import Loading
+from edue_opt.loading.result import Loading
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.penalty import evaluate_penalty
 from edue_opt.problem.scenario import Scenario

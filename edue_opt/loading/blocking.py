@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from edue_opt.loading.compiled import inner
-from edue_opt.loading.counters import Records
+from edue_opt.loading.counters import StructArray
 from edue_opt.loading.departures import Departures
 from edue_opt.loading.fifo import Fifo, fill_row, stamp_row, vehicles_due
 from edue_opt.problem.arrays import Indices
@@ -40,7 +40,7 @@ def depart(fifo: Fifo, departures: Departures, step: int) -> None:
 
 
 @inner
-def write_curves(fifo: Fifo, curves: Records, step: int) -> None:
+def write_curves(fifo: Fifo, curves: StructArray, step: int) -> None:
     """Note the state at the end of a step."""
     for i in range(len(fifo.arcs)):
         arc, now = fifo.arcs[i], curves[np.uint32(step), i]
@@ -52,7 +52,7 @@ def write_curves(fifo: Fifo, curves: Records, step: int) -> None:
 
 @inner
 def is_locked(
-    fifo: Fifo, curves: Records, departures: Departures, step: int, last_moved: Indices
+    fifo: Fifo, curves: StructArray, departures: Departures, step: int, last_moved: Indices
 ) -> bool:
     """Whether nothing has moved for long enough that any wave could cross its link and return."""
     if step <= departures.steps or not _is_crawling(fifo, curves, step):
@@ -65,7 +65,7 @@ def is_locked(
 
 
 @inner
-def _is_crawling(fifo: Fifo, curves: Records, step: int) -> bool:
+def _is_crawling(fifo: Fifo, curves: StructArray, step: int) -> bool:
     queued = False
     for i in range(len(fifo.arcs)):
         now, before = curves[step, i], curves[step - 1, i]

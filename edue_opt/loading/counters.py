@@ -18,7 +18,7 @@ from edue_opt.problem.paths import PathSet
 DESTINATION = -1
 
 
-# Records, not one array a field: the kernels then juggle a handful of pointers instead of dozens.
+# Structured arrays, not one array a field: the kernels then pass a few pointers, not dozens.
 # Indices are unsigned so that the compiler drops its checks for negative ones.
 ARC = np.dtype(
     [
@@ -70,7 +70,7 @@ TURN = np.dtype(
     ],
     align=True,
 )
-Records = Any
+StructArray = Any
 """An array of such records, or one of them."""
 
 
@@ -83,8 +83,8 @@ class Layout(NamedTuple):
     first_arc: Indices
     first_exit: Indices
     exit_arc: Indices  # the links that leave the junctions
-    arcs: Records
-    turns: Records
+    arcs: StructArray
+    turns: StructArray
     successor: Indices  # by counter; one past the last counter stands for the destination
     widest: tuple[int, int]  # the most arcs and exits at a junction
     work: int  # roughly the arithmetic of one step

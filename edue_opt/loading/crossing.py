@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from edue_opt.loading.compiled import inner, part
-from edue_opt.loading.counters import Layout, Records
+from edue_opt.loading.counters import Layout, StructArray
 from edue_opt.loading.fifo import Fifo, discharge, fill_front
 from edue_opt.loading.junction import Junction, share_supply
 
@@ -14,7 +14,7 @@ TRACE = 1e-14
 
 
 @inner
-def offer(fifo: Fifo, arc: Records, step: int) -> None:
+def offer(fifo: Fifo, arc: StructArray, step: int) -> None:
     """Begin the arc's step: fill its front with what would leave if nothing blocked it."""
     arc.had_queue, arc.held_back, arc.service = arc.held_back, False, 0.0
     if arc.rows_out < arc.rows_in or arc.sending > 0:
@@ -23,7 +23,7 @@ def offer(fifo: Fifo, arc: Records, step: int) -> None:
 
 @inner
 def cross(
-    layout: Layout, fifo: Fifo, curves: Records, node: Junction, junction: int, step: int
+    layout: Layout, fifo: Fifo, curves: StructArray, node: Junction, junction: int, step: int
 ) -> None:
     """Move the fronts as far as the supplies in ``node`` allow, and note the exits' loads."""
     first_arc = layout.first_arc[junction]
@@ -69,7 +69,13 @@ def copy_turns(fifo: Fifo, node: Junction, first_arc: int, arcs: int, exits: int
 
 @part
 def _note_last_service(
-    fifo: Fifo, curves: Records, node: Junction, first_arc: int, arcs: int, exits: int, step: int
+    fifo: Fifo,
+    curves: StructArray,
+    node: Junction,
+    first_arc: int,
+    arcs: int,
+    exits: int,
+    step: int,
 ) -> None:
     for j in range(exits):
         node.exit[j].kept_load = node.exit[j].load

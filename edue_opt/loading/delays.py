@@ -12,7 +12,7 @@ import numpy as np
 
 from edue_opt.loading.blocking import CRAWL
 from edue_opt.loading.compiled import inner, kernel
-from edue_opt.loading.counters import Records
+from edue_opt.loading.counters import StructArray
 from edue_opt.loading.roads import Roads
 from edue_opt.loading.stepping import GRIDLOCK, Traffic
 from edue_opt.problem.arrays import Floats, Indices
@@ -50,7 +50,7 @@ def queue_waits(roads: Roads, traffic: Traffic, horizon: int) -> Waits:
 
 
 @kernel
-def _number_queues(arcs: Records, row: Indices, arc_of_row: Indices) -> tuple[int, int]:
+def _number_queues(arcs: StructArray, row: Indices, arc_of_row: Indices) -> tuple[int, int]:
     """Give rows to the queues at arcs' ends, and then to Vickrey's. Counts the first, and all."""
     for link in range(len(row)):
         row[link, AT_ORIGIN] = row[link, ON_ENTRY] = row[link, AT_END] = -1
@@ -69,7 +69,7 @@ def _number_queues(arcs: Records, row: Indices, arc_of_row: Indices) -> tuple[in
 
 @kernel
 def _discharge_times(
-    curves: Records, arcs: Records, queued: Indices, pause: int, table: Floats
+    curves: StructArray, arcs: StructArray, queued: Indices, pause: int, table: Floats
 ) -> None:
     last = len(curves) - 1
     for row in range(len(queued)):

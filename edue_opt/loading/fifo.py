@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edue_opt.loading.compiled import inner, inner_sum, kernel, part
-from edue_opt.loading.counters import Layout, Records
+from edue_opt.loading.counters import Layout, StructArray
 from edue_opt.problem.arrays import Floats
 
 START, LENGTH, VEHICLES, AHEAD, HEADER = range(5)
@@ -23,8 +23,8 @@ steps, from the arc's lag after START. AHEAD vehicles entered the arc before the
 class Fifo(NamedTuple):
     """The state of all arcs."""
 
-    arcs: Records
-    turns: Records
+    arcs: StructArray
+    turns: StructArray
     front: Floats  # by counter
     incoming: Floats  # by counter: this step's entries, before they become a row
     pool: Floats  # all rings; the first entry is how much of it is taken
@@ -36,17 +36,19 @@ def new_fifo(layout: Layout) -> Fifo:
     arcs, turns = _copy(layout.arcs), _copy(layout.turns)
     taken = _place_rings(arcs)
     pool = np.empty(taken + taken // 2)
+    # With no row to pour, ``fill_front`` reads these with a share of 0, and 0 × NaN would be NaN.
+    pool[: HEADER + arcs["counters"].max(initial=0)] = 0.0
     pool[0] = taken
     return Fifo(arcs, turns, np.zeros(counters), np.zeros(counters + 1), pool)
 
 
-def _copy(records: Records) -> Records:
+def _copy(records: StructArray) -> StructArray:
     """NumPy's own copy goes field by field, which would outlast a small network's loading."""
     return np.frombuffer(bytearray(records.tobytes()), records.dtype)
 
 
 @kernel
-def _place_rings(arcs: Records) -> int:
+def _place_rings(arcs: StructArray) -> int:
     taken = 1
     for arc in arcs:
         arc.ring_start = taken
@@ -65,19 +67,19 @@ def with_larger_pool(fifo: Fifo) -> Fifo:
 
 
 @inner
-def row_at(arc: Records, row: int) -> np.uint32:
+def row_at(arc: StructArray, row: int) -> np.uint32:
     """Where a row starts in the pool."""
     return np.uint32(arc.ring_start + (row & (arc.ring_rows - 1)) * (arc.counters + HEADER))
 
 
 @inner
-def is_full(arc: Records) -> bool:
+def is_full(arc: StructArray) -> bool:
     """Whether the arc's ring has no room for another row."""
     return arc.rows_in - arc.rows_out == arc.ring_rows
 
 
 @part
-def grow_ring(arc: Records, pool: Floats) -> bool:
+def grow_ring(arc: StructArray, pool: Floats) -> bool:
     """Move a ring to twice the room. False if the pool must grow first."""
     start, width, rows = int(pool[0]), arc.counters + HEADER, 2 * arc.ring_rows
     if start + rows * width > len(pool):
@@ -91,7 +93,7 @@ def grow_ring(arc: Records, pool: Floats) -> bool:
 
 
 @inner
-def fill_row(fifo: Fifo, arc: Records) -> None:
+def fill_row(fifo: Fifo, arc: StructArray) -> None:
     """Move the arc's incoming vehicles into its next row."""
     pool, first, incoming = fifo.pool, arc.first_counter, fifo.incoming
     offset = np.uint64(row_at(arc, arc.rows_in) + HEADER) - np.uint64(first)
@@ -100,7 +102,7 @@ def fill_row(fifo: Fifo, arc: Records) -> None:
 
 
 @inner
-def stamp_row(fifo: Fifo, arc: Records, start: float, length: float, vehicles: float) -> None:
+def stamp_row(fifo: Fifo, arc: StructArray, start: float, length: float, vehicles: float) -> None:
     """Give the next row its header, which puts it on the arc."""
     pool, row = fifo.pool, row_at(arc, arc.rows_in)
     pool[row + START], pool[row + LENGTH] = start, length
@@ -110,7 +112,7 @@ def stamp_row(fifo: Fifo, arc: Records, start: float, length: float, vehicles: f
 
 
 @inner
-def queue_row(fifo: Fifo, link: Records, step: int, vehicles: float) -> None:
+def queue_row(fifo: Fifo, link: StructArray, step: int, vehicles: float) -> None:
     """Stamp the row of a ``step`` with the time at which the link's capacity can serve it."""
     start = max(link.served_by, step)
     link.served_by = max(start + vehicles / link.capacity, step + 1)
@@ -125,7 +127,7 @@ def share_due(pool: Floats, row: int, time: float) -> float:
 
 
 @inner
-def vehicles_due(pool: Floats, arc: Records, time: float) -> float:
+def vehicles_due(pool: Floats, arc: StructArray, time: float) -> float:
     """All that were due by the arc's lag after ``time``, which must not fall between calls."""
     arc.rows_due = max(arc.rows_due, arc.rows_out)
     while arc.rows_due < arc.rows_in:
@@ -138,7 +140,7 @@ def vehicles_due(pool: Floats, arc: Records, time: float) -> float:
 
 
 @inner
-def fill_front(fifo: Fifo, arc: Records, step: int) -> None:
+def fill_front(fifo: Fifo, arc: StructArray, step: int) -> None:
     """Pour what is due at the arc's end by the close of ``step``, as far as it fits."""
     pool = fifo.pool
     # Free flow takes the end of one row and the start of the next, so rows are poured in twos.
@@ -168,7 +170,7 @@ def fill_front(fifo: Fifo, arc: Records, step: int) -> None:
 
 @inner_sum
 def _pour(
-    fifo: Fifo, arc: Records, row: int, share: float, other_row: int, other_share: float
+    fifo: Fifo, arc: StructArray, row: int, share: float, other_row: int, other_share: float
 ) -> None:
     """Add shares of two rows to what stayed of the front, and total it by turn."""
     pool, front, stayed, sending = fifo.pool, fifo.front, arc.stayed, 0.0
@@ -188,7 +190,7 @@ def _pour(
 
 
 @inner
-def discharge(layout: Layout, fifo: Fifo, arc: Records, share: float) -> None:
+def discharge(layout: Layout, fifo: Fifo, arc: StructArray, share: float) -> None:
     """Send ``share`` of the arc's front on to the next links."""
     for t in range(arc.first_turn, arc.end_turn):
         turn = fifo.turns[t]

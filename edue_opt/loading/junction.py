@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edue_opt.loading.compiled import inner, part
-from edue_opt.loading.counters import Records
+from edue_opt.loading.counters import StructArray
 from edue_opt.problem.arrays import Floats
 
 _TOLERANCE = 1e-14
@@ -30,8 +30,8 @@ _TOLERANCE = 1e-14
 class Junction(NamedTuple):
     """Room for the largest junction. A smaller one uses the first arcs and exits."""
 
-    arc: Records
-    exit: Records
+    arc: StructArray
+    exit: StructArray
     turning: Floats  # d, by arc and exit
     system: Floats  # the Newton system, with its right side in the last column
 

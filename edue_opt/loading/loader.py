@@ -14,7 +14,7 @@ from edue_opt.loading.counters import Counters
 from edue_opt.loading.delays import Waits, path_waits, queue_waits, trip_waits
 from edue_opt.loading.departures import Timetable
 from edue_opt.loading.outcome import arrivals, link_curves, stuck_links, unfinished_warning
-from edue_opt.loading.record import Loading
+from edue_opt.loading.result import Loading
 from edue_opt.loading.roads import MAX_LINK_STEPS, build_roads
 from edue_opt.loading.spatial_queue import SPATIAL_QUEUE
 from edue_opt.loading.stepping import ABANDONED, EMPTIED, GRIDLOCK, Traffic, run_steps
@@ -142,7 +142,7 @@ class Loader:
         in_threads(fill, range(0, len(path), _BLOCK_CELLS))
         return cost_h
 
-    def record(self, rates: Floats, flows: Flows) -> Loading:
+    def result(self, rates: Floats, flows: Flows) -> Loading:
         """All that users get to see of a loading."""
         scenario, travel_time_h = self.scenario, np.empty(rates.shape)
         cost_h = self.costs(flows, travel_time_h)
@@ -204,4 +204,4 @@ def load(scenario: Scenario, rates_vph: ArrayLike) -> Loading:
             scenario, rates, unknown, own_costs(scenario, rates), departed, departed, None
         )
     loader = Loader(scenario)
-    return loader.record(rates, loader.propagate(rates))
+    return loader.result(rates, loader.propagate(rates))

@@ -6,7 +6,7 @@ import numpy as np
 
 from edue_opt.loading.compiled import kernel
 from edue_opt.loading.delays import ON_ENTRY, Waits, link_wait, wait_at
-from edue_opt.loading.record import LinkCurves
+from edue_opt.loading.result import LinkCurves
 from edue_opt.loading.roads import Roads
 from edue_opt.loading.stepping import Traffic
 from edue_opt.problem.arrays import Floats, Indices, Mask

@@ -18,7 +18,7 @@ import numpy as np
 
 from edue_opt.loading.blocking import CURVE_FIELDS, depart, is_locked, write_curves
 from edue_opt.loading.compiled import inner, kernel
-from edue_opt.loading.counters import Layout, Records
+from edue_opt.loading.counters import Layout, StructArray
 from edue_opt.loading.crossing import TRACE, copy_turns, cross, offer
 from edue_opt.loading.departures import Departures
 from edue_opt.loading.fifo import Fifo, fill_front, fill_row, queue_row
@@ -51,7 +51,7 @@ def _scratch(layout: Layout, roads: Roads) -> tuple[Any, ...]:
 def _advance(
     layout: Layout,
     fifo: Fifo,
-    curves: Records,
+    curves: StructArray,
     departures: Departures,
     step: int,
     node: Junction,
@@ -76,7 +76,7 @@ def _advance(
 
 
 @inner
-def _is_short(arc: Records) -> bool:
+def _is_short(arc: StructArray) -> bool:
     return arc.lag < 1 and not arc.is_origin
 
 
@@ -97,7 +97,7 @@ def _offer_all(fifo: Fifo, step: int) -> None:
 
 
 @inner
-def _offer(fifo: Fifo, arc: Records, step: int) -> None:
+def _offer(fifo: Fifo, arc: StructArray, step: int) -> None:
     arc.limit = _ROUNDING * arc.capacity
     offer(fifo, arc, step)
     arc.offered = arc.sending
@@ -119,7 +119,7 @@ def _share_room(layout: Layout, fifo: Fifo, node: Junction, room: _Room) -> None
 
 
 @inner
-def _note_room(room: _Room, arc: Records) -> None:
+def _note_room(room: _Room, arc: StructArray) -> None:
     room.own[arc.road] = arc.storage - (arc.entered - arc.exited) + arc.leaving
 
 
@@ -136,7 +136,7 @@ def _add_borrowed_room(room: _Room) -> None:
 
 
 @inner
-def _supply(room: _Room, link: Records) -> float:
+def _supply(room: _Room, link: StructArray) -> float:
     return max(room.supply[link.road], TRACE * link.capacity)
 
 
@@ -171,7 +171,7 @@ def _foresee_exits(layout: Layout, fifo: Fifo, node: Junction, room: _Room, junc
 def _step_junction(
     layout: Layout,
     fifo: Fifo,
-    curves: Records,
+    curves: StructArray,
     node: Junction,
     room: _Room,
     junction: int,
@@ -201,7 +201,7 @@ def _step_junction(
 
 @inner
 def _admit_more(
-    layout: Layout, fifo: Fifo, room: _Room, junction: int, origin: Records, step: int
+    layout: Layout, fifo: Fifo, room: _Room, junction: int, origin: StructArray, step: int
 ) -> None:
     """An origin competes like a link of its first link's capacity, and takes any room left over."""
     onto = fifo.turns[origin.first_turn].onto

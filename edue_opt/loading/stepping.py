@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edue_opt.loading.compiled import inner
-from edue_opt.loading.counters import Layout, Records
+from edue_opt.loading.counters import Layout, StructArray
 from edue_opt.loading.departures import Departures
 from edue_opt.loading.fifo import Fifo, grow_ring, is_full, new_fifo, with_larger_pool
 
@@ -21,8 +21,8 @@ _WORK_BETWEEN_CHECKS = 50_000_000
 class Traffic(NamedTuple):
     """A finished loading."""
 
-    curves: Records  # (steps + 1, arcs), from the first departure on
-    arcs: Records  # their last state
+    curves: StructArray  # (steps + 1, arcs), from the first departure on
+    arcs: StructArray  # their last state
     first_step: int  # of that departure, counted from the start of the horizon
     outcome: int
 
@@ -71,7 +71,7 @@ def run_steps(
 
 
 @inner
-def before_step(fifo: Fifo, curves: Records, departures: Departures, step: int) -> int:
+def before_step(fifo: Fifo, curves: StructArray, departures: Departures, step: int) -> int:
     """``GOING`` if there is a step to take and room to take it; otherwise why not."""
     if step >= departures.steps and _is_empty(fifo):
         return EMPTIED

@@ -15,7 +15,7 @@ import numpy as np
 
 from edue_opt.loading.blocking import CURVE_FIELDS, depart, is_locked, write_curves
 from edue_opt.loading.compiled import inner, kernel
-from edue_opt.loading.counters import Layout, Records
+from edue_opt.loading.counters import Layout, StructArray
 from edue_opt.loading.crossing import TRACE, cross, offer
 from edue_opt.loading.departures import Departures
 from edue_opt.loading.fifo import Fifo, fill_row, stamp_row
@@ -28,7 +28,7 @@ from edue_opt.problem.arrays import Indices
 def _advance(
     layout: Layout,
     fifo: Fifo,
-    curves: Records,
+    curves: StructArray,
     departures: Departures,
     step: int,
     node: Junction,
@@ -49,7 +49,7 @@ def _advance(
 
 @inner
 def _step_junction(
-    layout: Layout, fifo: Fifo, curves: Records, node: Junction, junction: int, step: int
+    layout: Layout, fifo: Fifo, curves: StructArray, node: Junction, junction: int, step: int
 ) -> None:
     busy = False
     for a in range(layout.first_arc[junction], layout.first_arc[junction + 1]):
@@ -71,13 +71,14 @@ def _step_junction(
 
 
 @inner
-def _supply(link: Records, curves: Records, i: int, step: int) -> float:
-    free, felt = link.storage - link.entered, step + 1 - link.wave_lag
-    if free < link.capacity and felt > 0:
-        before = np.uint32(felt)
+def _supply(link: StructArray, curves: StructArray, i: int, step: int) -> float:
+    # Room that was made at the link's end at the step ``made`` reaches its entry now.
+    free, made = link.storage - link.entered, step + 1 - link.wave_lag
+    if free < link.capacity and made > 0:
+        before = np.uint32(made)
         free += curves[before, i].exited
-        if felt > before:
-            free += (felt - before) * (curves[before + 1, i].exited - curves[before, i].exited)
+        if made > before:
+            free += (made - before) * (curves[before + 1, i].exited - curves[before, i].exited)
     return max(min(free, link.capacity), TRACE * link.capacity)
 
 

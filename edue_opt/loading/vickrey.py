@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 
 from edue_opt.loading.compiled import inner, inner_sum, kernel
-from edue_opt.loading.counters import Layout, Records
+from edue_opt.loading.counters import Layout, StructArray
 from edue_opt.loading.departures import Departures
 from edue_opt.loading.fifo import HEADER, VEHICLES, Fifo, queue_row, row_at, share_due
 from edue_opt.loading.stepping import GOING, Model, before_step
@@ -24,7 +24,7 @@ CURVES = np.dtype([("entered", "f8"), ("exited", "f8"), ("wait", "f8")], align=T
 
 @kernel
 def _advance(
-    layout: Layout, fifo: Fifo, curves: Records, departures: Departures, step: int
+    layout: Layout, fifo: Fifo, curves: StructArray, departures: Departures, step: int
 ) -> tuple[int, int]:
     while True:
         outcome = before_step(fifo, curves, departures, step)
@@ -54,7 +54,7 @@ def _advance(
 
 @inner
 def _depart(
-    layout: Layout, fifo: Fifo, origin: Records, departures: Departures, cell: int, end: int
+    layout: Layout, fifo: Fifo, origin: StructArray, departures: Departures, cell: int, end: int
 ) -> int:
     """No one waits at an origin. Returns the first cell of the origins that follow."""
     beyond = origin.first_counter + origin.counters
@@ -71,7 +71,7 @@ def _depart(
 
 
 @inner
-def _release(layout: Layout, fifo: Fifo, arc: Records, step: int) -> None:
+def _release(layout: Layout, fifo: Fifo, arc: StructArray, step: int) -> None:
     """Send on all that is due by the close of ``step``, two rows at a time."""
     pending, pending_share = np.uint32(0), 0.0
     while arc.rows_out < arc.rows_in:
@@ -98,7 +98,7 @@ def _release(layout: Layout, fifo: Fifo, arc: Records, step: int) -> None:
 def _hand_on(
     layout: Layout,
     fifo: Fifo,
-    arc: Records,
+    arc: StructArray,
     row: int,
     share: float,
     other_row: int,
@@ -118,7 +118,7 @@ def _hand_on(
 
 
 @inner
-def _open_row(fifo: Fifo, link: Records) -> np.uint64:
+def _open_row(fifo: Fifo, link: StructArray) -> np.uint64:
     """What to add to a counter's number to find it in the row that is being filled."""
     start = np.uint64(row_at(link, link.rows_in) + HEADER)
     if not link.row_is_open:
@@ -129,7 +129,7 @@ def _open_row(fifo: Fifo, link: Records) -> np.uint64:
 
 
 @inner
-def _close_row(fifo: Fifo, link: Records, step: int) -> None:
+def _close_row(fifo: Fifo, link: StructArray, step: int) -> None:
     link.row_is_open = False
     vehicles = _row_total(fifo, link)
     if vehicles > 0:
@@ -137,7 +137,7 @@ def _close_row(fifo: Fifo, link: Records, step: int) -> None:
 
 
 @inner_sum
-def _row_total(fifo: Fifo, link: Records) -> float:
+def _row_total(fifo: Fifo, link: StructArray) -> float:
     start, total = np.uint64(row_at(link, link.rows_in) + HEADER), 0.0
     for place in range(start, start + np.uint64(link.counters)):
         total += fifo.pool[place]

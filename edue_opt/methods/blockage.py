@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edue_opt.loading.record import LinkCurves, Loading
+from edue_opt.loading.result import LinkCurves, Loading
 from edue_opt.problem.arrays import Floats, Indices, Mask, sum_by
 
 _BLOCKED_SHARE = 0.9

@@ -1,4 +1,4 @@
-"""The record of a run while it lasts."""
+"""A run's history while it lasts."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Progress:
     paths: int
 
 
-class Recorder:
+class HistoryLog:
     """Collects the rows of a ``History``."""
 
     def __init__(self, first_demand: Floats) -> None:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from edue_opt.loading.loader import Flows, load
-from edue_opt.loading.record import Loading
+from edue_opt.loading.result import Loading
 from edue_opt.loading.search import PathSearch
 from edue_opt.methods.measure import Measure
 from edue_opt.methods.operator import Operator
@@ -71,7 +71,7 @@ class Surveyor:
             own = Measure.of(scenario, point, loading.cost_h)
             return loading, Survey(own.gap, own.least_h, np.nan, np.full_like(own.least_h, np.nan))
         operator.flows = flows or operator.loader.propagate(point.rates)
-        loading = operator.loader.record(point.rates, operator.flows)
+        loading = operator.loader.result(point.rates, operator.flows)
         return loading, self(Measure.of(scenario, point, loading.cost_h), whole_network=True)
 
 

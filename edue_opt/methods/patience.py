@@ -7,7 +7,7 @@ may rise for thousands of iterations. A drifting run keeps its direction; a stal
 
 from __future__ import annotations
 
-from edue_opt.methods.stopping import Record
+from edue_opt.methods.stopping import RunningMinimum
 from edue_opt.problem.space import Point, Space
 
 _STRAIGHT = 0.5
@@ -19,22 +19,22 @@ class Patience:
 
     def __init__(self, iterations: int | None) -> None:
         self._iterations = iterations
-        self._record = Record(0.99)
+        self._best = RunningMinimum(0.99)
         self._stretch: _Stretch | None = None
 
     def exhausted(self, iteration: int, measure: float, point: Point, space: Space) -> bool:
         """A long run has earned a longer wait: as long again as its last progress took."""
-        wait, record, stretch = self._iterations, self._record, self._stretch
+        wait, best, stretch = self._iterations, self._best, self._stretch
         if wait is None:
             return False
-        record.note(measure, iteration)
-        if stretch is None or stretch.space is not space or record.set_at == iteration:
+        best.note(measure, iteration)
+        if stretch is None or stretch.space is not space or best.set_at == iteration:
             self._stretch = _Stretch(space, point)
         elif stretch.extend(point) >= wait:
             if stretch.drifts(by=measure):
-                record.set_at = iteration
+                best.set_at = iteration
             self._stretch = _Stretch(space, point)
-        return iteration - record.set_at > max(wait, record.set_at)
+        return iteration - best.set_at > max(wait, best.set_at)
 
 
 class _Stretch:

@@ -8,7 +8,8 @@ from enum import StrEnum
 
 import numpy as np
 
-from edue_opt.loading.record import Loading
+from edue_opt.display import demand_rows, html_card, pairs_left_out
+from edue_opt.loading.result import Loading
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
@@ -48,6 +49,9 @@ class History:
     average_cost_h: Floats
     """v^k of section 6.1, shape (rows, len(pairs)). NaN where no one travels."""
 
+    def __repr__(self) -> str:
+        return f"History({len(self.iteration):,} rows, following {len(self.pairs)} pairs)"
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
@@ -84,6 +88,18 @@ class Result:
             f"Result({self.status}: gap {self.relative_gap:.2e} after {self.iterations} "
             f"iterations of {self.method}, {self.loadings} loadings, {self.seconds:.1f} s)"
         )
+
+    def _repr_html_(self) -> str:
+        labels, scope = self.scenario.space.pair_labels, self.gap_scope
+        rows = demand_rows(labels, self.demand, self.min_cost_h, self.inverse_demand_h)
+        facts = {
+            f"gap, against the {scope}": f"{self.relative_gap:.2e}",
+            "method, projector": f"{self.method}, {self.projector}",
+            "iterations, loadings": f"{self.iterations:,}, {self.loadings:,}",
+            "Ipopt solves, time": f"{self.ipopt_solves:,}, {self.seconds:.1f} s",
+        }
+        notes = *pairs_left_out(rows, len(labels), "demand"), self.message, *self.warnings
+        return html_card(f"Result for {self.scenario.name}: {self.status}", facts, rows, notes)
 
     @property
     def converged(self) -> bool:

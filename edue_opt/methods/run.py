@@ -12,7 +12,7 @@ from edue_opt.errors import SolverError
 from edue_opt.methods.blockage import blockage_advice
 from edue_opt.methods.candidate import Candidate
 from edue_opt.methods.clock import Clock
-from edue_opt.methods.history import Progress, Recorder
+from edue_opt.methods.history import HistoryLog, Progress
 from edue_opt.methods.measure import Measure
 from edue_opt.methods.method import Iterate, Method
 from edue_opt.methods.operator import Operator
@@ -21,7 +21,7 @@ from edue_opt.methods.patience import Patience
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.scales import default_step
 from edue_opt.methods.start import Start, adopt, default_start
-from edue_opt.methods.stopping import Halt, Limits, explain
+from edue_opt.methods.stopping import MISSED_RULE, Halt, Limits, explain
 from edue_opt.methods.warnings import cautions
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
@@ -32,6 +32,10 @@ _WIDE_SWING = 0.01
 _FIRST_LOADING_GRACE_S = 1.0
 """A run has no point to return before its first loading ends, so that may run a little over."""
 AUTOSAVE_S = 180.0
+_NOT_REPEATABLE = (
+    "The point met the target, but not when it was loaded again. Ask for a gap above rounding, "
+    "and if Ψ is your own, check that it gives the same costs each time."
+)
 
 
 class Run:
@@ -64,7 +68,7 @@ class Run:
         point = default_start(self.operator) if point is None else point
         self.method = self.method.with_defaults(self.operator, point)
         self.iterate: Callable[..., Iterator[Iterate]] = self.method.iterate
-        self.recorder = Recorder(point.demand)
+        self.log = HistoryLog(point.demand)
         if self.projector.changes_feasible_set:
             point = self.projector.project(point)
             self.residual_step = default_step(self.operator, point)
@@ -77,7 +81,7 @@ class Run:
         except Halt as halt:
             status = halt.status
         except (KeyboardInterrupt, SolverError) as error:
-            if self.best is None or (len(self.recorder) < 2 and isinstance(error, SolverError)):
+            if self.best is None or (len(self.log) < 2 and isinstance(error, SolverError)):
                 raise
             failure = str(error) if isinstance(error, SolverError) else None
             status = Status.INTERRUPTED if failure is None else Status.PROJECTION_FAILED
@@ -115,7 +119,7 @@ class Run:
 
     def _judge(self, iterate: Iterate, own: Measure, survey: Survey) -> None:
         """Record an iterate, and raise ``Halt`` if it ends the run."""
-        limits, scenario, iteration = self.limits, self.operator.scenario, len(self.recorder)
+        limits, scenario, iteration = self.limits, self.operator.scenario, len(self.log)
         changed = self.projector.changes_feasible_set
         error = self._natural_residual(iterate) if changed else survey.gap
         now = Candidate.latest(self.operator, iterate.point, error)
@@ -132,7 +136,7 @@ class Run:
             limits.gap,
             len(scenario.paths),
         )
-        self.recorder.add(progress, iterate, own.spent_h)
+        self.log.add(progress, iterate, own.spent_h)
         if now.beats(self.best) or done:
             self.best = now
         if self.callback is not None:
@@ -147,7 +151,7 @@ class Run:
         measure = iterate.relative_step if by_paper else error
         is_idle = self.patience.exhausted(iteration, measure, iterate.point, scenario.space)
         if is_idle and limits.stall_rule:
-            swinging = self.recorder.recent_step(50) > _WIDE_SWING
+            swinging = self.log.recent_step(50) > _WIDE_SWING
             raise Halt(Status.DIVERGED if swinging else Status.STALLED)
         if limits.max_iterations is not None and iteration >= limits.max_iterations:
             raise Halt(Status.ITERATION_LIMIT)
@@ -178,10 +182,12 @@ class Run:
         flows = self.best.flows if in_a_hurry else None
         loading, survey = Surveyor(Operator(scenario)).in_full(point, flows)
         gap = survey.gap if scenario.find_paths else survey.gap_on_paths
-        misses_rule = self.limits.stop == "paper" and status is not Status.PAPER_RULE
+        misses_rule = self.limits.stop == "paper" and status is not Status.PAPER_RULE and gap > 0
         if gap <= self.limits.gap and not (loading.gridlock or self.best.is_unfinished):
             status = Status.CONVERGED
-        levelled_off = self.recorder.has_levelled_off() and not self.projector.changes_feasible_set
+        elif status is Status.CONSTRAINED and not self.projector.changes_feasible_set:
+            status, failure = Status.STALLED, _NOT_REPEATABLE
+        levelled_off = self.log.has_levelled_off() and not self.projector.changes_feasible_set
         advice = failure or self.method.advice
         is_stuck = failure is None and (levelled_off or status is Status.STALLED)
         if is_stuck and self.method.is_last_resort:
@@ -204,7 +210,7 @@ class Run:
         return Result(
             loading=loading,
             status=status,
-            message=message + " The paper's stopping rule was not met." * misses_rule,
+            message=message + f" {MISSED_RULE}" * misses_rule,
             method=self.method.name,
             projector=self.projector.name,
             relative_gap=gap,
@@ -212,11 +218,11 @@ class Run:
             min_cost_h=survey.least_h if scenario.find_paths else survey.least_on_paths_h,
             outside_saving_h=survey.least_on_paths_h - survey.least_h,
             network_gap=survey.gap,
-            iterations=len(self.recorder) - 1,
+            iterations=len(self.log) - 1,
             loadings=self.operator.loadings + (flows is None),
             ipopt_solves=self._ipopt_solves(),
             seconds=self.clock.seconds,
-            history=self.recorder.history(),
+            history=self.log.history(),
             settings={"gap": self.limits.gap, "stop": self.limits.stop, **settings},
             changed_model=self.projector.changes_feasible_set,
             warnings=warnings,

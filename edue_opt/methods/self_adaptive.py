@@ -80,14 +80,14 @@ class SelfAdaptive(Method):
                     return  # F jumps here
             d = alpha * r + beta * scale * f_trial
             g = alpha * (r - change)
-            length = space.norm(d if self.step_rule == "printed" else _felt_part(space, x, d))
+            length = space.norm(d if self.step_rule == "printed" else _effective_part(space, x, d))
             if length == 0:
                 return
             rho = space.inner(r, g) / length**2
             x = projector.project(x - self.gamma * rho * d)
 
 
-def _felt_part(space: Space, x: Point, d: Point) -> Point:
+def _effective_part(space: Space, x: Point, d: Point) -> Point:
     """The part of the direction d that can move X.
 
     On Λ, Q is the integral of h, so (d_h, d_Q) and (d_h + d_Q, 0) have the same projection. A fixed
@@ -97,5 +97,5 @@ def _felt_part(space: Space, x: Point, d: Point) -> Point:
     used = (x.rates > 0).astype(float)
     mean = space.integral(d.rates * used) / np.maximum(space.integral(used), space.time.step_h)
     shift = np.where(space.fixed, -mean, d.demand)
-    felt = d.rates + shift[space.pair_of_path, None]
-    return Point(np.where(x.rates > 0, felt, np.minimum(felt, 0.0)), np.zeros(space.pairs))
+    combined = d.rates + shift[space.pair_of_path, None]
+    return Point(np.where(x.rates > 0, combined, np.minimum(combined, 0.0)), np.zeros(space.pairs))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from edue_opt.errors import InputError
 from edue_opt.loading.loader import checked_rates
-from edue_opt.loading.record import Loading
+from edue_opt.loading.result import Loading
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.result import Result
 from edue_opt.methods.scales import demand_at, path_capacity

@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from edue_opt.errors import finite, one_of, whole
-from edue_opt.methods.result import Status
+from edue_opt.methods.result import Result, Status
+
+MISSED_RULE = "The paper's stopping rule was not met."
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Halt(Exception):
 
 
 @dataclass
-class Record:
+class RunningMinimum:
     """The least value so far, to within a ``factor``, and when it was set."""
 
     factor: float
@@ -43,9 +45,14 @@ class Record:
     set_at: int = 0
 
     def note(self, value: float, now: int) -> None:
-        """Take ``value`` as the record if it beats it by the factor."""
+        """Take ``value`` as the minimum if it is below it by the factor."""
         if value < self.factor * self.value:
             self.value, self.set_at = value, now
+
+
+def met_papers_rule(result: Result) -> bool:
+    """Of a run with ``stop="paper"``. Its status cannot tell: any run within its gap converged."""
+    return result.settings.get("stop") == "paper" and not result.message.endswith(MISSED_RULE)
 
 
 def explain(status: Status, gap: float, limits: Limits, advice: str, has_levelled_off: bool) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from edue_opt.loading.record import Loading
+from edue_opt.loading.result import Loading
 from edue_opt.problem.arrays import Mask
 from edue_opt.problem.penalty import penalty_slope
 

@@ -42,8 +42,8 @@ class Projector(ABC):
         """
         # h = [g − λ]₊ and λ ≥ min(−ω q, g − trips/Δt), so a lower target is never used.
         space = self.space
-        reach = np.where(space.fixed, space.trips / space.time.step_h, np.abs(weight * demand))
-        target = np.full(space.cells, -2 * (np.abs(rates).max() + reach.max()))
+        most = np.where(space.fixed, space.trips / space.time.step_h, np.abs(weight * demand))
+        target = np.full(space.cells, -2 * (np.abs(rates).max() + most.max()))
         target[cells] = rates
         return self.project(Point(target.reshape(space.shape), demand), weight).rates.ravel()[cells]
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
+from edue_opt.display import html_card
 from edue_opt.errors import InputError, finite, one_of, whole
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.demand import Demand, Pair
@@ -75,6 +76,18 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"Scenario({self.name!r}: {self.network}, {self.demand}, {self.paths}, {self.time})"
+
+    def _repr_html_(self) -> str:
+        time, network, demand = self.time, self.network, self.demand
+        facts = {
+            "links, nodes": f"{len(network.links):,}, {len(network.nodes):,}",
+            "pairs": f"{len(demand):,}, of which {demand.fixed.sum():,} with fixed demand",
+            "paths": f"{len(self.paths):,}" + ", and those that the solver finds" * self.find_paths,
+            "departures": f"{time.start_h:g} h to {time.end_h:g} h in {time.steps:,} steps",
+            "penalty": getattr(self.penalty, "__name__", None) or repr(self.penalty)[:80],
+            "loading": self.loading if self.delay is None else "your own delay operator",
+        }
+        return html_card(f"Scenario {self.name}", facts)
 
     def _resolve(self, paths: Mapping[str, Iterable[str]] | PathSet | int | None) -> PathSet:
         if isinstance(paths, PathSet):

@@ -23,6 +23,10 @@ class Point:
 
     __array_ufunc__ = None  # so that a NumPy scalar times a point is a point
 
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=8, precision=6):
+            return f"Point(rates of shape {np.shape(self.rates)}, demand={self.demand})"
+
     def __add__(self, other: Point) -> Point:
         return Point(self.rates + other.rates, self.demand + other.demand)
 
@@ -46,6 +50,9 @@ class Space:
     trips: Floats
     path_ids: tuple[str, ...]
     pair_labels: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"Space({len(self.pair_of_path):,} paths, {self.pairs:,} pairs, {self.time})"
 
     @property
     def shape(self) -> tuple[int, int]:

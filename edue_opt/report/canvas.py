@@ -53,29 +53,59 @@ def panels(axes: Axes | Iterable[Axes] | None, count: int) -> list[Axes]:
     return found
 
 
-def finish(ax: Axes, x_label: str, y_label: str, *, corner: Any = None) -> Axes:
-    """Label the axes, and add a legend if any curve has a name."""
+def finish(ax: Axes, x_label: str, y_label: str, title: str = "") -> Axes:
+    """Label the axes. The legend, if any curve has a name, goes between them and the title."""
     ax.set(xlabel=x_label, ylabel=y_label)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#e8eaed", linewidth=0.8)
     ax.set_axisbelow(True)
-    names = ax.get_legend_handles_labels()[1]
-    if names:
-        # Looking for the emptiest corner takes long among many points.
-        crowded = sum(np.size(line.get_xdata()) for line in ax.lines) > 100_000
-        corner = corner or ("upper right" if crowded else "best")
-        columns = 2 if len(names) > 5 and max(map(len, names)) < 18 else 1
-        ax.legend(loc=corner, fontsize="small", ncols=columns, edgecolor="none", framealpha=0.85)
+    height_pt = legend_above(ax)
+    if title:
+        ax.set_title(title, fontsize="medium", loc="center", y=1.0, pad=height_pt + 4)
     return ax
 
 
-def count_along_x(ax: Axes) -> None:
-    """Put ticks at whole numbers only."""
-    from matplotlib.ticker import MaxNLocator
+def legend_above(ax: Axes) -> float:
+    """Put the legend where it can cover no data, and return its height in points."""
+    columns, height_pt = legend_shape(ax)
+    if columns:
+        spacing: Any = {"borderaxespad": 0.1, "borderpad": 0.2, "labelspacing": 0.3}
+        spacing |= {"columnspacing": 1.2, "handlelength": 1.8, "handletextpad": 0.5}
+        place: Any = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": columns}
+        ax.legend(fontsize="small", frameon=False, **place, **spacing)
+    return height_pt
 
-    ax.xaxis.set_major_locator(
-        MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
-    )
+
+def legend_shape(ax: Axes) -> tuple[int, float]:
+    """The columns that fit the axes' width, and the legend's height in points then."""
+    from matplotlib.font_manager import FontProperties
+
+    names = ax.get_legend_handles_labels()[1]
+    if not names:
+        return 0, 0.0
+    em = FontProperties(size="small").get_size_in_points()
+    width = 72 * ax.bbox.width / ax.figure.dpi / em
+
+    def fits(columns: int) -> bool:
+        parts = np.array_split([len(name) for name in names], columns)
+        return sum(3.5 + 0.58 * part.max() for part in parts) - 1.2 <= width
+
+    columns = max(filter(fits, range(1, len(names) + 1)), default=1)
+    rows = -(-len(names) // columns)
+    return -(-len(names) // rows), em * (1.35 * rows + 0.4)
+
+
+def count_along_x(ax: Axes, *, logarithmic: bool = False) -> None:
+    """Put ticks at whole numbers only: evenly, or at 0, 1, 10, 100, …"""
+    from matplotlib.ticker import MaxNLocator, NullLocator
+
+    if logarithmic:
+        ax.set_xscale("symlog", linthresh=1, linscale=0.6)
+        ax.xaxis.set_minor_locator(NullLocator())
+        ax.set_xlim(left=0)
+    else:
+        whole = MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        ax.xaxis.set_major_locator(whole)
 
 
 def busy_window(times_h: Floats, busy: Mask) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from edue_opt.control.choice import default_projector
+from edue_opt.display import html_card, wrapped
 from edue_opt.errors import InputError, one_of
 from edue_opt.methods.driver import solve
 from edue_opt.methods.history import Progress
@@ -16,19 +17,16 @@ from edue_opt.methods.method import Method
 from edue_opt.methods.registry import METHODS
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.start import Start
-from edue_opt.methods.stopping import Limits
+from edue_opt.methods.stopping import Limits, met_papers_rule
 from edue_opt.problem.demand import Pair
 from edue_opt.problem.network import Link
 from edue_opt.problem.penalty import QuadraticPenalty
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.time_grid import TimeGrid
-from edue_opt.report.comparison_table import Row, as_csv, as_latex, as_text
+from edue_opt.report.comparison_table import Row, as_cells, as_csv, as_latex, as_text
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-_RULE_42 = 1e-5
-_BEFORE_RULE = "The gap is met, but the run stalled or reached a limit before the paper's rule was."
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +39,15 @@ class Comparison:
     skipped: tuple[str, ...] = ()
     """The methods that were not run, because an earlier one was interrupted."""
 
+    def __repr__(self) -> str:
+        return f"Comparison({', '.join(self.results)}; passed={self.passed})"
+
     def __str__(self) -> str:
-        lines = [self.caption, "", as_text(self._rows())]
-        lines += [
-            f"{name}: {_BEFORE_RULE if run.converged else run.message}"
-            for name, run in self._short()
-        ]
-        lines += [f"{name}: not run." for name in self.skipped]
-        return "\n".join(lines).rstrip()
+        parts = [wrapped(self.caption), "", as_text(self._rows()), "", *map(wrapped, self._notes())]
+        return "\n".join(parts).rstrip()
+
+    def _repr_html_(self) -> str:
+        return html_card(self.caption, rows=as_cells(self._rows()), notes=self._notes())
 
     @property
     def passed(self) -> bool:
@@ -82,13 +81,12 @@ class Comparison:
     def _short(self) -> list[tuple[str, Result]]:
         return [(name, run) for name, run in self.results.items() if not self._met_rule(run)]
 
+    def _notes(self) -> list[str]:
+        short = [f"{name}: {run.message}" for name, run in self._short()]
+        return short + [f"{name}: not run." for name in self.skipped]
+
     def _met_rule(self, run: Result) -> bool:
-        if self.stop == "gap" or not run.converged:
-            return run.converged or run.status is Status.PAPER_RULE
-        # A run is called converged whenever its gap is met, even if it ended for another reason.
-        epsilon = float(run.settings.get("epsilon", _RULE_42))
-        exact = run.relative_gap == 0
-        return exact or "delta" in run.settings or bool(run.history.relative_step[-1] <= epsilon)
+        return met_papers_rule(run) if self.stop == "paper" else run.converged
 
     def _rows(self) -> list[Row]:
         return [
@@ -120,6 +118,7 @@ def compare(
     max_seconds: float | None = None,
     start: Start | None = None,
     callback: Callable[[str, Progress], None] | None = None,
+    stall_rule: bool = True,
 ) -> Comparison:
     """Run each method from the same start to the same target. The options are those of ``solve``.
 
@@ -147,6 +146,7 @@ def compare(
             max_seconds=max_seconds,
             start=start,
             callback=callback and partial(callback, label),
+            stall_rule=stall_rule,
         )
         if results[label].status is Status.INTERRUPTED:
             break

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from math import isfinite
 from typing import NamedTuple
 
+from edue_opt.display import text_table
 from edue_opt.formats.cells import protect
 
 
@@ -26,10 +27,9 @@ class Row(NamedTuple):
     status: str
 
 
-_HEADER = (
-    *("Method", "Iterations", "Loadings", "Ipopt solves", "Time (s)"),
-    *("Gap", "Last step", "Demand", "Rule met"),
-)
+_HEADER = "Method", "Iter.", "Loadings", "Ipopt", "Seconds", "Gap", "Step", "Demand", "Met"
+_LONGEST_LABEL = 16
+"""A longer one is wrapped in LaTeX, so that the table fits an article's page."""
 _LATEX = str.maketrans(
     {letter: "\\" + letter for letter in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -38,14 +38,14 @@ _LATEX = str.maketrans(
 )
 
 
+def as_cells(rows: Sequence[Row]) -> list[tuple[str, ...]]:
+    """The header and the rows, rounded for reading."""
+    return [_HEADER, *(_cells(row, _one_line(row.method), "{:.1e}".format) for row in rows)]
+
+
 def as_text(rows: Sequence[Row]) -> str:
     """Aligned columns."""
-    lines = [_HEADER, *(_cells(row, _one_line(row.method), "{:.2e}".format) for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "".join(
-        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) + "\n"
-        for line in lines
-    )
+    return text_table(as_cells(rows))
 
 
 def as_csv(rows: Sequence[Row]) -> str:
@@ -59,23 +59,34 @@ def as_csv(rows: Sequence[Row]) -> str:
 
 def as_latex(rows: Sequence[Row], caption: str) -> str:
     """A ``tabular``, with the caption in a comment above it."""
-    body = [_cells(row, _one_line(row.method).translate(_LATEX), _power_of_ten) for row in rows]
-    header, *lines = (" & ".join(cells) + r" \\" for cells in (_HEADER, *body))
-    opening = [f"% {_one_line(caption)}", rf"\begin{{tabular}}{{l{'r' * (len(_HEADER) - 1)}}}"]
+    body = [_cells(row, _one_line(row.method).translate(_LATEX), power_of_ten) for row in rows]
+    return tabular([_HEADER, *body], caption, max(len(row.method) for row in rows))
+
+
+def tabular(rows: Sequence[Sequence[str]], caption: str, longest_label: int = 0) -> str:
+    """Rows of LaTeX under a header, set small and close. The settings end with the table."""
+    header, *lines = (" & ".join(cells) + r" \\" for cells in rows)
+    first = r"p{7em}" if longest_label > _LONGEST_LABEL else "l"
+    opening = [
+        f"% {_one_line(caption)}",
+        r"{\footnotesize\setlength{\tabcolsep}{3pt}%",
+        rf"\begin{{tabular}}{{{first}{'r' * (len(rows[0]) - 1)}}}",
+    ]
     rule = r"\hline"
-    return "\n".join([*opening, rule, header, rule, *lines, rule, r"\end{tabular}", ""])
+    return "\n".join([*opening, rule, header, rule, *lines, rule, r"\end{tabular}}", ""])
 
 
 def _cells(row: Row, name: str, small: Callable[[float], str]) -> tuple[str, ...]:
     counts = (f"{count:,}" for count in (row.iterations, row.loadings, row.ipopt_solves))
     errors = (small(x) if isfinite(x) else "-" for x in (row.relative_gap, row.relative_step))
     met = "yes" if row.rule_met else "no"
-    return name, *counts, f"{row.seconds:.2f}", *errors, f"{row.total_demand:,.1f}", met
+    return name, *counts, f"{row.seconds:.1f}", *errors, f"{row.total_demand:,.1f}", met
 
 
-def _power_of_ten(value: float) -> str:
-    digits, exponent = f"{value:.2e}".split("e")
-    return rf"${digits} \times 10^{{{int(exponent)}}}$" if value else "$0$"
+def power_of_ten(value: float) -> str:
+    """A small number in LaTeX."""
+    digits, exponent = f"{value:.1e}".split("e")
+    return rf"${digits} {{\times}} 10^{{{int(exponent)}}}$" if value else "$0$"
 
 
 def _one_line(text: str) -> str:

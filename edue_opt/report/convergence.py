@@ -69,11 +69,11 @@ def plot_convergence(
         ax.set_ylim(1e-16, 1)
     ax.set_yscale("log")
     lengths = [getattr(history, against)[-1] for _, history in runs]
+    is_uneven = max(lengths) > 20 * min(lengths) > 0  # the short runs would be a vertical line
     if against != "seconds":
-        count_along_x(ax)
-    if max(lengths) > 20 * min(lengths) > 0:  # or the short runs would be a vertical line
-        ax.set_xscale("symlog", linthresh=min(1.0, min(lengths) / 10), linscale=0.3)
-        ax.set_xlim(left=0)
+        count_along_x(ax, logarithmic=is_uneven)
+    elif is_uneven:
+        ax.set_xscale("log")
     return finish(ax, _AGAINST[against], _MEASURES[measure])
 
 

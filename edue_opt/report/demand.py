@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from edue_opt.errors import InputError
-from edue_opt.loading.record import Loading
+from edue_opt.loading.result import Loading
 from edue_opt.methods.result import Result
 from edue_opt.problem.arrays import Floats
 from edue_opt.report.canvas import GREY, INK, colour, count_along_x, finish, panels, plain
@@ -86,7 +86,7 @@ def plot_pairs(source: Result | Loading, ax: Axes | None = None) -> Axes:
     ends = [low - room, high + room]
     ax.plot(ends, ends, color=GREY, linewidth=1, zorder=0.9, label="equilibrium")
     names = ["Θ(Q)"] * int(not demand.fixed.all()) + ["least cost"] * int(demand.fixed.any())
-    return finish(ax, f"{' or '.join(names)} (h)", "average cost (h)", corner="lower right")
+    return finish(ax, f"{' or '.join(names)} (h)", "average cost (h)")
 
 
 def _by_iteration(
@@ -98,10 +98,7 @@ def _by_iteration(
         # A cost between two iterations at which no one travels has no line to lie on.
         marker = "." if len(values) < 40 or np.isnan(values[:, column]).any() else ""
         ax.plot(result.history.iteration, values[:, column], marker=marker, linewidth=1.4, **style)
-    count_along_x(ax)
-    if len(values) > _LONG_RUN:
-        ax.set_xscale("symlog", linthresh=1, linscale=0.3)
-        ax.set_xlim(left=0)
+    count_along_x(ax, logarithmic=len(values) > _LONG_RUN)
     return finish(ax, "iteration", name)
 
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from edue_opt.errors import InputError
-from edue_opt.loading.record import Loading
+from edue_opt.loading.result import Loading
 from edue_opt.methods.result import Result
-from edue_opt.problem.arrays import Indices
+from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.report.canvas import GREY, INK, busy_window, colour, dashes, finish, panels, plain
 from edue_opt.report.selection import PairName, largest, loading_of, pair_position, position
 
@@ -35,7 +35,8 @@ def plot_departures(
 
     Args:
         pair: (origin, destination). By default the largest.
-        paths: The ids to draw. By default the pair's six busiest, and the sum of the others.
+        paths: The ids to draw. By default the pair's six busiest in use, and of the others the
+            sum of their rates and the least of their costs.
     """
     loading = loading_of(source)
     scenario, time = loading.scenario, loading.scenario.time
@@ -47,9 +48,9 @@ def plot_departures(
     for number, row in enumerate(rows):
         # Paths often have the very same rate or cost. Dashes and widths keep each one visible.
         line: dict[str, Any] = {"color": colour(number), "linestyle": dashes(number)}
-        label = f"path {plain(scenario.paths.ids[row])}{'' if rates[number].any() else ', unused'}"
-        above.stairs(rates[number], time.edges_h, color=colour(number), fill=True, alpha=0.08)
-        above.stairs(rates[number], time.edges_h, linewidth=1.7, label=label, **line)
+        is_named = paths is not None or rates[number].any()
+        label = f"path {plain(scenario.paths.ids[row])}" * bool(is_named)
+        _stairs(above, rates[number], time.edges_h, colour(number), label, dashes(number))
         below.plot(time.departures_h, cost_h[number], linewidth=1.2, **line)
         width = 3 + min(3, 8 / max(in_use, 1)) * used[number + 1 :].any(axis=1).sum()
         bold = np.where(used[number], cost_h[number], np.nan)
@@ -58,15 +59,19 @@ def plot_departures(
         below.plot(time.departures_h, bold, color=colour(number), linewidth=width, **dots)
     rest = loading.rates_vph[others].sum(axis=0)
     if rest.any():
-        label = f"{len(others):,} other path{'s' * (len(others) > 1)}"
-        above.stairs(rest, time.edges_h, color=GREY, linewidth=1.2, label=label, zorder=0.9)
+        count = int(loading.rates_vph[others].any(axis=1).sum())
+        _stairs(above, rest, time.edges_h, GREY, f"{count:,} other path{'s' * (count > 1)}", "-")
+    if others.size:
+        thin: Any = {"color": GREY, "linewidth": 1.0, "zorder": 0.9}
+        cheapest = loading.cost_h[others].min(axis=0)
+        below.plot(time.departures_h, cheapest, label="cheapest other path", **thin)
 
-    levels = []
+    levels, title = [], ""
     served = np.unique(scenario.paths.pair[rows])
     if len(served) == 1:
         name, level = _level(source, int(served[0]))
         below.axhline(level, color=INK, linestyle="--", linewidth=0.9, label=name, zorder=4)
-        above.set_title(plain(scenario.space.pair_labels[served[0]]), fontsize="medium")
+        title = plain(scenario.space.pair_labels[served[0]])
         levels.append(level)
 
     busy = used.any(axis=0) | (rest > _VISIBLE * rates.max())
@@ -76,9 +81,17 @@ def plot_departures(
     room = max(np.ptp(shown), 0.4 * np.abs(shown).min()) or 1.0
     below.set(xlim=(left, right), ylim=(shown.min() - 0.2 * room, shown.max() + 0.8 * room))
     above.set(xlim=(left, right), ylim=(0, 1.08 * max(rates.max(), rest.max()) or 1))
-    finish(above, "", "departure rate h (veh/h)")
+    finish(above, "", "departure rate h (veh/h)", title)
     finish(below, "departure time (h)", "cost Ψ (h)")
     return [above, below]
+
+
+def _stairs(ax: Axes, rates: Floats, edges_h: Floats, shade: str, label: str, dash: Any) -> None:
+    """``Axes.stairs`` takes longer to find the limits than to draw, and the caller sets those."""
+    from matplotlib.patches import StepPatch
+
+    style: Any = {"edgecolor": shade, "facecolor": (shade, 0.08), "linestyle": dash}
+    ax.add_artist(StepPatch(rates, edges_h, linewidth=1.7, label=label, **style))
 
 
 def _choose(
@@ -97,7 +110,8 @@ def _choose(
     own = np.flatnonzero(scenario.paths.pair == row)
     own = own[np.argsort(loading.cost_h[own].min(axis=1), kind="stable")]  # ties go to the cheapest
     rows = own[largest(loading.rates_vph[own].sum(axis=1))]
-    rows = rows[np.lexsort((rows, ~loading.rates_vph[rows].any(axis=1)))]
+    is_used = loading.rates_vph[rows].max(axis=1) > _VISIBLE * loading.rates_vph[rows].max()
+    rows = np.sort(rows[is_used]) if is_used.any() else own[:1]
     return rows, np.setdiff1d(own, rows)
 
 

@@ -77,11 +77,11 @@ def _relax(positions: Floats, hops: Floats) -> Floats:
     """Kamada and Kawai's springs, by majorisation: networkx's solver takes seconds at 400 nodes."""
     from scipy.spatial.distance import cdist
 
-    reach = np.divide(1, hops, out=np.zeros_like(hops), where=hops > 0)
-    stiffness = reach**2
+    inverse_hops = np.divide(1, hops, out=np.zeros_like(hops), where=hops > 0)
+    stiffness = inverse_hops**2
     solve = np.linalg.inv(np.diag(stiffness.sum(axis=1)) - stiffness + 1 / len(hops))
     for _ in range(_RELAXATIONS):
-        pull = reach / np.maximum(cdist(positions, positions), 1e-9)
+        pull = inverse_hops / np.maximum(cdist(positions, positions), 1e-9)
         positions = solve @ (pull.sum(axis=1)[:, None] * positions - pull @ positions)
     return positions
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edue_opt.loading.record import LinkCurves, Loading
+from edue_opt.loading.result import LinkCurves, Loading
 from edue_opt.methods.result import Result
 from edue_opt.problem.arrays import Floats
 from edue_opt.report.canvas import busy_window, colour, finish, panels, plain
@@ -67,10 +67,9 @@ def plot_link(
     moved = np.diff(entered + waiting + exited, prepend=0)
     window = busy_window(times, moved > 1e-4 * moved.max())
     above.set(xlim=window, ylim=(0, 1.05 * (entered + waiting).max() or 1))
-    below.set(xlim=window, ylim=(0, 1.3 * max(queue.max(), waiting.max()) or 1))
+    below.set(xlim=window, ylim=(0, 1.05 * max(queue.max(), waiting.max()) or 1))
     road = network.links[row]
     ends = f"{plain(road.from_node)} → {plain(road.to_node)}"
-    above.set_title(f"link {plain(road.link_id)} ({ends})", fontsize="medium")
-    finish(above, "", "cumulative count (veh)")
+    finish(above, "", "cumulative count (veh)", f"link {plain(road.link_id)} ({ends})")
     finish(below, "time (h)", "queue (veh)")
     return [above, below]

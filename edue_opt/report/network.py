@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from edue_opt.loading.record import Loading
+from edue_opt.loading.result import Loading
 from edue_opt.methods.result import Result
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.network import Network
 from edue_opt.problem.scenario import Scenario
-from edue_opt.report.canvas import INK, panels, plain
+from edue_opt.report.canvas import INK, legend_above, panels, plain
 from edue_opt.report.layout import link_shapes, node_positions
 from edue_opt.report.link import mean_delay_min, vehicles
 from edue_opt.report.selection import loading_of
@@ -62,7 +62,7 @@ def plot_network(source: Result | Loading | Scenario | Network, ax: Axes | None 
         locked = shapes[[network.link_index[name] for name in loading.gridlock], 3]
         cross: Any = {"marker": "X", "color": INK, "edgecolors": "white", "zorder": 4}
         ax.scatter(locked[:, 0], locked[:, 1], 20 * widest, label="gridlock", **cross)
-        ax.legend(loc="upper right", fontsize="small")
+        legend_above(ax)
     _labels(ax, network, positions, shapes)
     ax.margins(0.07)
     ax.autoscale_view()

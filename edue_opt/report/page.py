@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from edue_opt.loading.record import Loading
+from edue_opt.loading.result import Loading
 from edue_opt.methods.result import Result
 from edue_opt.report.page_figures import sections
 from edue_opt.report.page_tables import link_table, pair_table

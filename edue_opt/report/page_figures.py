@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from edue_opt.loading.record import Loading
+from edue_opt.loading.result import Loading
 from edue_opt.methods.result import Result
+from edue_opt.report.canvas import legend_shape
 from edue_opt.report.convergence import plot_convergence
 from edue_opt.report.demand import (
     plot_cost_history,
@@ -32,7 +33,9 @@ _PAIRS, _LINKS = 6, 4
 _VECTOR_POINTS = 4000
 """A curve or a set of dots with more points becomes pixels, whose size is bounded."""
 # The browser sets the text, so ids in any script show; a fixed salt makes the page repeatable.
-_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "edue", "font.size": 9.5}
+_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "edue", "font.size": 9.5, "axes.titley": 1.0}
+_STYLE |= {"axes.formatter.limits": (-3, 6)}  # so that a tick's label fits the left margin
+_LEFT_IN, _BOTTOM_IN, _TITLE_IN, _EDGE_IN = 0.85, 0.5, 0.2, 0.14
 
 
 class Picture(NamedTuple):
@@ -141,13 +144,33 @@ def _picture(
 ) -> Picture:
     from matplotlib.figure import Figure
 
-    figure = Figure((10.4 if wide else 5.1, height or 2.5 + rows), layout="constrained")
-    draw(figure.subplots(rows, sharex=True))
+    # Finding the margins by measuring every label would double the time for the page.
+    size = 10.4 if wide else 5.1, height or 2.6 + 1.2 * rows
+    figure = Figure(size, layout="constrained" if height else "none")
+    sides = {} if height else {"left": _LEFT_IN / size[0], "right": 1 - _EDGE_IN / size[0]}
+    draw(figure.subplots(rows, sharex=True, gridspec_kw=sides))
+    if not height:
+        _stack(figure)
     _rasterise_crowds(figure)
     image = io.BytesIO()
     figure.savefig(image, format="svg", dpi=170, metadata={"Date": None})
     address = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
     return Picture(address, description, wide)
+
+
+def _stack(figure: Figure) -> None:
+    """Share the height among the axes, leaving room for each one's legend and title."""
+    height_in, count = figure.get_figheight(), len(figure.axes)
+    above_in = [
+        legend_shape(ax)[1] / 72 + _TITLE_IN * bool(ax.get_title()) + _EDGE_IN for ax in figure.axes
+    ]
+    each_in, top_in = (height_in - _BOTTOM_IN - sum(above_in)) / count, height_in
+    for ax, room_in in zip(figure.axes, above_in, strict=True):
+        top_in -= room_in + each_in
+        left, _, width, _ = ax.get_position().bounds
+        ax.set_position((left, top_in / height_in, width, each_in / height_in))
+        ax.xaxis.set_label_coords(0.5, -0.3 / each_in)
+        ax.yaxis.set_label_coords((0.2 - _LEFT_IN) / (width * figure.get_figwidth()), 0.5)
 
 
 def _rasterise_crowds(figure: Figure) -> None:

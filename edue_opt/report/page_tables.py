@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edue_opt.loading.record import Loading
+from edue_opt.loading.result import Loading
 from edue_opt.methods.result import Result
 from edue_opt.problem.arrays import Floats, Indices, sum_by
 from edue_opt.report.link import lost_hours, mean_delay_min, vehicles

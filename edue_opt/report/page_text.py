@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edue_opt.loading.record import Loading
+from edue_opt.loading.result import Loading
 from edue_opt.methods.result import Result, Status
 from edue_opt.report.selection import loading_of
 

@@ -26,7 +26,7 @@ def plot_projection(
 
     Args:
         solution: From ``solve_projection`` or ``solve_model``.
-        pair: (origin, destination). By default the largest; its six busiest paths are drawn.
+        pair: (origin, destination). By default the largest; its six busiest used paths are drawn.
     """
     if not hasattr(solution, "costate"):
         raise InputError(
@@ -42,7 +42,8 @@ def plot_projection(
     times, costate = solution.state.columns.to_numpy(float), solution.costate.to_numpy()[row]
     nodes, controls = times[1:], solution.control.to_numpy()
     own = np.flatnonzero(solution.pair_of_path.to_numpy() == labels[row])
-    drawn = own[largest(controls[own].sum(axis=1))]
+    used = own[controls[own].any(axis=1)] if controls[own].any() else own[:1]
+    drawn = used[largest(controls[used].sum(axis=1))]
     # Under the backward difference a node's weight is its whole interval, on which h is constant.
     stepwise = np.allclose(solution.quadrature_h, np.diff(times), rtol=1e-3, atol=0)
 
@@ -63,8 +64,7 @@ def plot_projection(
         # Far from the target time g is hugely negative, and λ's rounding is no slope.
         room = controls[own].max() or np.nanmax(np.abs(costate)) or 1.0
         bottom.set_ylim(np.nanmin(costate) - 0.8 * room, np.nanmax(costate) + 1.2 * room)
-    top.set_title(plain(str(labels[row])), fontsize="medium")
-    finish(top, "", "control h (veh/h)")
+    finish(top, "", "control h (veh/h)", plain(str(labels[row])))
     finish(middle, "", "state y (veh)")
     finish(bottom, "time (h)", "costate λ")
     return [top, middle, bottom]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from edue_opt.errors import InputError, one_of
-from edue_opt.loading.record import LinkCurves, Loading
+from edue_opt.loading.result import LinkCurves, Loading
 from edue_opt.methods.result import History, Result
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.scenario import Scenario

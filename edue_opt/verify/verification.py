@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from edue_opt.display import html_card, text_table, wrapped
+
 TOLERANCE = 1e-8
 FORMAT = 1
 CHECKS = {
@@ -49,17 +51,29 @@ class Verification:
         return f"Verification({self.scenario!r}: {self.cases} cases, passed={self.passed})"
 
     def __str__(self) -> str:
-        rows = [("check", "equation", "worst error", "", "in the case")]
-        for row in self.table.itertuples():
-            verdict = "ok" if row.passed else "FAILED"
-            rows.append((row.check, row.equation, f"{row.error:.1e}", verdict, row.case))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        heading = f"{self.scenario}: {self.cases} cases on {self.scope}; Ipopt: {self.ipopt}."
-        verdict = f"Verified: every error is below {TOLERANCE:g}."
-        if not self.passed:
-            verdict = f"Not verified: {self.failure or f'an error is above {TOLERANCE:g}.'}"
-        return "\n".join([heading, "", *lines, "", verdict])
+        table = text_table(self._rows(), labels=2)
+        return "\n".join([wrapped(self._heading()), "", table, "", *map(wrapped, self._verdict())])
+
+    def _repr_html_(self) -> str:
+        return html_card(self._heading(), rows=self._rows(), notes=self._verdict())
+
+    def _heading(self) -> str:
+        return f"{self.scenario}: {self.cases} cases on {self.scope}; Ipopt: {self.ipopt}."
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        return [("check", "equation", "worst error", "")] + [
+            (row.check, row.equation, f"{row.error:.1e}", "ok" if row.passed else "FAILED")
+            for row in self.table.itertuples()
+        ]
+
+    def _verdict(self) -> list[str]:
+        if self.passed:
+            return [f"Verified: every error is below {TOLERANCE:g}."]
+        failed = (row for row in self.table.itertuples() if not row.passed)
+        return [
+            *(f"The check {row.Index} fails most in the case: {row.case}." for row in failed),
+            *f"Not verified: {self.failure or f'an error is above {TOLERANCE:g}.'}".splitlines(),
+        ]
 
     @property
     def cases(self) -> int:

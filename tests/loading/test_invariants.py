@@ -138,3 +138,25 @@ def test_the_node_model_meets_its_optimality_conditions(seed, arcs, exits, untie
     filled = share @ node.turning / supply
     assert (filled <= 1 + 1e-10).all()
     assert filled[price > 0] == pytest.approx(1, abs=1e-10)
+
+
+@pytest.mark.parametrize("loading", ["ltm", "point-queue", "vickrey", "spatial-queue"])
+def test_no_answer_depends_on_what_fresh_memory_holds(loading, monkeypatch):
+    scenario = random_grid(3, paths=None, loading=loading)
+
+    def costs():
+        late = np.zeros(scenario.space.shape)  # so that some links block while others are unused
+        late[0, 20:], late[1:, :5] = 900.0, 4000.0
+        run = eo.solve(scenario, projector="closed-form", max_iterations=6)
+        return [run.cost_h, *(eo.load(scenario, np.roll(late, k, 0)).cost_h for k in range(4))]
+
+    def filled_with_nan(*arguments, empty=np.empty, **options):
+        array = empty(*arguments, **options)
+        if array.dtype != object:
+            array.ravel("K").view(np.uint8)[:] = 255
+        return array
+
+    expected = costs()
+    monkeypatch.setattr(np, "empty", filled_with_nan)
+    for found, clean in zip(costs(), expected, strict=True):
+        np.testing.assert_array_equal(found, clean)

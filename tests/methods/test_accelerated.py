@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import edue_opt as eo
 from edue_opt.control.closed_form import ClosedFormProjector
 from edue_opt.methods.accelerated.complementarity import solve_complementarity
-from edue_opt.methods.accelerated.reflected import Pace, reflect
+from edue_opt.methods.accelerated.reflected import StepSize, reflect
 from edue_opt.methods.accelerated.working_set import WorkingSet
 from edue_opt.problem.scenario import LOADINGS
 
@@ -161,10 +161,10 @@ def test_a_step_into_gridlock_is_taken_back():
     scenario = loaded_ring(trips=400)
     operator, start = eo.Operator(scenario), eo.starting_point(scenario)
     cells = WorkingSet(operator, ClosedFormProjector(scenario.space), np.arange(160), start.demand)
-    state, pace = cells.load(start.rates.ravel()), Pace(1e3, slowest=1e-3, fastest=1e6)
-    assert cells.load(cells.project(state.rates, state.cost_h, pace.rate * start.demand)).locked
-    assert reflect(cells, state, start.demand, pace, 1) is state
-    assert pace.rate == 250
+    state, step_size = cells.load(start.rates.ravel()), StepSize(1e3, least=1e-3, greatest=1e6)
+    assert cells.load(cells.project(state.rates, state.cost_h, step_size.tau * start.demand)).locked
+    assert reflect(cells, state, start.demand, step_size, 1) is state
+    assert step_size.tau == 250
 
 
 def test_gridlock_is_never_called_converged():

@@ -177,3 +177,11 @@ def test_several_starts_show_equilibria_that_differ():
     scenario = affine_delay(steps=1).replace(delay=lambda h: np.maximum(delay(h), 0.2))
     spread = eo.solve_from_starts(scenario, 8, projector="closed-form")
     assert spread.converged and spread.demand_spread[0] > 0.3
+
+
+def test_a_gap_that_a_second_loading_does_not_confirm_is_not_called_a_solution():
+    drift_h = iter([0.0] + [0.03] * 9)
+    scenario = affine_delay().replace(delay=lambda h: 0.2 + h / 1000 + next(drift_h))
+    start = np.full((1, 10), 500.0)
+    result = eo.solve(scenario, eo.Projection(alpha=200), projector="closed-form", start=start)
+    assert result.status is eo.Status.STALLED and "loaded again" in result.message

@@ -8,7 +8,7 @@ import edue_opt as eo
 from edue_opt.control.closed_form import ClosedFormProjector
 from edue_opt.methods.accelerated import schedule
 from edue_opt.methods.accelerated.filtered import FilteredSteps
-from edue_opt.methods.accelerated.reflected import Pace
+from edue_opt.methods.accelerated.reflected import StepSize
 from edue_opt.methods.accelerated.stall import StallWatch
 from edue_opt.methods.accelerated.working_set import WorkingSet
 from edue_opt.problem.scenario import LOADINGS
@@ -85,7 +85,7 @@ def test_circling_weakens_the_filter_and_chatter_does_not(monkeypatch, period, g
         state.rates + wave * (np.cos(2 * np.pi * k / period) - 1) + k / 9 for k in range(1, 41)
     )
     monkeypatch.setattr(cells, "project", lambda *_: next(course))
-    steps = FilteredSteps(Pace(2.0, slowest=1e-3, fastest=1e3), pairs=2)
+    steps = FilteredSteps(StepSize(2.0, least=1e-3, greatest=1e3), pairs=2)
     steps.round(cells, state, start.demand, 40, None)
     assert steps.gain == pytest.approx(gain)
 

@@ -44,7 +44,7 @@ def test_the_papers_rule_is_met_by_a_small_step_far_from_equilibrium(scenario):
 def test_meeting_the_gap_is_not_meeting_the_papers_rule(scenario):
     options = {"projector": "closed-form", "gap": 100.0, "max_iterations": 2}
     comparison = compare(scenario, ["projection"], stop="paper", **options)
-    assert not comparison.passed and "before the paper's rule" in str(comparison)
+    assert not comparison.passed and "rule was not met" in " ".join(str(comparison).split())
 
 
 def test_labels_stay_text_in_csv_and_latex(scenario):
@@ -53,7 +53,7 @@ def test_labels_stay_text_in_csv_and_latex(scenario):
     rows = list(csv.DictReader(io.StringIO(comparison.to_csv())))
     assert rows[0]["method"] == "'=1+1"
     assert float(rows[0]["relative_gap"]) == comparison.results["=1+1"].relative_gap
-    comment, *lines = comparison.to_latex().splitlines()
+    comment, _, *lines = comparison.to_latex().splitlines()
     assert comment.startswith("% a \\input") and lines[0] == r"\begin{tabular}{lrrrrrrrr}"
     assert lines[5].startswith(r"{[}a]\_b \& 5\% \textbackslash{}x & ")
     assert {line.count(" & ") for line in lines if line.endswith(r"\\")} == {8}

@@ -1,11 +1,11 @@
 """Filtered steps: reflected steps, about ten times longer, for large working sets.
 
-A queue integrates its inflow, so it answers slow waves in the day most strongly, and they limit the
-step. These steps answer to an estimate of the waits that takes such waves in slowly. The estimate
-is at rest only where it equals the waits, so the equilibria are the same.
+A queue integrates its inflow, so Ψ is steepest for changes of h that vary slowly over the day, and
+those limit the step. Here the costs come from an estimate of the waits, which takes in such changes
+only gradually: a preconditioner. At rest the estimate equals the waits, so the equilibria are kept.
 
-Two things adapt to the *straightness* of a round: the distance between its ends, as a share of the
-distance travelled. A straight round could have gone further, and a crooked one circles.
+The filter's gain and each pair's step adapt to a round's *straightness*: the distance between its
+ends, over the distance travelled. Near 1 the steps could be longer, and well below 1 they circle.
 """
 
 from __future__ import annotations
@@ -17,22 +17,22 @@ import numpy as np
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.wait_filter import filtered
 from edue_opt.methods.accelerated.anchor import Anchor
-from edue_opt.methods.accelerated.reflected import Pace, Pricing, reflect
+from edue_opt.methods.accelerated.reflected import CostOracle, StepSize, reflect
 from edue_opt.methods.accelerated.working_set import State, WorkingSet
 from edue_opt.problem.arrays import Floats, Mask
 
-_MOST_TURN, _HASTE = 0.3, 0.1
+_RATIO_LIMIT, _EXTRA_GROWTH = 0.3, 0.1
 _FIRST_GAIN, _LEAST_GAIN = 0.5, 0.45
 _CIRCLING, _STRAIGHT, _ZIGZAG = 0.75, 0.9, 0.6
 _FACTOR_CHANGE, _FACTOR_MEMORY, _WIDEST_FACTOR = 1.2, 0.97, 100.0
 _CHATTER = 0.5
 
 
-class FilteredSteps(Pricing):
+class FilteredSteps(CostOracle):
     """Rounds of filtered steps. What they learn outlives a change of the path set."""
 
-    def __init__(self, pace: Pace, pairs: int) -> None:
-        self.pace = replace(pace, most_turn=_MOST_TURN, haste=_HASTE)
+    def __init__(self, step_size: StepSize, pairs: int) -> None:
+        self.step_size = replace(step_size, ratio_limit=_RATIO_LIMIT, extra_growth=_EXTRA_GROWTH)
         self.gain = _FIRST_GAIN
         """λ. At 1 these are plain reflected steps."""
         self._factor = np.ones(pairs)
@@ -48,14 +48,14 @@ class FilteredSteps(Pricing):
         self, cells: WorkingSet, state: State, size: Floats, steps: int, anchor: Anchor | None
     ) -> State:
         """Take some steps, and adapt. The costs of the state returned are the filtered ones."""
-        self._travelled, self._swerved, self._last_move = np.zeros((3, len(cells)))
+        self._travelled, self._oscillation, self._last_move = np.zeros((3, len(cells)))
         # Small pairs barely move a queue, so they can afford to move a larger share of their flow.
         size = self._factor * np.sqrt(size * size.mean())
-        end = reflect(cells, state, size, self.pace, steps, anchor, self)
+        end = reflect(cells, state, size, self.step_size, steps, anchor, self)
         travelled = cells.total(self._travelled)
         distance = cells.total(np.abs(end.rates - state.rates))
-        # A pair that swerves at every step has too long a step, which is no fault of the filter.
-        chatters = cells.total(self._swerved) > _CHATTER * travelled
+        # A pair that oscillates from step to step has too long a step: the filter is not at fault.
+        chatters = cells.total(self._oscillation) > _CHATTER * travelled
         self._adapt_gain(distance.sum(), np.where(chatters, distance, travelled).sum())
         # An anchor straightens every pair's course, which then says nothing of its step.
         has_vote = (travelled > 1e-9 * cells.total(state.rates)) & (anchor is None)
@@ -79,7 +79,7 @@ class FilteredSteps(Pricing):
         assert self._estimates is not None
         self._estimates = self._estimates[1], self._trial
         self._travelled += np.abs(move)
-        self._swerved += np.abs(move - self._last_move)
+        self._oscillation += np.abs(move - self._last_move)
         self._last_move = move
         return True
 

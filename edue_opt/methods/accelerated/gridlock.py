@@ -1,4 +1,4 @@
-"""Keeping out of gridlock, whose costs show no way back."""
+"""Keeping out of gridlock. Its costs are stand-ins, so no step can find the way out again."""
 
 from __future__ import annotations
 
@@ -20,18 +20,18 @@ def thinned(scenario: Scenario, point: Point) -> Point:
     return space.point(kept * (point.rates + even.rates))
 
 
-class Refuge:
+class Incumbent:
     """The point with the least excess cost so far, in hours.
 
-    Steps that each pay those who take them can still slide into a jam in which all pay dearly.
-    Relative to such costs the gap is small, so the gap alone would not show it.
+    Steps can lead gradually into a jam in which every trip is very dear. The relative gap is small
+    there, because it is divided by those costs, so the excess is compared in hours.
     """
 
     def __init__(self, point: Point, state: State, gap: float) -> None:
         self._keep(point, state, gap)
         self._tolerated_rise = 4.0
 
-    def calls_back(self, point: Point, state: State, gap: float) -> bool:
+    def asks_for_restart(self, point: Point, state: State, gap: float) -> bool:
         """Whether to return here. Each time, a larger rise in cost is allowed afterwards."""
         dearer = state.mean_cost_h > self._tolerated_rise * self._mean_cost_h > 0
         if not self._locked and (state.locked or dearer):

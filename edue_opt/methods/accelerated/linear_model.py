@@ -8,18 +8,18 @@ from edue_opt.methods.accelerated.complementarity import solve_complementarity
 from edue_opt.methods.accelerated.working_set import State, WorkingSet
 from edue_opt.problem.arrays import Floats
 
-_NUDGE = 1e-7
+_DIFFERENCE_STEP = 1e-7
 """The relative step of the finite differences."""
 
 
 class LinearModel:
-    """The unknowns are Δh/α and Δv. All are in hours, so the problem's scale does not show."""
+    """The unknowns are Δh/α and Δv. All are in hours, whatever the problem's scale."""
 
     def __init__(self, cells: WorkingSet, state: State, step: Floats, size: Floats) -> None:
         self._cells, self._state, self._step = cells, state, step
         space, n, alpha = cells.space, len(cells), step[cells.pair]
         travelling, cell, pair = cells.travelling(state.rates), np.arange(n), np.arange(space.pairs)
-        nudge = _NUDGE * np.maximum(state.rates, size[cells.pair] / space.time.length_h)
+        nudge = _DIFFERENCE_STEP * np.maximum(state.rates, size[cells.pair] / space.time.length_h)
 
         matrix = np.zeros((n + space.pairs, n + space.pairs))
         matrix[:n, :n] = cells.jacobian(state, nudge) * alpha
@@ -29,8 +29,8 @@ class LinearModel:
         slopes = np.diag(own) + cells.demand.cross_slopes(travelling).toarray()
         matrix[n:, :n] = slopes[:, cells.pair] * (space.time.step_h * alpha)
         matrix[n + pair, n + pair] = np.where(space.fixed, 1e-14, 1.0)
-        self._matrix, self._going_h = matrix, cells.going_cost(state)
-        excess_h = state.cost_h - self._going_h[cells.pair]
+        self._matrix, self._reference_h = matrix, cells.reference_cost(state)
+        excess_h = state.cost_h - self._reference_h[cells.pair]
         self._value = np.concatenate([excess_h, np.zeros(space.pairs)])
 
     def cost_change(self, move: Floats) -> Floats:

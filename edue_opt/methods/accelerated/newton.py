@@ -1,8 +1,9 @@
 """Regularised Newton steps on a working set.
 
 Each is one implicit projection step, of length α/σ, on the linearised problem. Ψ has a kink
-wherever a queue appears or vanishes, and a long step crosses some. What that spoils is what a queue
-answers quickly, so a few reflected steps repair it, and the step is judged only after them.
+wherever a queue appears or vanishes, and a long step crosses some. The error that this leaves lies
+mostly where Ψ is steep, and there reflected steps converge fast. So the Newton step is a predictor,
+a few reflected steps are its corrector, and a non-monotone rule accepts or rejects the two as one.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edue_opt.methods.accelerated.linear_model import LinearModel
-from edue_opt.methods.accelerated.reflected import Pace, reflect
+from edue_opt.methods.accelerated.reflected import StepSize, reflect
 from edue_opt.methods.accelerated.working_set import State, WorkingSet
 from edue_opt.problem.arrays import Floats
 
@@ -23,28 +24,28 @@ _SHORTEST_SHARE = 0.1
 
 
 @dataclass(frozen=True)
-class Temper:
-    """How far a spell trusts its steps. Each temper solves problems on which the other circles."""
+class AcceptanceRule:
+    """When a step is accepted. Phases alternate two rules: each works where the other cycles."""
 
     tolerated_rise: float
     """A step may raise the residual to this multiple of the least of the last five."""
-    repair_steps: int
-    wariness: float
+    corrector_steps: int
+    monotone_chance: float
     """The chance that, after a step with no gain, the next must gain or be cut short."""
     patience: int
-    """The spell ends after this many steps with no gain in the gap."""
+    """The phase ends after this many steps with no gain in the gap."""
 
 
-CAREFUL = Temper(tolerated_rise=3.0, repair_steps=30, wariness=0.5, patience=10)
-BOLD = Temper(tolerated_rise=30.0, repair_steps=5, wariness=0.1, patience=20)
+STRICT = AcceptanceRule(tolerated_rise=3.0, corrector_steps=30, monotone_chance=0.5, patience=10)
+LENIENT = AcceptanceRule(tolerated_rise=30.0, corrector_steps=5, monotone_chance=0.1, patience=20)
 
 
 class Newton:
-    """A spell of Newton steps, which adapts σ as it goes."""
+    """A phase of Newton steps, which adapts σ as it goes."""
 
-    def __init__(self, size: Floats, pace: Pace, temper: Temper, seed: int) -> None:
-        self.temper = temper
-        self._size, self._pace, self._step = size, pace, pace.rate * size
+    def __init__(self, size: Floats, step_size: StepSize, rule: AcceptanceRule, seed: int) -> None:
+        self.rule = rule
+        self._size, self._step_size, self._step = size, step_size, step_size.tau * size
         self._sigma = _FIRST_SIGMA
         self._residuals: list[float] = []
         self._random = np.random.default_rng(seed)  # a fixed rule could lock into a cycle
@@ -53,18 +54,18 @@ class Newton:
         """The next state, or None if no σ gives an acceptable one."""
         residual = cells.residual(state, self._step)
         self._residuals.append(residual)
-        record = min(self._residuals[-5:])
-        wary = residual > 0.9 * min(self._residuals[-5:-1], default=np.inf)
-        if wary and self._random.random() < self.temper.wariness:
-            acceptable = 0.9 * record
+        reference = min(self._residuals[-5:])
+        has_no_gain = residual > 0.9 * min(self._residuals[-5:-1], default=np.inf)
+        if has_no_gain and self._random.random() < self.rule.monotone_chance:
+            acceptable = 0.9 * reference
         else:
-            acceptable = max(self.temper.tolerated_rise * record, residual)
+            acceptable = max(self.rule.tolerated_rise * reference, residual)
 
         model = LinearModel(cells, state, self._step, self._size)
         for _ in range(_TRIALS):
             rates = model.solution(self._sigma)
             if rates is not None:
-                trial, reached = self._repaired(cells, state, rates, residual)
+                trial, reached = self._corrected(cells, state, rates, residual)
                 if reached < acceptable:
                     if reached < 1.2 * residual:
                         self._sigma = max(self._sigma / 3, 1e-9)
@@ -75,24 +76,24 @@ class Newton:
             self._sigma *= 3
         return None
 
-    def _repaired(
+    def _corrected(
         self, cells: WorkingSet, state: State, rates: Floats, residual: float
     ) -> tuple[State, float]:
-        """The state at ``rates``, or after repairs if that is better, and its residual."""
+        """The state at ``rates``, or after the corrector if that is better, and its residual."""
         trial = cells.load(rates)
         if trial.jams(state):
             return trial, np.inf
         reached = cells.residual(trial, self._step)
         if reached <= residual / 2:
             return trial, reached
-        repaired = reflect(cells, trial, self._size, self._pace, self.temper.repair_steps)
-        after = cells.residual(repaired, self._step)
-        return (repaired, after) if after < reached else (trial, reached)
+        corrected = reflect(cells, trial, self._size, self._step_size, self.rule.corrector_steps)
+        after = cells.residual(corrected, self._step)
+        return (corrected, after) if after < reached else (trial, reached)
 
     def _past_first_kinks(
         self, cells: WorkingSet, model: LinearModel, state: State, rates: Floats, residual: float
     ) -> State | None:
-        """Go just as far as the model's error is felt, so that the next model sees its cause."""
+        """Bisect for a point just past the first kinks, so that the next Jacobian sees them."""
         move = rates - state.rates
         predicted, alpha = model.cost_change(move), self._step[cells.pair]
         low, high = 0.0, 1.0
@@ -100,8 +101,8 @@ class Newton:
             share = (low + high) / 2
             trial = cells.load(state.rates + share * move)
             error = np.where(trial.rates > 0, trial.cost_h - state.cost_h - share * predicted, 0.0)
-            felt = np.sqrt(alpha @ error**2)
-            if 0.15 * residual < felt < 0.5 * residual or high < _SHORTEST_SHARE:
+            model_error = np.sqrt(alpha @ error**2)
+            if 0.15 * residual < model_error < 0.5 * residual or high < _SHORTEST_SHARE:
                 break
-            low, high = (share, high) if felt < 0.5 * residual else (low, share)
+            low, high = (share, high) if model_error < 0.5 * residual else (low, share)
         return trial if share > _SHORTEST_SHARE and not trial.jams(state) else None

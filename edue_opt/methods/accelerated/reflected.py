@@ -2,8 +2,8 @@
 
     h⁺ = P[h − α Ψ(h) − α (Ψ(h) − Ψ(h⁻))]
 
-A queue is the time integral of its inflow, so Ψ mostly turns h round the equilibrium instead of
-pulling it in. The extra term anticipates the turn, at no extra loading or projection.
+A queue is the time integral of its inflow, so ∂Ψ/∂h is nearly skew-symmetric, and plain projection
+steps spiral round the equilibrium. The extra term damps that, at no extra loading or projection.
 """
 
 from __future__ import annotations
@@ -22,40 +22,43 @@ _kernel = cached_compiler([Path(__file__)], nogil=True, error_model="numpy")
 
 
 @dataclass
-class Pace:
-    """α_w = ``rate`` × the pair's size, so that every pair moves a like share of its flow."""
+class StepSize:
+    """α_w = τ × the pair's size, so that every pair moves a like share of its flow.
 
-    rate: float
-    slowest: float
-    fastest: float
-    most_turn: float = 0.45
-    """The step shrinks when α ‖ΔΨ‖ exceeds this share of ‖Δh‖."""
-    haste: float = 0.0
-    """It grows by 1% a step, and by up to this much more while far below that share."""
-    has_met_resistance: bool = False
+    τ adapts to α ‖ΔΨ‖ / ‖Δh‖, the step times a local estimate of Ψ's Lipschitz constant.
+    """
 
-    def adapt(self, turn: float) -> None:
-        """Grow until the costs start to answer the steps, and give way when they do."""
-        self.has_met_resistance |= turn > self.most_turn / 20
-        if turn > self.most_turn:
+    tau: float
+    least: float
+    greatest: float
+    ratio_limit: float = 0.45
+    """τ shrinks when that ratio exceeds this. For a monotone Ψ, the steps converge below ½."""
+    extra_growth: float = 0.0
+    """Otherwise it grows by 1% a step, and by up to this much more while far below the limit."""
+    has_seen_curvature: bool = False
+
+    def adapt(self, ratio: float) -> None:
+        """Grow τ quickly while the costs hardly change, then slowly; shrink it above the limit."""
+        self.has_seen_curvature |= ratio > self.ratio_limit / 20
+        if ratio > self.ratio_limit:
             self.scale(0.8)
-        elif turn > self.most_turn / 20:
-            self.scale(1.01 + self.haste * (1 - turn / self.most_turn) ** 2)
+        elif ratio > self.ratio_limit / 20:
+            self.scale(1.01 + self.extra_growth * (1 - ratio / self.ratio_limit) ** 2)
         else:
-            self.scale(1.15 if self.has_met_resistance else 2.0)
+            self.scale(1.15 if self.has_seen_curvature else 2.0)
 
     def back_off(self) -> None:
         """A step ran into gridlock, and was taken back."""
-        self.has_met_resistance = True
+        self.has_seen_curvature = True
         self.scale(0.25)
 
     def scale(self, factor: float) -> None:
-        """Change the rate, within its bounds."""
-        self.rate = min(max(factor * self.rate, self.slowest), self.fastest)
+        """Change τ, within its bounds."""
+        self.tau = min(max(factor * self.tau, self.least), self.greatest)
 
 
-class Pricing:
-    """The costs that the steps answer to. Here, they are Ψ itself."""
+class CostOracle:
+    """The costs that the steps use. Here they are Ψ itself; filtered steps replace them."""
 
     def begin(self, cells: WorkingSet, state: State) -> tuple[State, Floats]:
         """The state to go on from, and the last change in its costs."""
@@ -74,28 +77,28 @@ def reflect(
     cells: WorkingSet,
     state: State,
     size: Floats,
-    pace: Pace,
+    step_size: StepSize,
     steps: int,
     anchor: Anchor | None = None,
-    pricing: Pricing | None = None,
+    oracle: CostOracle | None = None,
 ) -> State:
     """Take some steps, each of one projection and one loading."""
-    pricing, used = pricing or Pricing(), np.count_nonzero(state.rates)
-    state, change = pricing.begin(cells, state)
+    oracle, used = oracle or CostOracle(), np.count_nonzero(state.rates)
+    state, change = oracle.begin(cells, state)
     for _ in range(steps):
-        step = pace.rate * size
+        step = step_size.tau * size
         cost_h = state.cost_h + change
         if anchor is not None:
             cost_h += anchor.pull() / step[cells.pair]
-        following = pricing.load(cells, cells.project(state.rates, cost_h, step))
-        if following.jams(state) and pace.rate > pace.slowest:
-            pace.back_off()
+        following = oracle.load(cells, cells.project(state.rates, cost_h, step))
+        if following.jams(state) and step_size.tau > step_size.least:
+            step_size.back_off()
             change = np.zeros(len(cells))
             continue
         move, change = following.rates - state.rates, following.cost_h - state.cost_h
-        if not pricing.accept(move):
+        if not oracle.accept(move):
             break
-        pace.adapt(_turn(cells.pair, cells.space.fixed, move, change, step))
+        step_size.adapt(_lipschitz_ratio(cells.pair, cells.space.fixed, move, change, step))
         if anchor is not None:
             anchor.follow(move)
         state = following
@@ -105,17 +108,19 @@ def reflect(
 
 
 @_kernel
-def _turn(pair: Indices, fixed: Mask, move: Floats, change: Floats, step: Floats) -> float:
-    """α ‖ΔΨ‖ / ‖Δh‖ over the cells that moved. A fixed pair feels no change common to its cells."""
+def _lipschitz_ratio(
+    pair: Indices, fixed: Mask, move: Floats, change: Floats, step: Floats
+) -> float:
+    """α ‖ΔΨ‖ / ‖Δh‖ over the cells that moved. A fixed pair's mean change moves no one."""
     total, count = np.zeros(len(step)), np.zeros(len(step))
     for cell in range(len(pair)):
         if move[cell] != 0 and fixed[pair[cell]]:
             total[pair[cell]] += change[cell]
             count[pair[cell]] += 1
-    felt = moved = 0.0
+    changed = moved = 0.0
     for cell in range(len(pair)):
         if move[cell] != 0:
             w = pair[cell]
-            felt += step[w] * (change[cell] - total[w] / max(count[w], 1.0)) ** 2
+            changed += step[w] * (change[cell] - total[w] / max(count[w], 1.0)) ** 2
             moved += move[cell] ** 2 / step[w]
-    return float(np.sqrt(felt / max(moved, 1e-300)))
+    return float(np.sqrt(changed / max(moved, 1e-300)))

@@ -1,7 +1,7 @@
 """Which kind of step the accelerated method takes when.
 
 Reflected steps, filtered if the working set is large, run for as long as they keep halving the gap.
-A spell of Newton steps follows if the working set is small enough, and an anchored spell if not.
+A phase of Newton steps follows if the working set is small enough, and an anchored phase if not.
 Each such cycle is more patient than the one before.
 """
 
@@ -15,22 +15,24 @@ import numpy as np
 from edue_opt.loading.loader import Flows
 from edue_opt.methods.accelerated.anchor import Anchor
 from edue_opt.methods.accelerated.filtered import FilteredSteps
-from edue_opt.methods.accelerated.gridlock import Refuge, thinned
-from edue_opt.methods.accelerated.newton import BOLD, CAREFUL, Newton
-from edue_opt.methods.accelerated.reflected import Pace, reflect
+from edue_opt.methods.accelerated.gridlock import Incumbent, thinned
+from edue_opt.methods.accelerated.newton import LENIENT, STRICT, Newton
+from edue_opt.methods.accelerated.reflected import StepSize, reflect
 from edue_opt.methods.accelerated.stall import FAR_GAP, StallWatch
 from edue_opt.methods.accelerated.working_set import State, WorkingSet, choose_cells
 from edue_opt.methods.measure import Measure
 from edue_opt.methods.method import Iterate, relative
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.start import default_start
-from edue_opt.methods.stopping import Record
+from edue_opt.methods.stopping import RunningMinimum
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.space import Point
 
 NEWTON_CELLS = 1200
 """A Newton step costs a loading for each cell, and a dozen dense factorisations."""
+CHEAP_NEWTON_CELLS = 300
+"""With so few cells, a Newton phase that comes too soon loses little, so the first comes early."""
 POLISH_CELLS, POLISH_GAP = 3000, 2e-4
 """Near an equilibrium few Newton steps are needed, so larger ones pay."""
 _CIRCLING_GAIN, _CIRCLING_LOADINGS = 0.7, 400
@@ -45,7 +47,7 @@ _THINNINGS = 4
 
 
 class Schedule:
-    """One run. Its pace and counts outlive a change of the path set."""
+    """One run. Its step size and counts outlive a change of the path set."""
 
     def __init__(self) -> None:
         self._rounds = self._steps = self._cycles = self._cells = self._thinnings = 0
@@ -59,8 +61,8 @@ class Schedule:
         """All iterates from X^0 on."""
         demand = start.demand if start.demand.any() else default_start(operator).demand
         self._typical_demand = float(demand.mean()) or 1.0
-        rate = 10 / operator.space.time.length_h**2
-        self._pace = Pace(rate, slowest=1e-3 * rate, fastest=1e7 * rate)
+        tau = 10 / operator.space.time.length_h**2
+        self._step_size = StepSize(tau, least=1e-3 * tau, greatest=1e7 * tau)
         return self._resume(operator, projector, start)
 
     def _resume(self, operator: Operator, projector: Projector, start: Point) -> Iterator[Iterate]:
@@ -76,24 +78,23 @@ class Schedule:
         for _ in range(_THINNINGS):
             if operator.locked and not self._constrained:
                 yield self._jump_to(thinned(operator.scenario, self._point))
-        self._refuge = Refuge(self._point, self._state(), self._gap)
+        self._incumbent = Incumbent(self._point, self._state(), self._gap)
         while not self._stalled():
-            yield from self._reflected_spell()
+            yield from self._reflected_phase()
             limit = POLISH_CELLS if self._gap < POLISH_GAP else NEWTON_CELLS
             if self._cells <= limit and not self._stalled():
-                yield from self._newton_spell()
+                yield from self._newton_phase()
             # An anchor slows drift too, so near an equilibrium filtered steps take turns without.
             had_its_turn = self._anchor and self._filtered and self._gap < POLISH_GAP
             needs_anchor = self._cells > NEWTON_CELLS and not had_its_turn
             self._anchor = (self._anchor or Anchor()) if needs_anchor else None
             self._cycles += 1
 
-    def _reflected_spell(self) -> Iterator[Iterate]:
-        halved = Record(0.5, self._gap, self._steps)
+    def _reflected_phase(self) -> Iterator[Iterate]:
+        halved = RunningMinimum(0.5, self._gap, self._steps)
         while not self._stalled():
             cells, state = self._working_set(3)
-            patience = (1 + self._cycles) * max(100, 3 * len(cells))
-            if self._steps - halved.set_at >= patience and not self._constrained:
+            if self._steps - halved.set_at >= self._patience() and not self._constrained:
                 return
             self._rounds += 1
             affordable = max(int(_ROUND_WORK / cells.work), _SHORTEST_ROUND)
@@ -101,21 +102,32 @@ class Schedule:
             filtered = self._filtered_steps()
             anchor = self._anchor_on(cells, filtered)
             if filtered is None:
-                state = reflect(cells, state, self._sizes(), self._pace, steps, anchor)
+                state = reflect(cells, state, self._sizes(), self._step_size, steps, anchor)
             else:
                 state = filtered.round(cells, state, self._sizes(), steps, anchor)
             self._steps += steps
             yield self._move_to(cells.point(state.rates), state.flows)
             halved.note(self._gap, self._steps)
-            if self._refuge.calls_back(self._point, state, self._gap) and not self._constrained:
-                (self._pace if filtered is None else filtered.pace).back_off()
-                yield self._jump_to(self._refuge.point)
+            if (
+                self._incumbent.asks_for_restart(self._point, state, self._gap)
+                and not self._constrained
+            ):
+                (self._step_size if filtered is None else filtered.step_size).back_off()
+                yield self._jump_to(self._incumbent.point)
                 return
             # At the brink of gridlock costs are so steep that the steps shrink to nothing.
-            is_stuck = filtered is not None and filtered.pace.rate < 20 * filtered.pace.slowest
+            is_stuck = (
+                filtered is not None and filtered.step_size.tau < 20 * filtered.step_size.least
+            )
             if is_stuck and self._gap > FAR_GAP and self._thinnings < _THINNINGS:
                 self._thinnings += 1
                 yield self._jump_to(thinned(self._operator.scenario, self._point))
+
+    def _patience(self) -> int:
+        """The reflected steps allowed for halving the gap."""
+        if self._cycles == 0 and self._cells <= CHEAP_NEWTON_CELLS and self._filtered is None:
+            return max(30, self._cells // 2)
+        return (1 + self._cycles) * max(100, 3 * self._cells)
 
     def _filtered_steps(self) -> FilteredSteps | None:
         """They are for many pairs, and for working sets too large for Newton's steps."""
@@ -125,7 +137,7 @@ class Schedule:
         )
         if is_large and operator.loader and not self._constrained:
             if self._filtered is None:
-                self._filtered = FilteredSteps(self._pace, operator.space.pairs)
+                self._filtered = FilteredSteps(self._step_size, operator.space.pairs)
             return self._filtered
         self._forget_estimate()
         return None
@@ -138,16 +150,16 @@ class Schedule:
             self._anchor.carry_to(cells.cells)
         return self._anchor
 
-    def _newton_spell(self) -> Iterator[Iterate]:
-        if self._filtered is not None:  # the repairs are plain steps, whose pace is out of date
+    def _newton_phase(self) -> Iterator[Iterate]:
+        if self._filtered is not None:  # the corrector takes plain steps, whose τ is out of date
             self._forget_estimate()
             cells, state = self._working_set(3)
-            state = reflect(cells, state, self._sizes(), self._pace, _LONGEST_ROUND)
+            state = reflect(cells, state, self._sizes(), self._step_size, _LONGEST_ROUND)
             yield self._move_to(cells.point(state.rates), state.flows)
-        temper = BOLD if self._cycles % 2 else CAREFUL
-        newton = Newton(self._sizes(), self._pace, temper, seed=self._cycles)
-        gained, steps, best = Record(0.8), 0, (self._gap, self._point)
-        while steps - gained.set_at < temper.patience and not self._stalled():
+        rule = LENIENT if self._cycles % 2 else STRICT
+        newton = Newton(self._sizes(), self._step_size, rule, seed=self._cycles)
+        gained, steps, best = RunningMinimum(0.8), 0, (self._gap, self._point)
+        while steps - gained.set_at < rule.patience and not self._stalled():
             cells, state = self._working_set(5)
             following = newton.step(cells, state) if len(cells) <= POLISH_CELLS else None
             if following is None:
@@ -168,7 +180,7 @@ class Schedule:
         return self._stall.has_stalled(loadings, self._cells, has_newton) and not self._constrained
 
     def _jump_to(self, point: Point) -> Iterate:
-        """No steps led there, so what they remember no longer holds."""
+        """The filter and the anchor remember earlier steps, so they start afresh after a jump."""
         self._forget_estimate()
         self._anchor = self._anchor and Anchor()
         return self._move_to(point, None)

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from edue_opt.methods.stopping import Record
+from edue_opt.methods.stopping import RunningMinimum
 
 _ROUNDING_GAP = 1e-13
 FAR_GAP, _FAR_PATIENCE = 0.1, 8_000
 _CIRCLING_GAP, _CIRCLING_PATIENCE = 3e-3, 10_000
 _LONG_RUN, _LATE_PATIENCE = 20_000, 3_000
-"""A run that circles sets a record by chance now and then, so later it must keep gaining."""
+"""A run that circles finds a better gap by chance now and then, so later it must keep gaining."""
 
 
 class StallWatch:
     """Progress is a gap that is a tenth below the best so far."""
 
     def __init__(self) -> None:
-        self._best = Record(0.9)
-        self._on_network = Record(0.9)
+        self._best = RunningMinimum(0.9)
+        self._on_network = RunningMinimum(0.9)
         """Of the gaps just after paths were added, which hold for the whole network."""
 
     def note(self, gap: float, loadings: int) -> None:
@@ -26,9 +26,9 @@ class StallWatch:
     def note_new_paths(self, gap: float, loadings: int) -> None:
         """Gaps on fewer paths no longer count, but adding paths is no progress in itself."""
         if self._best.value < 0.1 * gap:  # the smaller set was solved
-            self._on_network = Record(0.9)
+            self._on_network = RunningMinimum(0.9)
         self._on_network.note(gap, loadings)
-        self._best = Record(0.9, self._on_network.value, self._on_network.set_at)
+        self._best = RunningMinimum(0.9, self._on_network.value, self._on_network.set_at)
 
     def idle_for(self, loadings: int) -> int:
         """The loadings since the last progress."""

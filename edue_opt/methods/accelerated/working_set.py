@@ -138,7 +138,7 @@ class WorkingSet:
         pulled = rates - step[self.pair] * cost_h
         return self.projector.project_cells(self.cells, pulled, target, weight)
 
-    def going_cost(self, state: State) -> Floats:
+    def reference_cost(self, state: State) -> Floats:
         """What each pair's trips should cost: Θ, or for a fixed pair the mean that it pays."""
         total = self.total(state.rates)
         mean = self.total(state.rates * state.cost_h) / np.where(total > 0, total, 1.0)
@@ -146,9 +146,11 @@ class WorkingSet:
         return np.where(self.space.fixed, mean, theta)
 
     def residual(self, state: State, step: Floats) -> float:
-        """‖min(h/α, Ψ − v)‖, weighted by α: smoother than the gap, and zero just where it is."""
+        """‖min(h/α, Ψ − v)‖, weighted by α: the natural residual, smoother than the gap."""
         alpha = step[self.pair]
-        excess = np.minimum(state.rates / alpha, state.cost_h - self.going_cost(state)[self.pair])
+        excess = np.minimum(
+            state.rates / alpha, state.cost_h - self.reference_cost(state)[self.pair]
+        )
         return float(np.sqrt(alpha @ excess**2))
 
 

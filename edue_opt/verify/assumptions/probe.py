@@ -8,6 +8,7 @@ from decimal import Decimal
 from math import isfinite
 from typing import Any
 
+from edue_opt.display import wrapped
 from edue_opt.errors import finite, whole
 from edue_opt.methods.driver import solve
 from edue_opt.methods.proximal import Proximal
@@ -45,9 +46,13 @@ class AssumptionReport:
     proximal: ProximalBound
     seed: int
 
+    def __repr__(self) -> str:
+        found = sum(map(bool, self.operator.counterexamples.values()))
+        return f"AssumptionReport({self.solution.scenario.name!r}: {found} counterexamples)"
+
     def __str__(self) -> str:
         parts = self._constants(), self._counterexamples(), self._mswm(), self._proximal()
-        return "\n\n".join("\n".join(lines) for lines in parts)
+        return "\n\n".join("\n".join(map(wrapped, lines)) for lines in parts)
 
     def summary(self) -> dict[str, Any]:
         """The numbers, ready for JSON: what is not finite is None."""
@@ -134,7 +139,7 @@ def _row(label: str, value: float | str) -> str:
 def _verdict(found: Counterexample | None) -> str:
     if found is None:
         return "none found"
-    return f"false: {found.at_first:.6g} and {found.at_second:.6g} (margin {found.margin:.0e})"
+    return f"false: {found.at_first:.5g} and {found.at_second:.5g}"
 
 
 def probe_assumptions(

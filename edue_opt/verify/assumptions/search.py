@@ -32,7 +32,7 @@ from edue_opt.verify.assumptions.directions import extreme_directions, random_po
 from edue_opt.verify.assumptions.secants import Secants
 
 LEAST_LOADINGS = 100
-_REACHES = np.array([0.02, 0.15, 0.5, 1.0])
+_SHARES = np.array([0.02, 0.15, 0.5, 1.0])
 """Where a line is sampled, as shares of the way to its end."""
 _BEYOND_GAP = 10.0
 """Minty's condition fails at any inexact solution, so a violation must be this × its error."""
@@ -139,7 +139,7 @@ class _Search:
             room = x.rates[moving] / d.rates[moving]
             farthest = 3 * np.abs(room).min()
             back, forth = (np.min(r, where=r > 0, initial=farthest) for r in (room, -room))
-            self._scan(x, f, d, np.concatenate([-back * _REACHES, forth * _REACHES]))
+            self._scan(x, f, d, np.concatenate([-back * _SHARES, forth * _SHARES]))
         chord = (other if at_centre else self.centre) - x
         self._scan(x, f, chord, np.array([0.02, 0.1, 0.25, 0.5, 0.75, 1.0]))
 

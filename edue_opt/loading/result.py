@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from edue_opt.display import demand_rows, html_card, pairs_left_out
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.scenario import Scenario
 
@@ -27,6 +30,9 @@ class LinkCurves:
     waiting_veh: Floats
     """Vehicles at their origin, waiting to enter it as their first link."""
 
+    def __repr__(self) -> str:
+        return f"LinkCurves({len(self.entered_veh):,} links, {len(self.times_h):,} times)"
+
 
 @dataclass(frozen=True, eq=False)
 class Loading:
@@ -46,3 +52,20 @@ class Loading:
     gridlock: tuple[str, ...] = ()
     """The ids of the links that block each other for good."""
     warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        locked = ", gridlock" * bool(self.gridlock)
+        counts = f"{self.departed:,.1f} departed, {self.arrived:,.1f} arrived"
+        return f"Loading({self.scenario.name!r}: {counts}{locked})"
+
+    def _repr_html_(self) -> str:
+        space, demand = self.scenario.space, self.scenario.demand
+        travelling = space.integral(self.rates_vph)
+        theta_h = np.where(demand.fixed, np.nan, demand.inverse(travelling))
+        rows = demand_rows(space.pair_labels, travelling, space.least(self.cost_h), theta_h)
+        facts = {
+            "departed, arrived": f"{self.departed:,.1f}, {self.arrived:,.1f}",
+            "gap on these paths": f"{self.scenario.gap(self.rates_vph, self.cost_h):.2e}",
+        }
+        notes = *pairs_left_out(rows, space.pairs, "demand"), *self.warnings
+        return html_card(f"Loading of {self.scenario.name}", facts, rows, notes)

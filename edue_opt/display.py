@@ -1,0 +1,104 @@
+"""Short tables for a terminal and for a notebook. A user's text stays text in both."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from math import isnan
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from numpy import ndarray as Floats
+
+COLUMNS = 80
+MOST_ROWS = 12
+_SHORTEST_LABEL = 12
+
+
+def number(value: float, form: str) -> str:
+    """A number for a table, or a dash if there is none."""
+    return "-" if isnan(value) else format(value, form)
+
+
+def text_table(rows: Iterable[Sequence[str]], *, labels: int = 1) -> str:
+    """The first ``labels`` columns to the left and the others to the right, within 80 columns.
+
+    The columns move closer if they must. A label that is still too long gets a line of its own.
+    """
+    lines = [list(row) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    gap = "  " if sum(widths) + 2 * (len(widths) - 1) <= COLUMNS else " "
+    room = COLUMNS - sum(widths[1:]) - len(gap) * (len(widths) - 1)
+    widths[0] = min(widths[0], max(room, _SHORTEST_LABEL))
+    text = []
+    for line in lines:
+        if len(line[0]) > widths[0]:
+            text += textwrap.wrap(line[0], COLUMNS)
+            line[0] = ""
+        cells = enumerate(zip(line, widths, strict=True))
+        text.append(gap.join(c.ljust(w) if k < labels else c.rjust(w) for k, (c, w) in cells))
+    return "\n".join(line.rstrip() for line in text)
+
+
+def wrapped(text: str) -> str:
+    """A sentence or two, within 80 columns."""
+    breaks: dict[str, Any] = {"break_on_hyphens": False, "break_long_words": False}
+    return textwrap.fill(text, COLUMNS, subsequent_indent="  " * text.startswith(" "), **breaks)
+
+
+def html_card(
+    title: str,
+    facts: Mapping[str, str] | None = None,
+    rows: Sequence[Sequence[str]] = (),
+    notes: Iterable[str] = (),
+) -> str:
+    """What Jupyter shows: a title, some facts, a table under its first row, and notes."""
+
+    def row(cells: Sequence[str], tag: str = "td") -> str:
+        first, *others = map(escape, cells)
+        rest = "".join(f"<{tag}>{cell}</{tag}>" for cell in others)
+        return f'<tr><{tag} style="text-align:left">{first}</{tag}>{rest}</tr>'
+
+    parts = [f"<p><b>{escape(title)}</b></p>"]
+    if facts:
+        parts.append(f"<table>{''.join(map(row, facts.items()))}</table>")
+    if rows:
+        parts.append(
+            f"<table><thead>{row(rows[0], 'th')}</thead>{''.join(map(row, rows[1:]))}</table>"
+        )
+    parts += [f"<p>{escape(note)}</p>" for note in notes]
+    # These classes keep MathJax from reading a $ in an id as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def largest_rows(
+    labels: Sequence[str], columns: Mapping[str, tuple[Floats, str]], size: Floats
+) -> list[list[str]]:
+    """A header, and a row for each pair from columns of (values, format).
+
+    Of many pairs, only those of the largest ``size`` are shown.
+    """
+    shown: Sequence[int] = range(len(labels))
+    if len(labels) > MOST_ROWS:
+        shown = sorted(shown, key=lambda w: -size[w])[: MOST_ROWS - 2]
+    body = ([labels[w], *(number(v[w], form) for v, form in columns.values())] for w in shown)
+    return [["pair", *columns], *body]
+
+
+def pairs_left_out(rows: Sequence[Sequence[str]], pairs: int, ranked_by: str) -> list[str]:
+    """The sentence to put under ``largest_rows``, if it needs one."""
+    sentence = f"These are the {len(rows) - 1} of {pairs:,} pairs with the largest {ranked_by}."
+    return [sentence] * (len(rows) - 1 < pairs)
+
+
+def demand_rows(
+    labels: Sequence[str], demand: Floats, cost_h: Floats, theta_h: Floats
+) -> list[list[str]]:
+    """Each pair's Q, v and Θ."""
+    columns = {
+        "demand (veh)": (demand, ",.2f" if max(demand) >= 1 else ".3g"),
+        "least cost (h)": (cost_h, ".5f"),
+        "Θ (h)": (theta_h, ".5f"),
+    }
+    return largest_rows(labels, columns, demand)
