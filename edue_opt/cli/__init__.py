@@ -13,9 +13,12 @@ Each command is a module here with three names:
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 from typing import Any, NoReturn
@@ -25,14 +28,14 @@ from edue_opt.cli.signals import on_termination
 from edue_opt.errors import InputError, SolverError, suggestion
 
 _COMMANDS = (
-    "solve", "load", "verify", "compare", "report", "probe",
-    "export", "starts", "refine", "import_", "models",
+    "solve", "load", "verify", "compare", "reproduce", "report",
+    "probe", "export", "starts", "refine", "import_", "models",
 )  # fmt: skip
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. No fault of the user's ends in a traceback."""
-    with forgiving_console(), on_termination(signal.default_int_handler):
+    with _collecting_rarely(), forgiving_console(), on_termination(signal.default_int_handler):
         try:
             args = _parse(list(sys.argv[1:] if arguments is None else arguments))
             return int(args.run(args))
@@ -48,6 +51,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _fail(error, 1)
         except KeyboardInterrupt:
             return _fail("Interrupted before there was a result to write.", 1)
+
+
+@contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """Looking for garbage among the libraries' objects would take a fifth of a short command."""
+    atexit.register(gc.freeze)
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _fail(message: object, status: int) -> int:

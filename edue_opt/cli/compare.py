@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 from edue_opt.cli import options
 from edue_opt.cli.console import printable
 from edue_opt.cli.outcome import print_warnings
-from edue_opt.cli.progress import showing_progress, tell_during_run
+from edue_opt.cli.progress import showing_runs
 from edue_opt.cli.solver_options import announce, is_quiet
 
 if TYPE_CHECKING:
-    from edue_opt.methods.history import Progress
     from edue_opt.problem.scenario import Scenario
 
 HELP = "the methods side by side, as in the paper's table 2"
@@ -51,14 +50,7 @@ def run(args: Namespace) -> int:
     from edue_opt.report.comparison import compare
     from edue_opt.report.convergence import convergence_png
 
-    with showing_progress(quiet) as show:
-
-        def callback(method: str, progress: Progress) -> None:
-            if show is not None:
-                if progress.iteration == 0:
-                    tell_during_run(f"Method {method}")
-                show(progress)
-
+    with showing_runs(quiet) as callback:
         comparison = compare(scenario, methods, callback=callback, **arguments)
     print(f"\n{printable(str(comparison))}")
     print_warnings(text for result in comparison.results.values() for text in result.warnings)

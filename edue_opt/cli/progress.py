@@ -30,6 +30,20 @@ def showing_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]
         yield show
 
 
+@contextmanager
+def showing_runs(quiet: bool) -> Iterator[Callable[[str, Progress], None]]:
+    """The same for labelled runs, each of which is announced."""
+    with showing_progress(quiet) as show:
+
+        def callback(label: str, progress: Progress) -> None:
+            if show is not None:
+                if progress.iteration == 0:
+                    tell_during_run(f"Running {label}")
+                show(progress)
+
+        yield callback
+
+
 def tell_during_run(message: str) -> None:
     """A line on standard error, above the bar if there is one."""
     from tqdm import tqdm

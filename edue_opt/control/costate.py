@@ -8,6 +8,7 @@ So its multiplier is −λ(t_k)·w_k, however the ODE itself is written.
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,7 +69,8 @@ def costates(derivative: DerivativeVar) -> pd.Series | pd.DataFrame:
     (time,) = derivative.get_continuousset_list()
     weights, duals = node_weights(time), derivative.model().component("dual")
     equations = derivative.parent_block().component(f"{derivative.local_name}_disc_eq")
-    place, table = derivative.get_state_var()._contset[time], {}
+    place = derivative.get_state_var()._contset[time]
+    table: dict[Any, dict[float, float]] = {}
     for index, equation in equations.items():
         labels = list(index) if isinstance(index, tuple) else [index]
         t = labels.pop(place)

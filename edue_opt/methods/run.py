@@ -21,7 +21,7 @@ from edue_opt.methods.patience import Patience
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.scales import default_step
 from edue_opt.methods.start import Start, adopt, default_start
-from edue_opt.methods.stopping import MISSED_RULE, Halt, Limits, explain
+from edue_opt.methods.stopping import CUT_SHORT, MISSED_RULE, Halt, Limits, explain
 from edue_opt.methods.warnings import cautions
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
@@ -183,7 +183,9 @@ class Run:
         loading, survey = Surveyor(Operator(scenario)).in_full(point, flows)
         gap = survey.gap if scenario.find_paths else survey.gap_on_paths
         misses_rule = self.limits.stop == "paper" and status is not Status.PAPER_RULE and gap > 0
+        remarks = [MISSED_RULE] * misses_rule
         if gap <= self.limits.gap and not (loading.gridlock or self.best.is_unfinished):
+            remarks += [CUT_SHORT] * (status is Status.INTERRUPTED)
             status = Status.CONVERGED
         elif status is Status.CONSTRAINED and not self.projector.changes_feasible_set:
             status, failure = Status.STALLED, _NOT_REPEATABLE
@@ -210,7 +212,7 @@ class Run:
         return Result(
             loading=loading,
             status=status,
-            message=message + f" {MISSED_RULE}" * misses_rule,
+            message=" ".join([message, *remarks]),
             method=self.method.name,
             projector=self.projector.name,
             relative_gap=gap,

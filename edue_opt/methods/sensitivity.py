@@ -10,8 +10,9 @@ import numpy as np
 
 from edue_opt.errors import InputError, whole
 from edue_opt.methods.driver import solve
-from edue_opt.methods.result import Result, Status
+from edue_opt.methods.result import Result
 from edue_opt.methods.start import starting_point, with_demand
+from edue_opt.methods.stopping import was_interrupted
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
@@ -106,7 +107,7 @@ def _collect(
     runs: int, run: Callable[[list[Result]], Result], on_result: Callable[[Result], None] | None
 ) -> Spread:
     results: list[Result] = []
-    while len(results) < runs and not (results and results[-1].status is Status.INTERRUPTED):
+    while len(results) < runs and not (results and was_interrupted(results[-1])):
         results.append(run(results))
         if on_result is not None:
             on_result(results[-1])

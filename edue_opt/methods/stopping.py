@@ -8,6 +8,7 @@ from edue_opt.errors import finite, one_of, whole
 from edue_opt.methods.result import Result, Status
 
 MISSED_RULE = "The paper's stopping rule was not met."
+CUT_SHORT = "It was interrupted."
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,12 @@ class RunningMinimum:
 
 def met_papers_rule(result: Result) -> bool:
     """Of a run with ``stop="paper"``. Its status cannot tell: any run within its gap converged."""
-    return result.settings.get("stop") == "paper" and not result.message.endswith(MISSED_RULE)
+    return result.settings.get("stop") == "paper" and MISSED_RULE not in result.message
+
+
+def was_interrupted(result: Result) -> bool:
+    """Also of a run that was within its gap by then, and so converged."""
+    return result.status is Status.INTERRUPTED or CUT_SHORT in result.message
 
 
 def explain(status: Status, gap: float, limits: Limits, advice: str, has_levelled_off: bool) -> str:

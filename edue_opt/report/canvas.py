@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import io
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from edue_opt.problem.arrays import Floats, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 """Okabe and Ito's, which readers with a colour deficiency can tell apart."""
@@ -59,21 +61,24 @@ def finish(ax: Axes, x_label: str, y_label: str, title: str = "") -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#e8eaed", linewidth=0.8)
     ax.set_axisbelow(True)
-    height_pt = legend_above(ax)
+    legend_above(ax)
     if title:
-        ax.set_title(title, fontsize="medium", loc="center", y=1.0, pad=height_pt + 4)
+        set_title(ax, title)
     return ax
 
 
-def legend_above(ax: Axes) -> float:
-    """Put the legend where it can cover no data, and return its height in points."""
-    columns, height_pt = legend_shape(ax)
-    if columns:
+def set_title(ax: Axes, title: str) -> None:
+    """Above the legend."""
+    ax.set_title(title, fontsize="medium", loc="center", y=1.0, pad=legend_shape(ax)[1] + 4)
+
+
+def legend_above(ax: Axes) -> None:
+    """Put the legend where it can cover no data."""
+    if columns := legend_shape(ax)[0]:
         spacing: Any = {"borderaxespad": 0.1, "borderpad": 0.2, "labelspacing": 0.3}
         spacing |= {"columnspacing": 1.2, "handlelength": 1.8, "handletextpad": 0.5}
         place: Any = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": columns}
         ax.legend(fontsize="small", frameon=False, **place, **spacing)
-    return height_pt
 
 
 def legend_shape(ax: Axes) -> tuple[int, float]:
@@ -104,8 +109,18 @@ def count_along_x(ax: Axes, *, logarithmic: bool = False) -> None:
         ax.xaxis.set_minor_locator(NullLocator())
         ax.set_xlim(left=0)
     else:
-        whole = MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        whole = MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
         ax.xaxis.set_major_locator(whole)
+
+
+def png(draw: Callable[[Figure], object], size_in: tuple[float, float]) -> bytes:
+    """A figure drawn with no display."""
+    from matplotlib.figure import Figure
+
+    figure, image = Figure(size_in, layout="constrained"), io.BytesIO()
+    draw(figure)
+    figure.savefig(image, format="png", dpi=130)
+    return image.getvalue()
 
 
 def busy_window(times_h: Floats, busy: Mask) -> tuple[float, float]:

@@ -15,9 +15,9 @@ from edue_opt.methods.driver import solve
 from edue_opt.methods.history import Progress
 from edue_opt.methods.method import Method
 from edue_opt.methods.registry import METHODS
-from edue_opt.methods.result import Result, Status
+from edue_opt.methods.result import Result
 from edue_opt.methods.start import Start
-from edue_opt.methods.stopping import Limits, met_papers_rule
+from edue_opt.methods.stopping import Limits, met_papers_rule, was_interrupted
 from edue_opt.problem.demand import Pair
 from edue_opt.problem.network import Link
 from edue_opt.problem.penalty import QuadraticPenalty
@@ -148,7 +148,7 @@ def compare(
             callback=callback and partial(callback, label),
             stall_rule=stall_rule,
         )
-        if results[label].status is Status.INTERRUPTED:
+        if was_interrupted(results[label]):
             break
     return Comparison(results, gap, stop, tuple(label for label in chosen if label not in results))
 

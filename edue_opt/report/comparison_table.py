@@ -69,7 +69,7 @@ def tabular(rows: Sequence[Sequence[str]], caption: str, longest_label: int = 0)
     first = r"p{7em}" if longest_label > _LONGEST_LABEL else "l"
     opening = [
         f"% {_one_line(caption)}",
-        r"{\footnotesize\setlength{\tabcolsep}{3pt}%",
+        r"{\footnotesize\setlength{\tabcolsep}{3pt}\renewcommand{\arraystretch}{1.2}%",
         rf"\begin{{tabular}}{{{first}{'r' * (len(rows[0]) - 1)}}}",
     ]
     rule = r"\hline"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
@@ -10,11 +9,12 @@ import numpy as np
 
 from edue_opt.errors import InputError, one_of
 from edue_opt.methods.result import Result
-from edue_opt.report.canvas import colour, count_along_x, finish, panels, plain
+from edue_opt.report.canvas import colour, count_along_x, finish, panels, plain, png
 from edue_opt.report.selection import history_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MEASURES = {"gap": "relative gap", "step": "relative step", "both": "relative gap and step"}
 _AGAINST = {
@@ -78,12 +78,11 @@ def plot_convergence(
 
 
 def convergence_png(results: Mapping[str, Result]) -> bytes:
-    """The runs by iteration and by loading, drawn with no display."""
-    from matplotlib.figure import Figure
+    """The runs by iteration and by loading."""
 
-    figure, image = Figure((11, 4), layout="constrained"), io.BytesIO()
-    left, right = figure.subplots(ncols=2)
-    plot_convergence(results, left)
-    plot_convergence(results, right, measure="gap", against="loadings")
-    figure.savefig(image, format="png", dpi=130)
-    return image.getvalue()
+    def draw(figure: Figure) -> None:
+        left, right = figure.subplots(ncols=2)
+        plot_convergence(results, left)
+        plot_convergence(results, right, measure="gap", against="loadings")
+
+    return png(draw, (11, 4))

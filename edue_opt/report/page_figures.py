@@ -146,7 +146,7 @@ def _picture(
 
     # Finding the margins by measuring every label would double the time for the page.
     size = 10.4 if wide else 5.1, height or 2.6 + 1.2 * rows
-    figure = Figure(size, layout="constrained" if height else "none")
+    figure = Figure(size, layout="constrained" if height else None)
     sides = {} if height else {"left": _LEFT_IN / size[0], "right": 1 - _EDGE_IN / size[0]}
     draw(figure.subplots(rows, sharex=True, gridspec_kw=sides))
     if not height:

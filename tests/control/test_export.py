@@ -57,7 +57,10 @@ def test_latex_states_the_problem_and_its_data(make_space):
         assert part in text
     proximal = export_model(proximal_model(space, zero, zero, zero, 1e-5, 700), "tex")
     assert r"$a = 1 \times 10^{-5}$ and $\alpha = 700$" in proximal
-    assert "Changes" not in text + proximal
+    assert "Changes" not in text + proximal and "without the changes" not in text
+    for part in ("$h_p(t)$ & the control", "$Q_w$ & the trips", "Hamiltonian", "(transversality)"):
+        assert part in text and part in proximal
+    assert r"$g_p(t)$ &" in text and r"g_p" not in proximal
 
 
 def test_latex_lists_every_change(make_space):

@@ -11,7 +11,7 @@ from numba import njit
 import edue_opt as eo
 from edue_opt.loading import stepping
 from edue_opt.methods import clock, run
-from edue_opt.methods.accelerated import stall
+from edue_opt.methods.accelerated import schedule, stall
 from edue_opt.methods.blockage import blockage_advice
 
 
@@ -190,3 +190,10 @@ def test_a_run_that_meets_the_gap_but_not_the_papers_rule_says_so():
     assert cut.converged and "rule was not met" in cut.message
     met = eo.solve(bottleneck(), eo.Projection(epsilon=0.01), **options)
     assert "not met" not in met.message
+
+
+def test_the_accelerated_rule_waits_for_the_same_drift_even_with_no_newton_steps(monkeypatch):
+    monkeypatch.setattr(schedule.Schedule, "_newton_phase", lambda _: ())
+    result = eo.solve(eo.read_scenario("seven-arc"), projector="closed-form", gap=1e-8)
+    gaps = result.history.relative_gap
+    assert result.converged and (gaps > 5 * np.minimum.accumulate(gaps)).any()

@@ -68,6 +68,22 @@ def test_ctrl_c_ends_the_whole_comparison(scenario):
     assert comparison.skipped == ("proximal", "accelerated") and not comparison.passed
 
 
+def test_ctrl_c_ends_it_too_if_that_run_is_already_within_its_gap(scenario):
+    def interrupt(method, progress):
+        signal.raise_signal(signal.SIGINT)
+
+    options = {"projector": "closed-form", "gap": 100.0, "stop": "paper"}
+    comparison = compare(scenario, ["projection", "proximal"], callback=interrupt, **options)
+    assert comparison.skipped == ("proximal",) and not comparison.table().rule_met.any()
+
+
+def test_the_table_fits_80_columns_whatever_the_labels(scenario):
+    methods = {"my own " * 9: "projection", "b": "proximal"}
+    comparison = compare(scenario, methods, max_iterations=2, **QUICK)
+    assert max(map(len, str(comparison).splitlines())) <= 80
+    assert r"{p{7em}r" in comparison.to_latex()
+
+
 def test_the_command_writes_its_files_even_if_a_method_falls_short(tmp_path, capsys):
     command = ["compare", "seven-arc", "--steps", "30", "--projector", "closed-form"]
     assert main([*command, "--gap", "0.03", "--methods", "projection,proximal"]) == 0

@@ -1,6 +1,7 @@
 """Each picture shows the numbers that it should, and users' ids as they are."""
 
 import io
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -183,3 +184,43 @@ def test_bad_requests_are_explained(seven_arc, draw, cause):
 def test_your_own_operator_has_no_link_curves(own_delay):
     with pytest.raises(eo.InputError, match="no link curves"):
         report.plot_link(own_delay, axes(2))
+
+
+def test_unused_paths_are_not_named_but_their_least_cost_is_drawn():
+    roads = [eo.Link(n, "a", "b", 1000, 6 + 3 * n) for n in range(4)]
+    pairs, paths = [eo.Pair("a", "b", 1, trips=45)], {n: [n] for n in range(4)}
+    scenario = eo.Scenario(roads, pairs, eo.TimeGrid(0, 1, 1), eo.LinearPenalty(0, 0), paths)
+    above, below = report.plot_departures(eo.load(scenario, [[0], [0], [45], [0]]), axes(2))
+    assert legend(above) == ["path 2"]
+    assert curve(below, "cheapest other path")[1] == pytest.approx([0.1])
+
+
+@pytest.mark.parametrize(
+    ("plot", "rows"),
+    [
+        (report.plot_departures, 2),
+        (report.plot_link, 2),
+        (report.plot_inverse_demand, 1),
+        (report.plot_convergence, 1),
+        (report.plot_pairs, 1),
+    ],
+)
+def test_a_legend_covers_neither_data_nor_title(awkward, plot, rows):
+    figure = Figure((5, 5), layout="constrained")
+    plot(awkward, figure.subplots(rows))
+    figure.draw_without_rendering()
+    for ax in figure.axes:
+        box = ax.get_legend().get_window_extent()
+        assert box.y0 >= ax.bbox.y1 and box.x1 <= figure.bbox.x1
+        assert not ax.get_title() or ax.title.get_window_extent().y0 >= box.y1 - 1
+
+
+@pytest.mark.parametrize("against", ["iteration", "loadings", "seconds"])
+def test_ticks_do_not_overprint_when_runs_differ_in_length(seven_arc, against):
+    short = eo.solve(seven_arc.scenario, "projection", projector="closed-form", max_iterations=1)
+    ax = report.plot_convergence([seven_arc, short], Figure((4, 3)).subplots(), against=against)
+    ax.figure.draw_without_rendering()
+    low, high = ax.get_xlim()
+    shown = [label for label in ax.get_xticklabels() if low <= label.get_position()[0] <= high]
+    boxes = [label.get_window_extent() for label in shown]
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))

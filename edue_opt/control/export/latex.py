@@ -1,4 +1,4 @@
-"""A model as a LaTeX document: the problem, its discretisation, its data and any changes.
+"""A model as a LaTeX document: the problem, its theory, its data and any changes.
 
 Pyomo's own ``latex_printer`` does not take a ``DerivativeVar``.
 """
@@ -10,6 +10,7 @@ import unicodedata
 from typing import Any
 
 from edue_opt.control.export.differences import differences
+from edue_opt.control.export.theory import conditions, symbols
 
 _OBJECTIVES = {
     "projection": r"""
@@ -30,15 +31,15 @@ _BY_PAIR = {
     "projection": {"q": "q_w", "omega": r"\omega_w"},
     "proximal": {"f_y": "f_w", "centre_y": "Q^k_w", "current_y": r"\bar Q_w"},
 }
-_SHOWN_PATHS = 4
+_LONGEST_LIST = 16
 _LONGEST_CHANGE = 2_000
 _SIGNS = {"→": r"$\to$", "\\": r"\textbackslash{}", "'": r"\textquotesingle{}"}
 
 
 def as_latex(model: Any) -> str:
     """A whole document, which needs only ``amsmath`` and ``longtable``."""
-    kind = model.local_name
-    constraints = _CONSTRAINTS + (_TERMINAL if len(model.fixed) else "")
+    kind, has_fixed, changes = model.local_name, len(model.fixed) > 0, differences(model)
+    constraints = _CONSTRAINTS + (_TERMINAL if has_fixed else "")
     return "\n".join(
         [
             r"\documentclass{article}",
@@ -48,9 +49,12 @@ def as_latex(model: Any) -> str:
             r"\begin{align*}",
             rf"  \min_{{h,\,y}} \quad &{_OBJECTIVES[kind]}{constraints}",
             r"\end{align*}",
+            *symbols(kind, has_fixed),
+            *conditions(kind, has_fixed, is_changed=bool(changes)),
+            r"\subsection*{Discretisation and data}",
             *_discretisation(model),
             *_pairs(model, _BY_PAIR[kind]),
-            *_changes(differences(model)),
+            *_changes(changes),
             r"\end{document}",
             "",
         ]
@@ -70,8 +74,7 @@ def _discretisation(model: Any) -> list[str]:
     ]
     if model.local_name == "proximal":
         lines.append(
-            rf"$(h^k, Q^k)$ is the centre and $(\bar h, \bar Q)$ the current point, with "
-            rf"$a = {_number(model.a.value)}$ and $\alpha = {_number(model.alpha.value)}$."
+            rf"Here $a = {_number(model.a.value)}$ and $\alpha = {_number(model.alpha.value)}$."
         )
     return lines
 
@@ -84,7 +87,8 @@ def _pairs(model: Any, columns: dict[str, str]) -> list[str]:
     ]
     for pair in model.pairs:
         paths = list(model.paths_of[pair])
-        shown = _text(", ".join(paths)) if len(paths) <= _SHOWN_PATHS else f"{len(paths)} paths"
+        listed = ", ".join(paths)
+        shown = _text(listed) if len(listed) <= _LONGEST_LIST else f"{len(paths)} paths"
         if pair in model.fixed:
             cells = [*[""] * len(columns), f"${_number(model.trips[pair])}$"]
         else:

@@ -87,8 +87,7 @@ class GeneralSolver:
         if cells is not None:
             upper = np.where(np.isin(self._cells, cells), upper, lower)
 
-        # Ipopt's defaults relax the bounds, which helps where they leave no interior.
-        for settings in (options.interior_point(rate, curvature), {"tol": 1e-10}):
+        for settings in (options.interior_point(rate, curvature), options.RELAXED):
             if (fault := self._run(settings, lower, upper)) is None:
                 break
             for variable, value in self._first_values:

@@ -30,6 +30,8 @@ FACE: Options = {
     "max_iter": 5,
 }
 """For a problem with equations only, which one Newton step solves."""
+RELAXED: Options = {"tol": 1e-10}
+"""Ipopt's defaults relax the bounds, which helps where they leave no interior."""
 
 
 def interior_point(rate: float = 1.0, curvature: float = 1.0) -> Options:

@@ -95,7 +95,7 @@ class QuadraticSolver:
     def _consider_moving(self, found: Optimum, has_missed: bool) -> None:
         """Towards the controls in use, and those whose multipliers are smallest."""
         in_use = found.side[: self._controls] >= 0
-        size, window = 2 * np.count_nonzero(in_use) + _ROOM, self._window
+        size, window = 2 * int(np.count_nonzero(in_use)) + _ROOM, self._window
         is_too_wide = window is not None and len(window.controls) > 4 * size
         self._misses += (has_missed or is_too_wide) and 2 * size < self._controls
         if self._misses >= _MISSES_BEFORE_MOVING:
@@ -139,7 +139,7 @@ class QuadraticSolver:
             )
         # The bounds of a changed model may depend on each other, so that no face has one answer.
         side, lower, upper = (each[: len(answer.x)] for each in (start.side, *instance.bounds))
-        x = np.select([side < 0, side > 0], [lower, upper], answer.x)
+        x = np.select([side < 0, side > 0], [lower, upper], answer.x).astype(float)
         return Optimum(answer._replace(x=x), start.side)
 
     def _corrected(

@@ -92,6 +92,8 @@ class AssumptionReport:
         found = self.operator.counterexamples
         lines = ["Counterexamples, with ⟨F(X¹), X¹ − X²⟩ and ⟨F(X²), X¹ − X²⟩ in vehicle-hours"]
         lines += [_row(CONDITIONS[name], _verdict(found[name])) for name in found]
+        if found["quasi-monotone"]:
+            lines.append("  So F is not semistrictly quasi-monotone, as Theorem 5.15 asks.")
         lines.append(f"  The solution has a gap of {self.solution.relative_gap:.2e}.")
         if not all(found.values()):
             lines.append("  Finding none is no proof. More loadings or another seed may find one.")

@@ -1,0 +1,46 @@
+"""Compute the paper's section 6 anew: both networks, its three methods from its own start under its
+own rules, its six figures, and table 2 with our numbers beside the printed ones."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from edue_opt.cli import options
+from edue_opt.cli.progress import showing_runs
+
+HELP = "the figures and table of the paper's section 6"
+_PAGE, _CSV, _LATEX = "section-6.md", "table-2.csv", "table-2.tex"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    from edue_opt.control.choice import PROJECTORS
+
+    add = parser.add_argument
+    default = Path("results", "section-6")
+    add("--out", type=options.path, default=default, metavar="DIR", help=f"default: {default}")
+    add("--projector", choices=PROJECTORS, default="closed-form", help="default: closed-form")
+    add("--steps", type=int, metavar="N", help="departure intervals (default: 100)")
+    add("--max-seconds", type=float, metavar="S", help="the limit for each run")
+    add("--max-iterations", type=int, metavar="N", help="likewise")
+    add("--quiet", action="store_true", help="show no progress")
+
+
+def run(args: Namespace) -> int:
+    from edue_opt.formats.output import check_output, output_folder
+    from edue_opt.report.reproduction import figures, page, runs, tables
+
+    check_output(args.out, [_PAGE, _CSV, _LATEX, *figures.FILES])
+    limits = {"max_seconds": args.max_seconds, "max_iterations": args.max_iterations}
+    with showing_runs(args.quiet) as callback:
+        section = runs.run_section_6(args.steps, callback, projector=args.projector, **limits)
+    print(f"\n{tables.work_table(section)}\n")
+    texts = page.markdown(section), tables.as_csv(section), tables.as_latex(section)
+    files = dict(zip((_PAGE, _CSV, _LATEX), map(str.encode, texts), strict=True))
+    with output_folder(args.out, "reproduce") as staging:
+        for name, content in (files | figures.figures(section)).items():
+            (staging / name).write_bytes(content)
+    if not section.passed:
+        print("Not every run met the paper's stopping rule.")
+    print(f"The figures, and why the numbers differ, are in {args.out / _PAGE}")
+    return 0 if section.passed else 1

@@ -1,0 +1,101 @@
+"""The runs of section 6, from the paper's own start and under its own stopping rules."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from edue_opt.formats.scenario_file import read_scenario
+from edue_opt.methods.driver import solve
+from edue_opt.methods.history import Progress
+from edue_opt.methods.projection import Projection
+from edue_opt.methods.result import Result
+from edue_opt.methods.start import with_demand
+from edue_opt.methods.stopping import was_interrupted
+from edue_opt.report.comparison import Comparison, compare
+
+START_DEMAND = 1000.0
+"""Q⁰ of every pair, from the captions of figures 3 and 6. The paper does not print h⁰."""
+_STEP_SHARES = (0.5, 0.1, 0.01)
+
+
+class Printed(NamedTuple):
+    """An entry of the paper's table 2."""
+
+    iterations: int
+    loadings: int
+    seconds: int
+
+
+TABLE_2 = {
+    "seven-arc": {
+        "projection": Printed(200, 200, 3),
+        "self-adaptive": Printed(3903, 7805, 108),
+        "proximal": Printed(180, 5400, 74),
+    },
+    "sioux-falls": {
+        "projection": Printed(469, 469, 382),
+        "self-adaptive": Printed(2304, 4607, 3810),
+        "proximal": Printed(109, 2332, 2425),
+    },
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Section6:
+    """By network: the three methods, and the equilibrium that they are approaching."""
+
+    comparisons: dict[str, Comparison]
+    equilibria: dict[str, Result]
+    shorter_steps: list[Result]
+    """The projection method on seven-arc again, with smaller α."""
+
+    @property
+    def passed(self) -> bool:
+        """Whether every method met its rule on both networks."""
+        return all(comparison.passed for comparison in self.comparisons.values())
+
+
+def run_section_6(
+    steps: int | None = None,
+    callback: Callable[[str, Progress], None] | None = None,
+    **options: Any,
+) -> Section6:
+    """``options`` are those of ``compare``. After Ctrl-C there is no section to return."""
+    comparisons, equilibria, starts = {}, {}, {}
+
+    def tell(name: str, method: str, progress: Progress) -> None:
+        if callback is not None:
+            callback(f"{name}, {method}", progress)
+
+    def finished(result: Result) -> Result:
+        if was_interrupted(result):
+            raise KeyboardInterrupt
+        return result
+
+    for name, printed in TABLE_2.items():
+        scenario = read_scenario(name, steps=steps)
+        space = scenario.space
+        starts[name] = with_demand(
+            scenario, np.ones(space.shape), np.full(space.pairs, START_DEMAND)
+        )
+        comparisons[name] = compare(
+            scenario,
+            list(printed),
+            stop="paper",
+            start=starts[name],
+            callback=partial(tell, name),
+            **options,
+        )
+        for result in comparisons[name].results.values():
+            finished(result)
+        equilibria[name] = finished(solve(scenario, projector="closed-form", gap=1e-9))
+
+    first = comparisons["seven-arc"].results["projection"]
+    again = partial(solve, first.scenario, stop="paper", start=starts["seven-arc"], **options)
+    alphas = (share * float(first.settings["alpha"]) for share in _STEP_SHARES)
+    return Section6(comparisons, equilibria, [finished(again(Projection(a))) for a in alphas])
