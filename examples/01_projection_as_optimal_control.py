@@ -4,7 +4,9 @@
 # **This lesson teaches** why one step of the projection method is an optimal-control problem, and
 # how to write that problem in Pyomo.DAE and solve it with Ipopt.
 #
-# The method moves from $X = (h, Q)$ to the feasible point nearest to the target
+# Travellers leave at the rate $h(t)$, and $Q$ of them leave in all. Leaving at time $t$ costs
+# $\Psi(t)$, and the last traveller would pay $\Theta$. With a step size $\alpha$,
+# the method moves from $X = (h, Q)$ to the feasible point nearest to the target
 # $(g, q) = (h - \alpha\Psi,\; Q + \alpha\Theta)$. Feasible means that the departures add up to the
 # demand. So take the departure rate $h$ as the **control**, and the number departed $y$ as the
 # **state** (appendix C):
@@ -21,7 +23,7 @@ import pyomo.environ as pyo
 from pyomo.dae import ContinuousSet, DerivativeVar
 
 import edue_opt as eo
-from edue_opt.control import projection_model, solve_model
+from edue_opt.control import costates, node_weights, solve_projection
 from edue_opt.verify import discretisation_errors
 
 STEPS, Q_TARGET = 40, 100.0
@@ -43,40 +45,31 @@ pyo.TransformationFactory("dae.finite_difference").apply_to(m, nfe=STEPS, scheme
 # %% [markdown]
 # The backward difference says $y_k = y_{k-1} + \Delta t\, h_k$, so $h_k$ acts on the interval that
 # ends at $t_k$, and $h_0$ on none. The objective must weigh them in the same way. Pyomo's
-# `Integral` is always the trapezoid rule, so we write the sum ourselves.
+# `Integral` is always the trapezoid rule, so we write the sum ourselves, with the scheme's weights.
 
 # %%
-nodes, dt = list(m.t)[1:], 4 / STEPS
+weights = node_weights(m.t)  # Δt at each node after the first
 m.h[0].fix(0)
-running = sum(dt / 2 * (m.h[t] - g(t)) ** 2 for t in nodes)
+running = sum(dt / 2 * (m.h[t] - g(t)) ** 2 for t, dt in weights.items())
 m.objective = pyo.Objective(expr=running + (m.y[4] - Q_TARGET) ** 2 / 2)  # (C.2)
 print(m.ode[0.1].expr, "and", m.dy_disc_eq[0.1].expr)
 
 # %% [markdown]
-# With an Ipopt executable, `pyo.SolverFactory("ipopt").solve(m)` would finish the job.
-# `projection_model` builds the same model for any number of paths and pairs, and `solve_model`
-# gives it to the Ipopt that comes with this package.
+# Importing `edue_opt.control` has registered the solver `edue_ipopt`: the Ipopt that comes with
+# this package, for any smooth Pyomo model. With a `dual` suffix, it also returns its multipliers.
 
 # %%
-scenario = eo.read_scenario("bottleneck").replace(time=eo.TimeGrid(0, 4, STEPS))
-times = scenario.time.departures_h
-target = eo.Point(g(times)[None], np.array([Q_TARGET]))
-model = projection_model(scenario.space, target)
-solution = solve_model(model)
-h, y = solution.control.iloc[0], solution.state.iloc[0]
+m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+pyo.assert_optimal_termination(pyo.SolverFactory("edue_ipopt").solve(m, options={"tol": 1e-10}))
+times, edges = np.array(list(weights)), list(m.t)
+h, y = np.array([m.h[t].value for t in times]), np.array([m.y[t].value for t in edges])
 
-# It is the same problem: that solution meets our constraints, at the same objective value.
-m.y.set_values(dict(zip(m.t, y, strict=True)))
-m.h.set_values(dict(zip(nodes, h, strict=True)))
-assert np.allclose(np.diff(y) / dt, h)
-assert np.isclose(pyo.value(m.objective), pyo.value(model.objective))
-
-_, (left, middle, right) = plt.subplots(1, 3, figsize=(11, 3.4), layout="constrained")
+_, (left, middle, right) = plt.subplots(1, 3, figsize=(11, 4), layout="constrained")
 left.plot(times, g(times), "--", color="grey", label="target g")
-left.stairs(h, scenario.time.edges_h, fill=True, alpha=0.7, label="control h")
+left.stairs(h, edges, fill=True, alpha=0.7, label="control h")
 left.set(xlabel="time (h)", ylabel="veh/h")
-left.legend()
-middle.plot(y)
+left.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
+middle.plot(edges, y)
 middle.set(xlabel="time (h)", ylabel="state y (veh)")
 
 # Radau collocation takes several nodes an interval, and comes closer to continuous time.
@@ -85,7 +78,7 @@ for points in (None, 2, 3):
     name = f"{points} Radau points" if points else "backward difference"
     right.loglog(errors.control_error, "o-", label=name)
 right.set(xlabel="steps", ylabel="error of h against continuous time")
-right.legend()
+right.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
 plt.show()
 
 # %% [markdown]
@@ -94,11 +87,22 @@ plt.show()
 # $(600 - \lambda)^2 / 400 = Q = q + \lambda$.
 
 # %%
-costate = min(np.roots([1, -1600, 600**2 - 400 * Q_TARGET]))
-demand = y.iloc[-1]
-print(f"Q = {demand:.2f} from Ipopt, and {Q_TARGET + costate:.2f} in continuous time")
-assert np.allclose(h, np.maximum(g(times) - (demand - Q_TARGET), 0), atol=1e-9)
-assert abs(demand - (Q_TARGET + costate)) < 400 * dt**2  # the kinks' share of the area
+exact = min(np.roots([1, -1600, 600**2 - 400 * Q_TARGET]))
+costate = costates(m.dy)
+print(f"Q = {y[-1]:.2f} from Ipopt, and {Q_TARGET + exact:.2f} in continuous time")
+print(f"The costate lies between {costate.min():.4f} and {costate.max():.4f}")
+print(f"Q - q is {y[-1] - Q_TARGET:.4f}")
+assert np.allclose(h, np.maximum(g(times) - costate.to_numpy(), 0), atol=1e-5)
+assert abs(y[-1] - (Q_TARGET + exact)) < 400 * (4 / STEPS) ** 2  # the kinks' share of the area
+
+# %% [markdown]
+# The package's `projection_model` is this model for any number of paths and pairs, and
+# `solve_projection` builds and solves it. It gives the same answer, with exact zeros.
+
+# %%
+space = eo.read_scenario("bottleneck").replace(time=eo.TimeGrid(0, 4, STEPS)).space
+packaged = solve_projection(space, eo.Point(g(times)[None], np.array([Q_TARGET])))
+assert np.allclose(packaged.control.iloc[0], h, atol=1e-5)
 
 # %% [markdown]
 # ## Exercises
@@ -106,3 +110,5 @@ assert abs(demand - (Q_TARGET + costate)) < 400 * dt**2  # the kinks' share of t
 # 1. Lower `Q_TARGET` until no one departs. Predict the threshold from the formula for $h$ first.
 # 2. Call `discretisation_errors` with the smooth target `np.exp`, `q=2` and the horizon `(0, 1)`.
 #    At what orders does the costate converge with 1, 2 and 3 Radau points? Why is the tent slower?
+#
+# [Worked solutions](solutions/01_projection_as_optimal_control.py)

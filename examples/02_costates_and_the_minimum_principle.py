@@ -4,7 +4,8 @@
 # **This lesson teaches** how to read the costate from Ipopt's multipliers, how the minimum
 # principle turns it into Theorem 5.1, and what it means: a price.
 #
-# The projection of lesson 1 has the Hamiltonian
+# With a control $h_p$ and a target $g_p$ for each path $p$, and the costate $\lambda$, the
+# projection of lesson 1 has the Hamiltonian
 #
 # $$H = \tfrac12 \sum_p (h_p - g_p)^2 + \lambda \sum_p h_p.$$
 #
@@ -44,8 +45,8 @@ plt.show()
 (pair,) = model.pairs
 by_hand = np.array([model.dual[model.ode[pair, t]] / model.dt[t] for t in model.nodes])
 costate, demand = solution.costate.loc[pair].iloc[-1], solution.state.loc[pair].iloc[-1]
-print(f"λ lies between {by_hand.min():.9f} and {by_hand.max():.9f}")
-print(f"y(t_f) − q is   {demand - target.demand[0]:.9f}")
+print(f"The costate lies between {by_hand.min():.9f} and {by_hand.max():.9f}")
+print(f"y(t_f) - q is {demand - target.demand[0]:.9f}")
 for condition, error in optimality_errors(solution, space, target).items():
     print(f"{condition:16} {error:.0e}")
     assert error < 1e-8
@@ -64,7 +65,8 @@ def charge_for_the_state(m):
 
 other = solve_projection(space, target, change_model=charge_for_the_state)
 slope = np.polyfit(other.costate.columns, other.costate.loc[pair], 1)[0]
-print(f"λ′ = {slope:.6f}; adjoint error {optimality_errors(other, space, target)['adjoint']:.1e}")
+print(f"The costate's slope is {slope:.6f}.")
+print(f"The adjoint error is {optimality_errors(other, space, target)['adjoint']:.1e}.")
 assert np.isclose(slope, -50)
 
 # %% [markdown]
@@ -82,20 +84,21 @@ def objective_starting_from(vehicles):
 
 
 price = (objective_starting_from(0.01) - objective_starting_from(-0.01)) / 0.02
-print(f"The objective rises by {price:.3f} a vehicle, and λ = {costate:.3f}")
+print(f"The objective rises by {price:.3f} a vehicle, and the costate is {costate:.3f}")
 assert np.isclose(price, costate, rtol=1e-4)
 
 # %% [markdown]
 # At an equilibrium the projection returns $X$ itself. Then $Q - q = -\alpha\Theta$, and
 # $h = h - \alpha\Psi - \lambda$ wherever $h > 0$. So $-\lambda/\alpha$ is the equilibrium cost, and
-# the minimum principle says that no one could leave at a cheaper time.
+# the minimum principle says that no one could leave at a cheaper time. This needs a true
+# equilibrium: lesson 4 shows that at a gap of $10^{-4}$, the cost is still 1% off.
 
 # %%
-result = eo.solve(scenario, projector="closed-form", gap=1e-4)
+result = eo.solve(scenario, projector="closed-form", gap=1e-9)
 x = result.point
 costate = solve_projection(space, x - alpha * operator(x)).costate.loc[pair].iloc[-1]
-print(f"−λ/α = {-costate / alpha:.4f} h, and the least cost is {result.min_cost_h[0]:.4f} h")
-assert np.isclose(-costate / alpha, result.min_cost_h[0], rtol=1e-3)
+print(f"The price is {-costate / alpha:.4f} h, and the least cost is {result.min_cost_h[0]:.4f} h.")
+assert result.converged and np.isclose(-costate / alpha, result.min_cost_h[0], rtol=1e-7)
 
 # %% [markdown]
 # ## Exercises
@@ -104,3 +107,5 @@ assert np.isclose(-costate / alpha, result.min_cost_h[0], rtol=1e-3)
 #    does $\rho$ tell a traveller?
 # 2. Flip the sign of $q$ in the objective with a `change_model`. Predict which conditions fail, and
 #    which still hold.
+#
+# [Worked solutions](solutions/02_costates_and_the_minimum_principle.py)

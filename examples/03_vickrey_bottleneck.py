@@ -55,10 +55,11 @@ print(f"In theory {Q:.2f} people travel, from {first:.3f} h to {last:.3f} h, and
 result = eo.solve(scenario, projector="closed-form")
 print(result.message)
 
-rates, costs = plot_departures(result)
+_, (rates, costs) = plt.subplots(2, sharex=True, figsize=(7, 5.8), layout="constrained")
 theory = [s / (1 - beta), s / (1 + gamma)]
 rates.stairs(theory, [first, on_time, last], color="black", linestyle=":", label="Vickrey")
-rates.legend()
+plot_departures(result, [rates, costs])
+plt.show()
 
 # %% [markdown]
 # The cost is level wherever someone departs, and higher everywhere else. The queue is what levels
@@ -76,7 +77,7 @@ plt.show()
 # wrong by about one interval, in which $s\,\Delta t$ people pass.
 
 # %%
-print("steps   Δt (min)   demand    error   s·Δt")
+print("steps   dt (min)   demand    error   s*dt")
 for steps in (25, 50, 100, 200, 400):
     result = eo.solve(scenario.replace(steps=steps), projector="closed-form", start=result)
     dt, error = result.scenario.time.step_h, result.demand[0] - Q
@@ -90,6 +91,8 @@ for steps in (25, 50, 100, 200, 400):
 #    demand take back?
 # 2. Use `eo.QuadraticPenalty(0.8, 1.2)`. The first and last travellers still meet no queue: show
 #    that $Q = s\sqrt{v-T}\,(1/\sqrt{\beta} + 1/\sqrt{\gamma})$, and check it.
+#
+# [Worked solutions](solutions/03_vickrey_bottleneck.py)
 #
 # ## The check
 #

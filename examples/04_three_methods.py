@@ -6,12 +6,13 @@
 #
 # All three solve $\langle F(X^*), X - X^*\rangle \ge 0$ with $F = (\Psi, -\Theta)$, from the same
 # two parts: a network loading, which gives $F$, and the projection $P$ of lesson 1.
+# Each has its own condition, for all feasible $X$; lesson 6 tests them.
 #
 # | Method | One iteration | Converges if |
 # | --- | --- | --- |
-# | projection | $X^+ = P[X - \alpha F(X)]$ | $F$ is strongly monotone along the run |
-# | self-adaptive | a line search, then a projection | Minty's condition holds at the solution |
-# | proximal | a whole regularised problem | Minty's problem has a solution |
+# | projection | $X^+ = P[X - \alpha F(X)]$ | $\Psi$ is mostly strongly monotone on the run |
+# | self-adaptive | a line search and a step | $\langle F(X), X - X^* \rangle \ge 0$ |
+# | proximal | a whole regularised problem | that holds for some point $X^*$ |
 
 # %%
 import matplotlib.pyplot as plt
@@ -24,15 +25,23 @@ methods = ["projection", "self-adaptive", "proximal"]
 comparison = compare(scenario, methods, gap=1e-3, projector="closed-form")
 print(comparison)
 
+equilibrium = eo.solve(scenario, projector="closed-form", gap=1e-9)
+print(f"\nAt a gap of {equilibrium.relative_gap:.0e}, the demand is {equilibrium.demand[0]:,.1f}.")
+
 # %% [markdown]
 # The proximal method needs the fewest iterations, but each of them hides many loadings. Loadings
 # are the fair measure. On the right, demand and average cost settle on the inverse demand line.
+#
+# All three demands are still 1.2% too high. Travellers who share a queue can swap paths and times
+# at almost no change in cost, so a small gap can hide a long way to go. The three methods get there
+# too, after thousands more iterations, during which the gap rises before it falls again.
 
 # %%
 _, axes = plt.subplots(ncols=3, figsize=(13, 3.8), layout="constrained")
 plot_convergence(comparison.results, axes[0])
 plot_convergence(comparison.results, axes[1], measure="gap", against="loadings")
 plot_inverse_demand(comparison.results["projection"], axes[2])
+plt.show()
 
 # %% [markdown]
 # ## The paper's stopping rule
@@ -42,27 +51,34 @@ plot_inverse_demand(comparison.results["projection"], axes[2])
 # plainly no equilibrium, and go on from it by the paper's rule with a long and a short step.
 
 # %%
-rough = eo.solve(scenario, "projection", projector="closed-form", max_iterations=15)
-timid = {f"α = {alpha:g}": eo.Projection(alpha=alpha) for alpha in (700, 0.07)}
-by_paper = compare(scenario, timid, stop="paper", start=rough, projector="closed-form")
+rough = eo.solve(scenario, "projection", projector="closed-form", max_iterations=3)
+steps = {"long step": eo.Projection(alpha=700), "short step": eo.Projection(alpha=0.007)}
+by_paper = compare(scenario, steps, stop="paper", start=rough, projector="closed-form")
 print(by_paper)
 
+errors = {name: run.demand[0] / equilibrium.demand[0] - 1 for name, run in by_paper.results.items()}
+for name, error in errors.items():
+    print(f"With the {name}, the demand is {error:+.1%} off.")
+assert by_paper.passed and abs(errors["short step"]) > 10 * abs(errors["long step"]) > 0.1
+
 # %% [markdown]
-# Both runs meet the rule, and the useless one meets it at once. Its travellers still pay quite
-# different costs:
+# Both runs meet the rule, and neither is at the equilibrium. The short step meets it at once, with
+# a quarter of the travellers missing. Those who do travel pay quite different costs:
 
 # %%
-stopped = by_paper.results["α = 0.07"]
+stopped = by_paper.results["short step"]
 plot_departures(stopped)
 plt.show()
 
 # %% [markdown]
 # ## Exercises
 #
-# 1. Raise $\alpha$ until the projection method diverges, and read `result.message`. The demand
-#    curve has the slope 0.0005. Is it $\Theta$ or $\Psi$ that sets the limit here?
+# 1. Raise $\alpha$ until the projection method diverges, and read `result.message`. Then fix the
+#    demand, so that there is no $\Theta$, and try again. Which sets the limit, $\Theta$ or $\Psi$?
 # 2. Add `eo.SelfAdaptive(step_rule="printed")` and `"accelerated"` to the first comparison, as a
-#    mapping with your own labels and with `max_iterations=2000`.
+#    mapping with your own labels and with `max_iterations=600`.
+#
+# [Worked solutions](solutions/04_three_methods.py)
 #
 # ## The check
 #

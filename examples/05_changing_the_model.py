@@ -39,7 +39,7 @@ solution = solve_projection(scenario.space, target, change_model=few_by_two)
 plot_projection(solution)
 plt.show()
 costate = solution.costate.loc["home → work"]
-print(f"λ = {costate.iloc[0]:.1f} until 2 h, and {costate.iloc[-1]:.1f} after")
+print(f"The costate is {costate.iloc[0]:.1f} until 2 h, and {costate.iloc[-1]:.1f} after")
 assert np.isclose(solution.state.loc["home → work", 2.0], 200)
 
 # %% [markdown]
@@ -74,7 +74,7 @@ below.plot(times, result.cost_h[0], label="cost Ψ")
 below.axhline(theta, color="grey", linestyle="--", label="Θ")
 below.fill_between(times, np.minimum(result.cost_h[0], theta), theta, alpha=0.2, label="rent")
 below.set(xlabel="time (h)", ylabel="cost (h)", ylim=(0, 1.3))
-below.legend()
+below.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, ncols=3)
 plt.show()
 
 # %% [markdown]
@@ -84,19 +84,23 @@ plt.show()
 # the toll that would have the same effect as the meter.
 #
 # Travellers fill, at the cap $c$, every time that costs less than $\Theta$. That window is
-# $(\Theta - T)(1/\text{early} + 1/\text{late})$ long, and $\Theta = 1.2 - 0.0005\,Q$.
+# $(\Theta - T)(1/\text{early} + 1/\text{late})$ long, and $\Theta = 1.2 - 0.0005\,Q$. On the grid,
+# the window is a whole number of intervals, so $Q$ can be off by one interval's departures.
 
 # %%
 per_hour_of_cost = CAP_VPH * (1 / 0.5 + 1 / 2.0)
 theory = per_hour_of_cost * (1.2 - 0.2) / (1 + 5e-4 * per_hour_of_cost)
-print(f"Q = {result.demand[0]:.1f}, and {theory:.1f} in continuous time")
+print(f"Q = {result.demand[0]:.1f} on this grid, and {theory:.1f} in continuous time")
 assert result.status is eo.Status.CONSTRAINED
 assert abs(result.demand[0] - theory) < CAP_VPH * scenario.time.step_h  # one interval's worth
 
 # %% [markdown]
 # ## Exercises
 #
-# 1. Set the cap to the road's capacity. Compare the demand with that of the unchanged model, and
-#    the travellers' total cost. Where did the queue go?
+# 1. Set the cap to the road's capacity, and compare the demand with that of the unchanged model.
+#    Before you explain the difference, refine the grid. Then compare the travellers' total cost.
+#    Where did the queue go?
 # 2. Limit how fast the rate may change, with a `pyo.Constraint` on neighbouring times in `m.nodes`.
-#    Then try one on the rate's square, and read why the embedded Ipopt refuses it.
+#    Then limit $\int h^2\,dt$, which is not linear. What does each do to one projection?
+#
+# [Worked solutions](solutions/05_changing_the_model.py)

@@ -4,7 +4,8 @@
 # **This lesson teaches** what monotonicity asks of a network, how to search for a counterexample,
 # and why even a single road gives one.
 #
-# The paper's convergence theorems assume some form of
+# Let $\Psi(h)$ be the costs under the departure rates $h$. The paper's convergence theorems assume
+# that for any two patterns $h^1$ and $h^2$, in some form,
 #
 # $$\langle \Psi(h^1) - \Psi(h^2),\, h^1 - h^2 \rangle \ge 0:$$
 #
@@ -19,12 +20,14 @@ from edue_opt.verify import probe_assumptions
 
 scenario = eo.read_scenario("seven-arc")
 report = probe_assumptions(scenario, loadings=1000, seed=0)
-print(report)
+for condition, found in report.operator.counterexamples.items():
+    print(f"{condition:16} {'no counterexample found' if found is None else 'refuted'}")
+assert all(report.operator.counterexamples.values())
 
 # %% [markdown]
 # Every condition fails on the paper's own network, yet its methods came close to the equilibrium in
 # lesson 4: the conditions are sufficient, not necessary. Had the search found nothing, that would
-# have proved nothing.
+# have proved nothing. `edue probe seven-arc` prints the whole report.
 #
 # A counterexample is two feasible points, so it can be checked with two loadings.
 
@@ -32,7 +35,7 @@ print(report)
 found = report.operator.counterexamples["monotone-delay"]
 moved = found.first.rates - found.second.rates
 rise = eo.load(scenario, found.first.rates).cost_h - eo.load(scenario, found.second.rates).cost_h
-print(f"⟨ΔΨ, Δh⟩ = {scenario.time.step_h * np.sum(rise * moved):.2f} vehicle-hours")
+print(f"The inner product is {scenario.time.step_h * np.sum(rise * moved):.2f} vehicle-hours.")
 
 path = (rise * moved).sum(axis=1).argmin()
 _, (above, below) = plt.subplots(2, sharex=True, layout="constrained")
@@ -77,6 +80,8 @@ change[0, 1], change[0, 8] = n / dt, -m / dt
 # 2. Theorem 5.4 needs strong monotonicity only on some paths, and only along the run. Try
 #    `mswm_along_run(scenario, paths, alpha=...)` with each subset of the three paths.
 #
+# [Worked solutions](solutions/06_is_the_delay_operator_monotone.py)
+#
 # ## The check
 #
 # Two loadings give the number that the formula predicts, and it is negative.
@@ -84,5 +89,5 @@ change[0, 1], change[0, 8] = n / dt, -m / dt
 # %%
 measured = dt * np.sum((eo.load(road, h + change).cost_h - eo.load(road, h).cost_h) * change)
 predicted = ((1 - beta) * n**2 - (1 + gamma) * m * (n - m)) / s
-print(f"⟨ΔΨ, Δh⟩ = {measured:.6f} vehicle-hours, and by hand {predicted:.6f}")
+print(f"The inner product is {measured:.6f} vehicle-hours, and by hand {predicted:.6f}")
 assert measured < 0 and np.isclose(measured, predicted, rtol=1e-9)

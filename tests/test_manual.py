@@ -1,8 +1,10 @@
 """The lessons run, the docs' snippets run, and what the docs point to exists."""
 
+import io
 import re
 import runpy
 import shlex
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import matplotlib
@@ -14,6 +16,7 @@ matplotlib.use("Agg")
 
 ROOT = Path(__file__).parent.parent
 LESSONS = sorted((ROOT / "examples").glob("*.py"))
+SOLUTIONS = sorted((ROOT / "examples/solutions").glob("*.py"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -31,13 +34,21 @@ def elsewhere(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:.*non-interactive")
+@pytest.mark.parametrize("lesson", LESSONS + SOLUTIONS, ids=lambda f: f"{f.parent.name}/{f.stem}")
+def test_a_lesson_or_solution_meets_its_checks_on_a_windows_console(lesson):
+    assert "assert " in lesson.read_text("utf-8")
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "cp1252")):
+        runpy.run_path(str(lesson), run_name="__main__")
+
+
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
-def test_a_lesson_runs_to_its_check_against_theory(lesson):
-    text = lesson.read_text("utf-8")
-    assert "# %%" in text and "assert " in text and "Exercise" in text
-    runpy.run_path(str(lesson), run_name="__main__")
+def test_every_exercise_has_a_solution(lesson):
+    exercises = re.findall(r"^# (\d)\. ", lesson.read_text("utf-8").split("## Exercises")[1], re.M)
+    solutions = (lesson.parent / "solutions" / lesson.name).read_text("utf-8")
+    assert exercises and re.findall(r"^# ## Exercise (\d)", solutions, re.M) == exercises
 
 
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
 def test_the_python_on_a_page_runs(page):
     names = {"__name__": "__main__"}

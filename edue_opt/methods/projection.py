@@ -26,7 +26,7 @@ class Projection(Method):
     epsilon: float = setting(1e-5, "threshold ε of the paper's stopping rule")
 
     name = "projection"
-    advice = "Lower alpha (alpha × slope must stay below about 2), or use the accelerated method."
+    advice = "Lower alpha, or use the accelerated method."
 
     def __post_init__(self) -> None:
         if self.alpha is not None:

@@ -69,7 +69,7 @@ def delay_step(operator: Operator, start: Point) -> float:
 
 
 def default_step(operator: Operator, start: Point) -> float:
-    """α for the paper's methods. They take Θ explicitly, so α × slope must stay below 2."""
+    """α for the paper's methods. They take Θ explicitly, which is safe while α × slope < 2."""
     slope = demand_lipschitz(operator.scenario.demand, start.demand)
     return min(delay_step(operator, start), 1.6 / slope if slope > 0 else np.inf)
 

@@ -37,7 +37,7 @@ class QuadraticPenalty(_EarlyLatePenalty):
 
 
 class LinearPenalty(_EarlyLatePenalty):
-    """f(x) = early·|x| before the target, late·x after it: Vickrey's schedule delay."""
+    """f(x) = early·abs(x) before the target, late·x after it: Vickrey's schedule delay."""
 
     def __call__(self, lateness_h: Floats) -> Floats:
         return np.abs(self._weighted(lateness_h))

@@ -14,7 +14,7 @@ from edue_opt.control.closed_form import ClosedFormProjector
 from edue_opt.control.data import projection_data
 from edue_opt.control.discretisation import quadrature
 from edue_opt.errors import InputError
-from edue_opt.problem.arrays import Floats, sum_by
+from edue_opt.problem.arrays import Floats
 from edue_opt.problem.space import Point, Space
 
 if TYPE_CHECKING:
@@ -90,9 +90,7 @@ def inequality_error(x: Point, terms: list[Point], space: Space) -> float:
     return max(
         _worst(np.where(x.rates > 0, excess, np.minimum(excess, 0.0)) / scale),
         _worst((space.integral(np.maximum(x.rates, 0.0)) - wanted) / volume),
-        _worst(
-            sum_by(space.pair_of_path, np.minimum(x.rates, 0).sum(axis=1), space.pairs) / volume
-        ),
+        _worst(space.integral(np.minimum(x.rates, 0.0)) / volume),
     )
 
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import edue_opt as eo
 from edue_opt import InputError, Point, Projector
 from edue_opt.control import ClosedFormProjector, make_projector
 from edue_opt.control.choice import default_projector
@@ -118,3 +119,24 @@ def test_the_closed_form_needs_neither_pyomo_nor_casadi():
         "assert not {'pyomo', 'casadi'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("trips", "g", "q", "omega", "expected"),
+    [
+        ({0: 30.0}, 2.0, 0.0, 1.0, 300),  # all trips in one interval of 0.1 h
+        (None, 2.0, 5e3, 40.0, (2 + 2e5) / 5),  # h = g − ω (0.1 h − q)
+        (None, 2.0, -5e3, 40.0, 0),
+        (None, -900.0, 3.0, 4.0, 0),
+    ],
+)
+def test_a_users_projector_keeps_cells_outside_at_zero(make_space, trips, g, q, omega, expected):
+    class Own(eo.Projector):
+        def project(self, target, weight=None):
+            found = ClosedFormProjector(self.space).project(target, weight)
+            assert not found.rates[0, [0, 1, 3]].any()
+            return found
+
+    projector = Own(make_space(trips=trips, horizon=(0, 0.4)))
+    found = projector.project_cells(np.array([2]), *np.array([[g], [q], [omega]]))
+    assert found == pytest.approx([expected])

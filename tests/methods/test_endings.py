@@ -13,6 +13,7 @@ from edue_opt.loading import stepping
 from edue_opt.methods import clock, run
 from edue_opt.methods.accelerated import schedule, stall
 from edue_opt.methods.blockage import blockage_advice
+from edue_opt.methods.patience import Patience
 
 
 def roundabout(**options):
@@ -197,3 +198,10 @@ def test_the_accelerated_rule_waits_for_the_same_drift_even_with_no_newton_steps
     result = eo.solve(eo.read_scenario("seven-arc"), projector="closed-form", gap=1e-8)
     gaps = result.history.relative_gap
     assert result.converged and (gaps > 5 * np.minimum.accumulate(gaps)).any()
+
+
+def test_a_run_that_has_long_made_progress_may_idle_for_as_long_again():
+    space, patience = affine_delay().space, Patience(10)
+    still = space.point(np.full(space.shape, 3.0))
+    ends = (k for k in count() if patience.exhausted(k, 0.9 ** min(k, 40), still, space))
+    assert next(ends) == 81

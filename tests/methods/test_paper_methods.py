@@ -158,3 +158,18 @@ def test_the_proximal_rule_gives_the_accuracy_of_equation_41():
 def test_parameters_outside_the_papers_ranges_are_refused(build):
     with pytest.raises(eo.InputError):
         build()
+
+
+def test_from_no_travellers_only_a_step_of_zero_is_small():
+    _, moved = steps_of(eo.Projection(alpha=200), 2, start_vph=0.0)
+    assert (moved.relative_step, moved.paper_rule_met) == (1, False)
+    priced_out = bottleneck(intercept_h=0.1, slope_h_per_veh=1e-3)
+    result = eo.solve(priced_out, "projection", projector="closed-form", stop="paper")
+    assert result.iterations == 1 and result.history.relative_step[-1] == 0
+
+
+def test_the_self_adaptive_step_survives_a_fixed_pair_with_no_trips():
+    pairs = [eo.Pair("a", "b", 1, 1.2, 1e-3), eo.Pair("a", "c", 1, trips=0)]
+    roads = [eo.Link(end, "a", end, 900, 6) for end in "bc"]
+    scenario = eo.Scenario(roads, pairs, eo.TimeGrid(0, 2, 8), eo.LinearPenalty(0.5, 2), paths=1)
+    assert eo.solve(scenario, "self-adaptive", projector="closed-form").converged

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from cases import affine_delay
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,12 +13,14 @@ import edue_opt as eo
 from edue_opt.cli import main
 from edue_opt.formats import read_departures
 from edue_opt.verify import (
+    MswmEstimate,
     ProximalBound,
     mswm_along_run,
     probe_assumptions,
     probe_operator,
     proximal_bound,
 )
+from edue_opt.verify.assumptions.secants import Secants
 
 SLOPE = 0.002
 
@@ -221,3 +224,35 @@ def test_stand_in_costs_of_gridlock_are_no_evidence():
     scenario = eo.Scenario(ring, pairs, eo.TimeGrid(0, 1, 1), eo.LinearPenalty(0.5, 2), 1)
     found = probe_operator(scenario, loadings=100)
     assert found.gridlocked == 100 and not any(found.counterexamples.values())
+
+
+@pytest.mark.parametrize(
+    ("demand_lipschitz", "demand_monotonicity", "expected"),
+    [(2.0, 9.0, 2 * 1.5 / 25), (10.0, 9.0, 2 * 1.5 / 100), (2.0, 0.5, 1 / 25), (2.0, 0.0, None)],
+)
+def test_the_step_bound_of_appendix_d_by_hand(demand_lipschitz, demand_monotonicity, expected):
+    """(K^sm − K^wm M) / (M + 1) = (12 − 2 × 3) / 4."""
+    quotients = np.array([[12.0, 20.0], [-2.0, 7.0], [0.5, 3.0]])
+    run = MswmEstimate(("p",), 0.7, *quotients, 5.0, demand_lipschitz, demand_monotonicity)
+    assert run.step_bound == (expected and pytest.approx(expected))
+
+
+def test_the_other_paths_may_not_move_so_much_that_their_weakness_wins():
+    quotients = np.array([[5.0], [-2.0], [3.0]])
+    assert not MswmEstimate(("p",), 0.7, *quotients, 5.0, 2.0, 9.0).holds
+
+
+def test_rounding_is_no_slope_however_large_the_point():
+    space = affine_delay().space
+    secants, x = Secants(space), space.point(np.full(space.shape, 1e9))
+    f = eo.Point(np.full(space.shape, 1e6), np.array([-1e6]))
+    swap, shift = np.resize([1e3, -1e3], space.shape), np.ones(space.shape)
+    secants.add(x, f, space.point(x.rates + shift), f + eo.Point(shift, np.ones(1)))
+    assert secants.delay_lipschitz == 0
+    secants.add(x, f, space.point(x.rates + swap + shift), f + eo.Point(-1e-6 * swap, np.ones(1)))
+    assert secants.delay_lipschitz == pytest.approx(1e-6, rel=1e-3)
+    assert secants.demand_lipschitz == secants.delay_weak_monotonicity == 0
+
+
+def test_a_problem_with_no_demand_needs_no_iterations():
+    assert ProximalBound(a=0.3, diameter=0.0, delta=2.0).iterations == 0

@@ -62,7 +62,7 @@ class ExecutableIpopt:
             done = subprocess.run(
                 [self.name, "model.nl", "-AMPL", "option_file_name=ipopt.opt"],
                 cwd=folder,
-                env={name: value for name, value in os.environ.items() if name != "ipopt_options"},
+                env=_environment(),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
@@ -84,3 +84,12 @@ class ExecutableIpopt:
         lines = [line for line in done.stdout.decode(errors="replace").splitlines() if line.strip()]
         log = "".join(f"\n    {line[:200]}" for line in lines[-_LOG_LINES:])
         return fault.replace(r"\x3a", ":") + (f". Its log ends:{log}" if log else "")
+
+
+def _environment() -> dict[str, str]:
+    """Without stray options, and with the libraries of a model's external functions."""
+    environment = {name: value for name, value in os.environ.items() if name != "ipopt_options"}
+    libraries = (environment.get(name) for name in ("AMPLFUNC", "PYOMO_AMPLFUNC"))
+    if listed := "\n".join(filter(None, libraries)):
+        environment["AMPLFUNC"] = listed
+    return environment

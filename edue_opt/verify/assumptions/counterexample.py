@@ -39,7 +39,7 @@ class Counterexample:
     at_first: float
     at_second: float
     margin: float
-    """The violation as a share of ⟨|F|, |X¹ − X²|⟩, the scale on which rounding acts."""
+    """The violation as a share of ``⟨|F|, |X¹ − X²|⟩``, the scale on which rounding acts."""
 
     def __repr__(self) -> str:
         return (

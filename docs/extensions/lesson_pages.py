@@ -1,0 +1,40 @@
+"""A lesson as a page: its text, its code, and what that code prints and draws."""
+
+from __future__ import annotations
+
+import io
+import re
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+
+def lesson_page(script: Path, folder: Path, *, run: bool) -> str:
+    """Markdown for a script of ``# %%`` cells. Its figures are saved in ``folder``."""
+    names: dict[str, Any] = {"__name__": "__main__"}
+    _, *pieces = re.split(r"^# %%(.*)\n", script.read_text("utf-8"), flags=re.M)
+    parts = []
+    for number, (kind, cell) in enumerate(zip(pieces[::2], pieces[1::2], strict=True)):
+        if "markdown" in kind:
+            parts.append(re.sub(r"^# ?", "", cell.strip(), flags=re.M))
+        else:
+            parts.append(f"```python\n{cell.strip()}\n```")
+            if run:
+                parts += _output(cell, names, folder / f"{script.stem}-{number}")
+    return "\n\n".join(parts) + "\n"
+
+
+def _output(code: str, names: dict[str, Any], stem: Path) -> list[str]:
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    with redirect_stdout(io.StringIO()) as printed, patch.object(pyplot, "show"):
+        exec(compile(code, stem.name, "exec"), names)
+    parts = [f"```text\n{printed.getvalue()}```"] * bool(printed.getvalue())
+    for number in pyplot.get_fignums():
+        file = stem.with_name(f"{stem.name}-{number}.png")
+        pyplot.figure(number).savefig(file, dpi=110)
+        parts.append(f"![What the code above draws]({file.name})")
+    pyplot.close("all")
+    return parts
