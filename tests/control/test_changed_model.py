@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 import edue_opt as eo
 from edue_opt import InputError, Point, SolverError
 from edue_opt.control import IpoptProjector, solve_projection
+from edue_opt.control.ipopt.active_set import ActiveSet
 
 TARGET = Point(np.array([[5.0, 3.0, 1.0, -2.0]]), np.array([2.0]))
 W = "1 → 9"
@@ -153,6 +154,30 @@ def test_a_nonlinear_change_has_its_costate_and_bound_multipliers(make_space, ip
     solution = solve_projection(make_space(), TARGET, ipopt=ipopt, change_model=change)
     np.testing.assert_allclose(solution.costate.iloc[0], 1.5, atol=1e-9)
     np.testing.assert_allclose(solution.bound_multiplier.iloc[0], [0, 0, 0.5, 3.5], atol=1e-9)
+
+
+def test_a_run_under_a_nonlinear_limit_with_large_numbers():
+    """With one path, h² ≤ 900² is the cap h ≤ 900, which goes by another route."""
+
+    def ball(m):
+        m.ball = pyo.Constraint(m.nodes, rule=lambda m, t: m.h["1", t] ** 2 <= 900**2)
+
+    scenario = eo.read_scenario("bottleneck", steps=25)
+    found = eo.solve(scenario, change_model=ball)
+    expected = eo.solve(scenario, change_model=lambda m: m.h.setub(900))
+    assert found.status is eo.Status.CONSTRAINED and found.rates_vph.max() == pytest.approx(900)
+    np.testing.assert_allclose(found.rates_vph, expected.rates_vph, atol=1e-3)
+
+
+def test_if_no_face_is_found_the_interior_point_and_its_multipliers_stand(make_space, monkeypatch):
+    def astray(_, solve_on, side, *rest):
+        solve_on(0 * side)
+
+    monkeypatch.setattr(ActiveSet, "settle", astray)
+    solution = solve_projection(make_space(), TARGET, change_model=BEYOND_QUADRATIC["exp"][0])
+    np.testing.assert_allclose(solution.control.iloc[0], [2, 1.5, 0, 0], atol=1e-8)
+    np.testing.assert_allclose(solution.costate.iloc[0], 1.5, atol=1e-8)
+    assert solution.state.iloc[0, -1] == pytest.approx(3.5)
 
 
 def test_the_objective_may_divide_by_the_data_of_a_call(make_space):

@@ -183,3 +183,11 @@ def test_the_checked_projector_stops_when_the_two_disagree(make_space, monkeypat
     monkeypatch.setattr(IpoptProjector, "_solve", lambda *given: (1 + 1e-8) * honest(*given))
     with pytest.raises(SolverError, match=r"disagree by 1.0e-08.*path 'p1' at 1 h"):
         getattr(projector, call)(*arguments)
+
+
+def test_a_large_model_that_no_sample_of_its_controls_can_satisfy(make_space):
+    """All 700 controls are needed for the trips, so the first guess fails."""
+    space = make_space([0] * 7, 100, {0: 1399.0}, (0, 100))
+    target = Point(np.arange(700.0).reshape(7, 100), np.zeros(1))
+    found = IpoptProjector(space, change_model=lambda m: m.h.setub(2)).project(target)
+    np.testing.assert_allclose(found.rates.ravel(), [1] + [2] * 699, atol=1e-9)

@@ -256,3 +256,13 @@ def test_rounding_is_no_slope_however_large_the_point():
 
 def test_a_problem_with_no_demand_needs_no_iterations():
     assert ProximalBound(a=0.3, diameter=0.0, delta=2.0).iterations == 0
+
+
+@pytest.mark.parametrize("level_h", [1e6, -1e6])
+def test_a_rise_in_the_last_digit_of_a_large_cost_is_not_strong_monotonicity(level_h):
+    scenario = affine_delay().replace(
+        demand=eo.Demand([eo.Pair("home", "work", 0.5)], inverse=lambda q: level_h + 1 - q / 1000),
+        delay=lambda rates: level_h + 5e-12 * rates,
+    )
+    run = mswm_along_run(scenario, alpha=500, iterations=3)
+    assert run.iterations == 3 and run.strong == 0 and not run.holds

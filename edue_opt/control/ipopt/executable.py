@@ -30,6 +30,7 @@ class ExecutableIpopt:
     """Leaves the solution in the model, and the multipliers in its suffixes."""
 
     advice = "check that this program is Ipopt, or use the embedded one"
+    keeps_multipliers = False
 
     def __init__(self, model: Any, ipopt: IpoptChoice) -> None:
         self.name, self._model = find_executable(ipopt), model

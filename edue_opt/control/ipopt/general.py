@@ -21,6 +21,7 @@ from edue_opt.control.ipopt.interrupts import interrupts_deferred
 from edue_opt.control.ipopt.multipliers import (
     attach_suffixes,
     bound_duals,
+    snapshot,
     store_solution,
     store_values,
 )
@@ -36,6 +37,8 @@ class Backend(Protocol):
 
     name: str
     advice: str
+    keeps_multipliers: bool
+    """Whether a call can start from those of the one before."""
 
     def __call__(self, settings: options.Options, pinned: list[Any]) -> str | None:
         """None, or why there is no solution. The ``pinned`` variables have equal bounds."""
@@ -45,18 +48,21 @@ class InProcess:
     """The embedded Ipopt as a backend."""
 
     name, advice = "Ipopt", "check that it is smooth, or start its variables nearer the solution"
+    keeps_multipliers = True
 
     def __init__(self, model: Any) -> None:
         from edue_opt.control.ipopt.nonlinear import NonlinearProgram
 
         self._model, self._program = model, NonlinearProgram(model)
+        self._duals: tuple[Floats, Floats] | None = None
 
     def __call__(self, settings: options.Options, pinned: list[Any]) -> str | None:
         program = self._program
         with interrupts_deferred():
-            answer = program.solve(options.SILENT | settings)
+            answer = program.solve(options.NONLINEAR | settings, self._duals)
         if answer.status not in options.SOLVED:
             return answer.remark or answer.status
+        self._duals = answer.row_dual, answer.bound_dual
         duals = program.sense * answer.row_dual, program.sense * answer.bound_dual
         store_solution(self._model, program.variables, answer.x, program.constraints, *duals)
         return None
@@ -72,8 +78,8 @@ class GeneralSolver:
         self._cells = np.flatnonzero([not control.fixed for control in every])
         self._h = [every[cell] for cell in self._cells]
         self._active_set = ActiveSet(pair_of_control(model)[self._cells], fixed_pairs(model))
-        free = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
-        self._first_values = [(variable, variable.value) for variable in free]
+        attach_suffixes(model)
+        self._restore_cold_start = snapshot(model)
 
     def __call__(self, cells: Indices | None = None) -> None:
         """If ``cells`` are given, the other controls stay at their lower bounds."""
@@ -90,8 +96,7 @@ class GeneralSolver:
         for settings in (options.interior_point(rate, curvature), options.RELAXED):
             if (fault := self._run(settings, lower, upper)) is None:
                 break
-            for variable, value in self._first_values:
-                variable.set_value(value, skip_validation=True)
+            self._restore_cold_start()
         else:
             raise SolverError(
                 f"{backend.name} did not solve the optimal-control problem, even from a cold "
@@ -99,26 +104,28 @@ class GeneralSolver:
                 f"{backend.advice}. The cause: {fault}"
             )
 
+        last_digits = options.last_digits(rate, curvature)
+        if backend.keeps_multipliers:
+            last_digits |= options.warm_start(rate, curvature)
+
         def solve_on(side: Indices) -> Trial | None:
             held, free = np.where(side > 0, upper, lower), side == 0
             bounds = np.where(free, -np.inf, held), np.where(free, np.inf, held)
             for derivative in model.dy.values():
                 if not derivative.fixed:
                     derivative.value = None  # or Ipopt might accept its start and take no step
-            if self._run(options.last_digits(rate, curvature), *bounds) is not None:
+            if self._run(last_digits, *bounds) is not None:
                 return None
             return Trial(*self._read(curvature), np.full(len(h), _ROUNDING * rate))
 
         x, multiplier = self._read(curvature)
         side, bounds = face_near(x, multiplier, lower, upper), (lower, upper)
+        restore_interior_point = snapshot(model)
         if found := self._active_set.settle(solve_on, side, multiplier, bounds, _POLISH_ROUNDS):
-            x = found[0]
-        else:  # back to the interior point's states and multipliers
-            store_values(h, x)
-            if self._run(settings, lower, upper) is not None:
-                raise SolverError(f"{backend.name} answers differently each time. Use another.")
-            x = np.select([side < 0, side > 0], bounds, np.clip(self._read(curvature)[0], *bounds))
-        store_values(h, x)
+            store_values(h, found[0])
+        else:
+            restore_interior_point()
+            store_values(h, np.select([side < 0, side > 0], bounds, np.clip(x, *bounds)))
 
     def _read(self, curvature: float) -> tuple[Floats, Floats]:
         values = np.array([control.value for control in self._h], float)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from edue_opt.control.ipopt.interrupts import interrupts_deferred
-from edue_opt.control.ipopt.options import QUADRATIC, SOLVED, Options
+from edue_opt.control.ipopt.options import CASADI, QUADRATIC, SOLVED, Options
 from edue_opt.control.ipopt.program import Instance, Program
 from edue_opt.problem.arrays import Floats
 
@@ -96,12 +96,7 @@ def _nlpsol(numbered: csc_array, matrix: csc_array, options: Options) -> casadi.
         "grad_f": casadi.Function("grad_f", [x, p], [f, pull + c]),
         "jac_g": casadi.Function("jac_g", [x, p], [g, jacobian]),
         "hess_lag": casadi.Function("lag", [x, p, weight, dual], [weight * casadi.triu(hessian)]),
-        "no_nlp_grad": True,
-        "calc_lam_p": False,
-        "inputs_check": False,
-        "print_time": False,
-        "show_eval_warnings": False,
-        "error_on_fail": False,
+        **CASADI,
         "ipopt": QUADRATIC | options,
     }
     with interrupts_deferred():

@@ -6,7 +6,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -58,3 +58,18 @@ def store_solution(
     attach_suffixes(model)
     model.dual.update(zip(rows, (sense(model) * row_dual).tolist(), strict=True))
     store_bound_duals(model, variables, bounds)
+
+
+def snapshot(model: Any) -> Callable[[], None]:
+    """A function that puts the present values and multipliers back."""
+    values = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
+    multipliers = {name: list(model.component(name).items()) for name in SUFFIXES}
+
+    def restore() -> None:
+        for variable, value in values:
+            variable.set_value(value, skip_validation=True)
+        attach_suffixes(model)
+        for name, entries in multipliers.items():
+            model.component(name).update(entries)
+
+    return restore

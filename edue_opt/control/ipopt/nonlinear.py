@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from edue_opt.control.ipopt.expressions import Translator
-from edue_opt.control.ipopt.options import Options
+from edue_opt.control.ipopt.options import CASADI, Options
 from edue_opt.errors import InputError
 from edue_opt.problem.arrays import Floats
 
@@ -88,15 +88,7 @@ class NonlinearProgram:
     def _solver(self, options: Options) -> casadi.Function:
         key = frozenset(options.items())
         if key not in self._solvers:
-            settings: Any = {
-                "no_nlp_grad": True,
-                "calc_lam_p": False,
-                "inputs_check": False,
-                "print_time": False,
-                "show_eval_warnings": False,
-                "error_on_fail": False,
-                "ipopt": options,
-            }
+            settings: Any = {**CASADI, "ipopt": options}
             self._solvers[key] = casadi.nlpsol("ipopt", "ipopt", self._problem, settings)
         return self._solvers[key]
 

@@ -8,11 +8,18 @@ Options = dict[str, float | int | str]
 SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 """The statuses with which Ipopt has met its tolerances."""
 
+CASADI = dict.fromkeys(
+    ("calc_lam_p", "inputs_check", "print_time", "show_eval_warnings", "error_on_fail"), False
+) | {"no_nlp_grad": True}
+"""For CasADi's side of a call: it prints nothing, and leaves it to us to judge the status."""
+
 SILENT: Options = {
     "print_level": 0,
     "sb": "yes",
     "option_file_name": "",  # a stray ipopt.opt must not change the answers
 }
+NONLINEAR: Options = SILENT | {"bound_mult_init_method": "mu-based"}
+"""A user's constraint may have any size, so its multiplier starts in inverse proportion."""
 QUADRATIC: Options = SILENT | {
     "hessian_constant": "yes",
     "jac_c_constant": "yes",
@@ -40,7 +47,8 @@ def interior_point(rate: float = 1.0, curvature: float = 1.0) -> Options:
     return {
         "bound_relax_factor": 0.0,  # by default Ipopt lets h fall to −1e-8
         "nlp_scaling_method": "none",
-        "bound_push": 1e-2 * rate,
+        # Ipopt multiplies this by a bound's size, so a larger one would ruin the start.
+        "bound_push": 1e-2 * min(rate, 1.0),
         "bound_mult_init_val": slope,
         "mu_init": 1e-2 * rate * slope,
         "compl_inf_tol": 1e-12 * rate * slope,
@@ -63,6 +71,17 @@ def last_digits(rate: float, curvature: float) -> Options:
         "compl_inf_tol": 1e-16 * rate * slope,
         "acceptable_tol": 1e-10 * max(rate, slope),
         "acceptable_iter": 5,
+    }
+
+
+def warm_start(rate: float, curvature: float) -> Options:
+    """Go on from an optimum, without first moving away from the constraints that hold there."""
+    return {
+        "warm_start_init_point": "yes",
+        "mu_init": 1e-12 * rate**2 * curvature,
+        "warm_start_mult_bound_push": 1e-14 * rate * curvature,
+        **{f"warm_start_{of}bound_push": 1e-12 * rate for of in ("", "slack_")},
+        **{f"warm_start_{of}bound_frac": 1e-12 for of in ("", "slack_")},
     }
 
 

@@ -164,7 +164,7 @@ def _results(program: NonlinearProgram, answer: NonlinearAnswer, seconds: float)
     solver.name, solver.time, solver.iterations = "edue_ipopt", seconds, answer.iterations
     solver.termination_condition = ending
     solver.status = SolverStatus.ok if ending == TerminationCondition.optimal else status
-    solver.message = ": ".join(filter(None, ("Ipopt", answer.status, answer.remark)))
+    solver.message = ", because ".join(filter(None, (answer.status, answer.remark)))
     solution.status = getattr(SolutionStatus, str(ending), SolutionStatus.stoppedByLimit)
     if status == SolverStatus.error:
         solution.status = SolutionStatus.error

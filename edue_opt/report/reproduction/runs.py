@@ -96,6 +96,7 @@ def run_section_6(
         equilibria[name] = finished(solve(scenario, projector="closed-form", gap=1e-9))
 
     first = comparisons["seven-arc"].results["projection"]
-    again = partial(solve, first.scenario, stop="paper", start=starts["seven-arc"], **options)
-    alphas = (share * float(first.settings["alpha"]) for share in _STEP_SHARES)
-    return Section6(comparisons, equilibria, [finished(again(Projection(a))) for a in alphas])
+    options |= {"stop": "paper", "start": starts["seven-arc"]}
+    shorter = (Projection(share * float(first.settings["alpha"])) for share in _STEP_SHARES)
+    again = [finished(solve(first.scenario, method, **options)) for method in shorter]
+    return Section6(comparisons, equilibria, again)
