@@ -5,6 +5,9 @@ import io
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pyomo.core.expr.calculus.derivatives import differentiate
 from pyomo.dae import ContinuousSet, DerivativeVar
 
 from edue_opt import InputError, Point, TimeGrid
@@ -15,6 +18,10 @@ from edue_opt.control import (
     solve_model,
     solve_projection,
 )
+from edue_opt.control.data import stored
+from edue_opt.control.ipopt.compiler import compile_model
+from edue_opt.control.ipopt.multipliers import store_values
+from edue_opt.control.ipopt.polynomial import NotQuadratic
 
 TARGET = Point(np.array([[5.0, 3.0, 1.0, -2.0]]), np.array([0.0]))
 
@@ -94,3 +101,46 @@ def test_collocation_of_a_stepwise_target_is_the_backward_difference(make_space)
 def test_collocation_that_cannot_be_done_is_refused(make_space, horizon, points, message):
     with pytest.raises(InputError, match=message):
         projection_model(make_space(horizon=horizon), radau_points=points)
+
+
+LEAVES = st.sampled_from(["h1", "h2", "y", "g", "q", "fixed", "own"]) | st.integers(2, 5)
+TREES = st.recursive(
+    LEAVES,
+    lambda parts: st.tuples(st.sampled_from("+-*/²n"), parts, parts),
+    max_leaves=5,
+)
+
+
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(st.lists(TREES, min_size=1, max_size=3))
+def test_the_matrices_have_the_slope_of_any_quadratic_objective(make_space, trees):
+    """Against Pyomo's own derivatives."""
+    m = projection_model(make_space(), Point(np.array([[5.0, 3, 1, -2]]), np.array([1.7])))
+    m.fixed_value, m.own = pyo.Var(initialize=1.3), pyo.Param(initialize=0.6, mutable=True)
+    m.fixed_value.fix()
+    leaves = {"h1": m.h["p1", 1], "h2": m.h["p1", 2], "y": m.y["1 → 9", 3], "g": m.g["p1", 1]}
+    leaves |= {"q": m.q["1 → 9"], "fixed": m.fixed_value, "own": m.own}
+
+    def built(tree):
+        if not isinstance(tree, tuple):
+            return leaves.get(tree, tree)
+        sign, a, b = tree[0], built(tree[1]), built(tree[2])
+        return {
+            "+": a + b,
+            "-": a - b,
+            "*": a * b,
+            "/": a / (2 * m.q["1 → 9"]),
+            "²": a**2,
+            "n": -a,
+        }[sign]
+
+    m.objective.expr += sum(map(built, trees))
+    try:
+        program, variables, _ = compile_model(m)
+    except NotQuadratic:
+        assert m.objective.polynomial_degree() > 2
+        return
+    x = np.linspace(0.5, 3, len(variables))
+    store_values(variables, x)
+    found = program.reduced_costs(program.instance(stored(m)), x, np.zeros(program.matrix.shape[0]))
+    np.testing.assert_allclose(found, differentiate(m.objective, wrt_list=variables), atol=1e-9)
