@@ -57,7 +57,9 @@ print(result.message)
 
 _, (rates, costs) = plt.subplots(2, sharex=True, figsize=(7, 5.8), layout="constrained")
 theory = [s / (1 - beta), s / (1 + gamma)]
-rates.stairs(theory, [first, on_time, last], color="black", linestyle=":", label="Vickrey")
+rates.stairs(
+    theory, [first, on_time, last], color="black", linestyle=":", label="Vickrey", zorder=3
+)
 plot_departures(result, [rates, costs])
 plt.show()
 
