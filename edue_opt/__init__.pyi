@@ -9,12 +9,15 @@ from .methods.driver import solve
 from .methods.history import Progress
 from .methods.method import Iterate, Method
 from .methods.operator import Operator
+from .methods.optimum.driver import Optimum, solve_optimum
 from .methods.projection import Projection
 from .methods.proximal import Proximal
 from .methods.result import Result, Status
 from .methods.self_adaptive import SelfAdaptive
 from .methods.sensitivity import refine_time_grid, solve_from_starts
 from .methods.start import starting_point
+from .problem.capacities import CapacityPeriod
+from .problem.classes import TravellerClass
 from .problem.demand import CrossSlope, Demand, Pair
 from .problem.network import Link, Network, Node
 from .problem.penalty import LinearPenalty, QuadraticPenalty
@@ -22,9 +25,12 @@ from .problem.projector import Projector
 from .problem.scenario import Scenario
 from .problem.space import Point, Space
 from .problem.time_grid import TimeGrid
+from .problem.tolls import Toll
+from .problem.welfare import Welfare
 
 __all__ = [
     "Accelerated",
+    "CapacityPeriod",
     "CrossSlope",
     "Demand",
     "InputError",
@@ -36,6 +42,7 @@ __all__ = [
     "Network",
     "Node",
     "Operator",
+    "Optimum",
     "Pair",
     "Point",
     "Progress",
@@ -50,12 +57,16 @@ __all__ = [
     "Space",
     "Status",
     "TimeGrid",
+    "Toll",
+    "TravellerClass",
+    "Welfare",
     "load",
     "read_result",
     "read_scenario",
     "refine_time_grid",
     "solve",
     "solve_from_starts",
+    "solve_optimum",
     "starting_point",
     "write_result",
 ]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edue_opt.cli import options
+from edue_opt.cli.console import printable
 from edue_opt.cli.outcome import print_demands, print_warnings
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ def run(args: Namespace) -> int:
     pairs = pair_columns(loading)
     print(f"{loading.departed:,.2f} vehicles departed and {loading.arrived:,.2f} arrived.")
     print_demands(scenario, pairs["demand"], pairs["min_cost_h"], pairs["inverse_demand_h"])
+    print(printable(f"{loading.welfare}\n"))
     print_warnings(loading.warnings)
     print(f"Results are in {out}")
     return 1 if loading.gridlock else 0

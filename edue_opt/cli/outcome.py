@@ -39,6 +39,7 @@ def print_demands(scenario: Scenario, demand: Floats, cost_h: Floats, theta_h: F
 def print_result(result: Result) -> None:
     """The pairs, how the run ended, and what its gap does and does not cover."""
     print_demands(result.scenario, result.demand, result.min_cost_h, result.inverse_demand_h)
+    print(printable(f"{result.welfare}\n"))
     print(printable(result.message))
     if result.gap_scope == "network":
         found = len(result.scenario.paths)
@@ -59,12 +60,16 @@ def print_warnings(warnings: Iterable[str]) -> None:
 
 
 def _outside(result: Result) -> str:
+    from edue_opt.methods.warnings import INEXACT_SEARCH
+
     saving_h = result.outside_saving_h
     worst, gaining = int(saving_h.argmax()), int((saving_h > _NO_SAVING_H).sum())
+    if not gaining and INEXACT_SEARCH in result.warnings:
+        return "No path outside them was found to save anything."
     if not gaining:
         return "No path outside them would save anything."
     return (
         f"A path outside them would save up to {60 * saving_h[worst]:.3g} min "
-        f"({result.scenario.demand.pairs[worst].label}; {gaining:,} of {len(saving_h):,} pairs "
+        f"({result.scenario.demand.labels[worst]}; {gaining:,} of {len(saving_h):,} pairs "
         f"gain). Against the whole network the gap is {result.network_gap:.2e}."
     )

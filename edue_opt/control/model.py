@@ -25,13 +25,13 @@ from edue_opt.problem.space import Point, Space
 
 
 @contextmanager
-def _gc_paused() -> Iterator[None]:
+def gc_paused() -> Iterator[None]:
     """Looking for garbage among a model's many new objects would double the time to build it."""
     with PauseGC():
         yield
 
 
-@_gc_paused()
+@gc_paused()
 def projection_model(
     space: Space,
     target: Point | None = None,
@@ -49,7 +49,7 @@ def projection_model(
         radau_points: Collocation points an interval, in place of the backward difference.
         change_model: Alters the finished model in place.
     """
-    m = _feasible_set("projection", space, radau_points)
+    m = feasible_set("projection", space, radau_points)
     m.g = pyo.Param(m.paths, m.nodes, mutable=True, initialize=0.0, doc="h − αΨ")
     m.q = pyo.Param(m.pairs, mutable=True, initialize=0.0, doc="Q + αΘ")
     m.omega = pyo.Param(m.pairs, mutable=True, initialize=1.0, doc="terminal weight")
@@ -65,7 +65,7 @@ def projection_model(
     return apply_change(m, change_model)
 
 
-def _feasible_set(name: str, space: Space, radau_points: int | None) -> pyo.ConcreteModel:
+def feasible_set(name: str, space: Space, radau_points: int | None) -> pyo.ConcreteModel:
     """Λ as a two-point boundary value problem, equation (22)."""
     check_model_size(space.cells * nodes_per_interval(radau_points))
     m = _labelled_model(name, space)
@@ -88,7 +88,7 @@ def _feasible_set(name: str, space: Space, radau_points: int | None) -> pyo.Conc
     return m
 
 
-@_gc_paused()
+@gc_paused()
 def proximal_model(
     space: Space,
     current: Point,
@@ -104,7 +104,7 @@ def proximal_model(
 
     min ⟨f, X⟩ + (a/2)‖X − centre‖² + (1/2α)‖X − current‖² over Λ
     """
-    m = _feasible_set("proximal", space, radau_points)
+    m = feasible_set("proximal", space, radau_points)
     for point in ("f", "centre", "current"):
         m.add_component(f"{point}_h", pyo.Param(m.paths, m.nodes, mutable=True, initialize=0.0))
         m.add_component(f"{point}_y", pyo.Param(m.pairs, mutable=True, initialize=0.0))

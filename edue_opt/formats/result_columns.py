@@ -11,7 +11,8 @@ from edue_opt.errors import InputError
 from edue_opt.formats.scenario_writer import path_link_columns
 from edue_opt.loading.result import LinkCurves, Loading
 from edue_opt.methods.result import Result
-from edue_opt.problem.arrays import Floats, sum_by
+from edue_opt.problem.arrays import Floats, Indices, sum_by
+from edue_opt.problem.welfare import MEASURES, class_sums, pair_sums
 
 Run = Result | Loading
 
@@ -41,7 +42,27 @@ def pair_columns(run: Run) -> dict[str, Any]:
     }
     if isinstance(run, Result):
         columns["outside_saving_h"] = run.outside_saving_h
-    return columns
+    if _has_classes(loading):
+        columns["class"] = _classes(loading, np.arange(len(demand)))
+        columns["target_arrival_h"] = demand.target_arrival_h
+    sums = pair_sums(loading.welfare)
+    return columns | {name: sums[name] for name in MEASURES}
+
+
+def welfare_columns(run: Run) -> dict[str, Any]:
+    """A row a class."""
+    names, sums = class_sums(run.welfare)
+    return {"class": names, **sums}
+
+
+def _has_classes(loading: Loading) -> bool:
+    demand = loading.scenario.demand
+    return bool(demand.class_names) or any(demand.suffixes)
+
+
+def _classes(loading: Loading, pairs: Indices) -> Any:
+    names = [pair.traveller_class or "" for pair in loading.scenario.demand.pairs]
+    return np.array(names, dtype=object)[pairs]
 
 
 def departure_columns(run: Run, used_only: bool | None = None) -> dict[str, Any]:
@@ -59,7 +80,7 @@ def departure_columns(run: Run, used_only: bool | None = None) -> dict[str, Any]
         "rate_vph": rates[path, interval],
         "travel_time_h": loading.travel_time_h[path, interval],
         "cost_h": loading.cost_h[path, interval],
-    }
+    } | ({"class": _classes(loading, scenario.paths.pair[path])} if _has_classes(loading) else {})
 
 
 def path_columns(run: Run) -> dict[str, Any]:

@@ -16,15 +16,22 @@ from edue_opt.formats import result_columns as columns
 from edue_opt.formats.output import check_output, output_folder
 from edue_opt.formats.result_columns import MAX_DENSE_CELLS, Run, loading_of
 from edue_opt.formats.scenario_file import scenario_files
-from edue_opt.formats.scenario_writer import python_parts, scenario_file_names, write_scenario_files
+from edue_opt.formats.scenario_writer import (
+    format_of,
+    python_parts,
+    scenario_file_names,
+    write_scenario_files,
+)
 from edue_opt.formats.stand_ins import sample_penalty
 from edue_opt.formats.table_writer import write_table
 from edue_opt.formats.text import PathLike, read_text
 from edue_opt.loading.result import Loading
 from edue_opt.methods.result import Result
 from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.welfare import MEASURES
 
-RESULT_FORMAT = 1
+RESULT_FORMAT = 2
+"""A result has the format of its scenario."""
 SUMMARY_FILE, ARRAYS_FILE, SCENARIO_FOLDER = "summary.json", "arrays.npz", "scenario"
 
 SUMMARY_FIELDS = (
@@ -34,7 +41,14 @@ SUMMARY_FIELDS = (
 ARRAY_FIELDS = ("min_cost_h", "outside_saving_h", "relative_gap", "network_gap")
 """The gaps are kept here too, because JSON cannot tell NaN from infinity."""
 
-_TABLES = ("departures.csv", "pairs.csv", "paths.csv", "link_totals.csv", "link_counts.csv")
+_TABLES = (
+    "departures.csv",
+    "pairs.csv",
+    "paths.csv",
+    "link_totals.csv",
+    "link_counts.csv",
+    "welfare.csv",
+)
 _MAX_STORED_LINK_STEPS = 500_000
 
 
@@ -71,6 +85,7 @@ def _write(run: Run, folder: Path) -> Path:
         remark = "The scenario of the results one folder up. To change it, copy it elsewhere."
         write_scenario_files(loading.scenario, copy, remarks=[remark], travelling=pairs["demand"])
         write_table(staging / "pairs.csv", pairs)
+        write_table(staging / "welfare.csv", columns.welfare_columns(run))
         write_table(staging / "departures.csv", columns.departure_columns(run))
         write_table(staging / "paths.csv", columns.path_columns(run))
         every = None if loading.links is None else columns.count_stride(loading.links)
@@ -87,13 +102,15 @@ def _write(run: Run, folder: Path) -> Path:
 
 def _summary(run: Run, every: int | None, checksum: str) -> dict[str, Any]:
     loading = loading_of(run)
-    summary = {"format": RESULT_FORMAT, "scenario": loading.scenario.name}
+    summary = {"format": format_of(loading.scenario), "scenario": loading.scenario.name}
     if isinstance(run, Result):
         summary |= {name: getattr(run, name) for name in SUMMARY_FIELDS}
     return summary | {
         "departed": loading.departed,
         "arrived": loading.arrived,
         "gridlock": loading.gridlock,
+        "welfare": {name: getattr(loading.welfare, name) for name in MEASURES},
+        "welfare_remark": loading.welfare.remark,
         "warnings": run.warnings,
         "loading_warnings": loading.warnings,
         "zero_rates_left_out": loading.rates_vph.size > MAX_DENSE_CELLS,
@@ -104,7 +121,8 @@ def _summary(run: Run, every: int | None, checksum: str) -> dict[str, Any]:
 
 def _json(summary: Mapping[str, Any], pairs: Mapping[str, Any]) -> str:
     """Strict JSON, with a line for each pair."""
-    names = ("origin", "destination", "demand", "min_cost_h", "inverse_demand_h")
+    names: tuple[str, ...] = ("origin", "destination", "demand", "min_cost_h", "inverse_demand_h")
+    names += ("class", "target_arrival_h") * ("class" in pairs)
     rows = zip(*(_plain(pairs[name]) for name in names), strict=True)
     od = ",\n    ".join(json.dumps(dict(zip(names, row, strict=True))) for row in rows)
     head = json.dumps(_plain(summary), indent=2, allow_nan=False).removesuffix("\n}")

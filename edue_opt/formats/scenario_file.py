@@ -23,6 +23,9 @@ _FILE_KEYS = {
     "demand": ("demand", "table"),
     "cross": ("demand", "cross"),
     "paths": ("paths", "table"),
+    "tolls": ("network", "tolls"),
+    "capacities": ("network", "capacities"),
+    "classes": ("demand", "classes"),
 }
 
 
@@ -67,13 +70,16 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
     links, pairs = tables.links(files["links"]), tables.pairs(files["demand"])
     nodes = tables.nodes(files["nodes"]) if "nodes" in files else []
     cross = tables.cross(files["cross"]) if "cross" in files else []
+    classes = tables.classes(files["classes"]) if "classes" in files else []
+    tolls = tables.tolls(files["tolls"]) if "tolls" in files else []
+    capacities = tables.capacities(files["capacities"]) if "capacities" in files else []
     paths = tables.paths(files["paths"], time.steps) if "paths" in files else choice.get("per_od")
     try:
         if "per_od" in choice:
             whole("[paths] per_od", choice["per_od"])
         scenario = Scenario(
             Network(links, nodes),
-            Demand(pairs, cross),
+            Demand(pairs, cross, classes=classes),
             time,
             penalty,
             paths,
@@ -82,6 +88,8 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
             loading_step_s=settings["network"].get("loading_step_s"),
             name=settings.get("name", _default_name(file)),
             solver_defaults=solver,
+            tolls=tolls,
+            capacities=capacities,
         )
     except InputError as error:
         raise tables.placed(error, file) from None

@@ -12,14 +12,22 @@ from edue_opt.errors import InputError, suggestion, whole
 from edue_opt.formats.cells import parse_hours
 from edue_opt.formats.text import read_text
 
-SCENARIO_FORMAT = 1
+SCENARIO_FORMAT = 2
+"""Format 2 adds tolls, capacity periods, and classes."""
 
 _TOP_KEYS = {"format": int, "name": str, "encoding": str, "python_parts": list}
 _NUMBER = object  # checked, with its bounds, by the class that takes it
 _KEYS: dict[str, dict[str, type]] = {
     "time": {"start_h": _NUMBER, "end_h": _NUMBER, "steps": _NUMBER},
-    "network": {"links": str, "loading": str, "nodes": str, "loading_step_s": _NUMBER},
-    "demand": {"table": str, "cross": str},
+    "network": {
+        "links": str,
+        "loading": str,
+        "nodes": str,
+        "loading_step_s": _NUMBER,
+        "tolls": str,
+        "capacities": str,
+    },
+    "demand": {"table": str, "cross": str, "classes": str},
     "paths": {"table": str, "per_od": _NUMBER, "find_more": bool},
     "penalty": {"kind": str, "early": _NUMBER, "late": _NUMBER},
 }

@@ -7,11 +7,15 @@ from pathlib import Path
 from edue_opt.errors import InputError
 from edue_opt.formats.cells import split_ids
 from edue_opt.formats.table import Table, read_table
+from edue_opt.problem.capacities import CapacityPeriod
+from edue_opt.problem.classes import TravellerClass
 from edue_opt.problem.demand import CrossSlope, Pair
 from edue_opt.problem.limits import MAX_CELLS, MAX_LINKS, MAX_PAIRS
 from edue_opt.problem.network import Link, Node, as_id, index_by_id
+from edue_opt.problem.tolls import Toll
 
-_MAX_CROSS_SLOPES = 2_000_000
+_MAX_ROWS = 2_000_000
+_CLASSES = "class", "other_class"
 _TOO_MANY_PATHS = f"Paths × steps may be {MAX_CELLS:,} at most: use fewer paths or steps."
 
 
@@ -52,19 +56,43 @@ class ScenarioTables:
     def pairs(self, path: Path) -> list[Pair]:
         """The rows of the demand table."""
         ids, amounts = ("origin", "destination"), ("intercept_h", "slope_h_per_veh", "trips")
-        table = self._table("demand", path, ids, ("target_arrival_h",), amounts, MAX_PAIRS)
+        table = self._table(
+            "demand", path, ids, ("target_arrival_h",), (*amounts, "class"), MAX_PAIRS
+        )
         return table.build(
             Pair,
             *map(table.texts, ids),
             table.numbers("target_arrival_h"),
             *(table.numbers(name, optional=True) for name in amounts),
+            table.texts("class"),
         )
 
     def cross(self, path: Path) -> list[CrossSlope]:
         """The rows of the table of cross slopes."""
         ids = ("origin", "destination", "other_origin", "other_destination")
-        table = self._table("cross", path, ids, ("slope_h_per_veh",), (), _MAX_CROSS_SLOPES)
-        return table.build(CrossSlope, *map(table.texts, ids), table.numbers("slope_h_per_veh"))
+        table = self._table("cross", path, ids, ("slope_h_per_veh",), _CLASSES, _MAX_ROWS)
+        slopes = table.numbers("slope_h_per_veh")
+        return table.build(CrossSlope, *map(table.texts, ids), slopes, *map(table.texts, _CLASSES))
+
+    def classes(self, path: Path) -> list[TravellerClass]:
+        """The rows of the classes table."""
+        numbers = "value_of_time", "early", "late"
+        table = self._table("classes", path, ("class",), (), numbers, MAX_PAIRS)
+        values, early, late = (table.numbers(name, optional=True) for name in numbers)
+        values = [1.0 if value is None else value for value in values]
+        return table.build(TravellerClass, table.texts("class"), values, early, late)
+
+    def tolls(self, path: Path) -> list[Toll]:
+        """The rows of the tolls table."""
+        table = self._table("tolls", path, ("link_id",), ("toll",), ("time_h", "class"), _MAX_ROWS)
+        numbers = table.numbers("time_h", optional=True), table.numbers("toll")
+        return table.build(Toll, table.texts("link_id"), *numbers, table.texts("class"))
+
+    def capacities(self, path: Path) -> list[CapacityPeriod]:
+        """The rows of the table of capacity periods."""
+        numbers = "start_h", "end_h", "capacity_vph"
+        table = self._table("capacities", path, ("link_id",), numbers, (), _MAX_ROWS)
+        return table.build(CapacityPeriod, table.texts("link_id"), *map(table.numbers, numbers))
 
     def paths(self, path: Path, steps: int) -> dict[str, list[str]]:
         """Each path's link ids."""
@@ -89,7 +117,7 @@ class ScenarioTables:
             path,
             ids + numbers,
             optional,
-            text=(*ids, "through"),
+            text=(*ids, "through", *_CLASSES),
             aliases={"x_coord": "x", "y_coord": "y"} if name == "nodes" else None,
             max_rows=max_rows,
             too_many=_TOO_MANY_PATHS if name == "paths" else "Use a part of the network.",

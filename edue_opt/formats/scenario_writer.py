@@ -27,6 +27,7 @@ from edue_opt.problem.penalty import PENALTIES
 from edue_opt.problem.scenario import Scenario
 
 _PENALTY_KINDS = {penalty: kind for kind, penalty in PENALTIES.items()}
+_HEADINGS = {"traveller_class": "class", "name": "class"}
 
 
 def write_scenario(scenario: Scenario, folder: PathLike, *, remarks: Iterable[str] = ()) -> Path:
@@ -57,9 +58,31 @@ def python_parts(scenario: Scenario) -> list[str]:
 
 def scenario_file_names(scenario: Scenario) -> list[str]:
     """The files that the scenario takes, with its paths."""
-    has_nodes = any(node != Node(node.node_id) for node in scenario.network.nodes)
-    optional = ["nodes.csv"] * has_nodes + ["cross.csv"] * bool(scenario.demand.cross)
-    return [SCENARIO_FILE, "links.csv", "demand.csv", "paths.csv", *optional]
+    tables = _tables(scenario, scenario.demand)
+    return [SCENARIO_FILE, "paths.csv", *(f"{name}.csv" for name in tables)]
+
+
+def format_of(scenario: Scenario) -> int:
+    """The oldest format that can hold it, so that earlier releases open all that they can."""
+    demand = scenario.demand
+    is_new = scenario.tolls or scenario.capacities or demand.class_names or any(demand.suffixes)
+    return SCENARIO_FORMAT if is_new else 1
+
+
+def _tables(scenario: Scenario, demand: Demand) -> dict[str, Sequence[Any]]:
+    """The rows of each table that has any, but for the paths."""
+    network = scenario.network
+    has_nodes = any(node != Node(node.node_id) for node in network.nodes)
+    tables: dict[str, Sequence[Any]] = {
+        "links": network.links,
+        "nodes": network.nodes if has_nodes else (),
+        "demand": demand.pairs,
+        "cross": demand.cross,
+        "classes": demand.classes,
+        "tolls": scenario.tolls,
+        "capacities": scenario.capacities,
+    }
+    return {name: rows for name, rows in tables.items() if rows}
 
 
 def write_scenario_files(
@@ -71,14 +94,12 @@ def write_scenario_files(
     travelling: Floats | None = None,
 ) -> None:
     """Write into a staging folder. A user's own Θ is given by its tangents at ``travelling``."""
-    network, demand = scenario.network, scenario.demand
+    demand = scenario.demand
     if demand.custom_inverse is not None and travelling is not None:
         demand = _tangents(demand, travelling)
     names = [name for name in scenario_file_names(scenario) if with_paths or name != "paths.csv"]
-    rows = {"links": network.links, "nodes": network.nodes, "demand": demand.pairs}
-    for table, entries in (rows | {"cross": demand.cross}).items():
-        if f"{table}.csv" in names:
-            write_table(folder / f"{table}.csv", _columns(entries))
+    for table, entries in _tables(scenario, demand).items():
+        write_table(folder / f"{table}.csv", _columns(entries))
     if with_paths:
         write_table(folder / "paths.csv", path_link_columns(scenario))
     lines = [f"# {line}" for remark in remarks for line in _wrapped(remark)]
@@ -100,16 +121,20 @@ def path_link_columns(scenario: Scenario) -> dict[str, Any]:
 def _columns(entries: Sequence[Any]) -> Columns:
     """A column for each field of a dataclass that some entry fills."""
     columns = {f.name: [getattr(entry, f.name) for entry in entries] for f in fields(entries[0])}
-    return {name: cells for name, cells in columns.items() if cells.count(None) < len(cells)}
+    kept = (
+        name for name in columns if name == "time_h" or any(c is not None for c in columns[name])
+    )
+    return {_HEADINGS.get(name, name): columns[name] for name in kept}
 
 
 def _tangents(demand: Demand, travelling: Floats) -> Demand:
     slope = demand.slope(travelling)
     intercept = np.maximum(demand.inverse(travelling) + slope * travelling, 0.0)
-    return Demand(
+    pairs = (
         pair if fixed else replace(pair, intercept_h=intercept[w], slope_h_per_veh=slope[w])
         for w, (pair, fixed) in enumerate(zip(demand.pairs, demand.fixed, strict=True))
     )
+    return Demand(pairs, classes=demand.classes)
 
 
 def _settings(scenario: Scenario, files: list[str]) -> dict[str, Any]:
@@ -120,7 +145,7 @@ def _settings(scenario: Scenario, files: list[str]) -> dict[str, Any]:
     kind = _PENALTY_KINDS.get(type(penalty))  # type: ignore[arg-type]
     weights = vars(penalty) if kind else {"early": 0.0, "late": 0.0}
     return {
-        "format": SCENARIO_FORMAT,
+        "format": format_of(scenario),
         "python_parts": python_parts(scenario) or None,
         "time": {"start_h": time.start_h, "end_h": time.end_h, "steps": time.steps},
         "network": {
@@ -128,8 +153,14 @@ def _settings(scenario: Scenario, files: list[str]) -> dict[str, Any]:
             "nodes": file("nodes.csv"),
             "loading": scenario.loading,
             "loading_step_s": scenario.loading_step_s,
+            "tolls": file("tolls.csv"),
+            "capacities": file("capacities.csv"),
         },
-        "demand": {"table": "demand.csv", "cross": file("cross.csv")},
+        "demand": {
+            "table": "demand.csv",
+            "cross": file("cross.csv"),
+            "classes": file("classes.csv"),
+        },
         "paths": {"table": "paths.csv", "find_more": scenario.find_paths or None}
         if file("paths.csv")
         else None,

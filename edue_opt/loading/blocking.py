@@ -7,7 +7,7 @@ import numpy as np
 from edue_opt.loading.compiled import inner
 from edue_opt.loading.counters import StructArray
 from edue_opt.loading.departures import Departures
-from edue_opt.loading.fifo import Fifo, fill_row, stamp_row, vehicles_due
+from edue_opt.loading.fifo import Fifo, fill_row, on_clock, stamp_row, vehicles_due
 from edue_opt.problem.arrays import Indices
 
 CRAWL = 1e-3
@@ -31,7 +31,7 @@ def depart(fifo: Fifo, departures: Departures, step: int) -> None:
     for i in range(len(fifo.arcs)):
         origin, total = fifo.arcs[i], 0.0
         while cell < end and departures.counter[cell] < origin.first_counter + origin.counters:
-            fifo.incoming[departures.counter[cell]] = substeps * departures.vehicles[cell]
+            fifo.incoming[departures.counter[cell]] += substeps * departures.vehicles[cell]
             total += substeps * departures.vehicles[cell]
             cell += 1
         if total > 0:
@@ -46,7 +46,8 @@ def write_curves(fifo: Fifo, curves: StructArray, step: int) -> None:
         arc, now = fifo.arcs[i], curves[np.uint32(step), i]
         now.entered, now.exited, now.service, now.queue = arc.entered, arc.exited, arc.service, 0.0
         if arc.held_back:
-            now.queue = max(vehicles_due(fifo.pool, arc, step - arc.lag) - arc.exited, 0.0)
+            due = vehicles_due(fifo.pool, arc, on_clock(fifo, arc, step - arc.lag))
+            now.queue = max(due - arc.exited, 0.0)
             arc.was_held |= now.queue > 0
 
 
@@ -72,5 +73,8 @@ def _is_crawling(fifo: Fifo, curves: StructArray, step: int) -> bool:
         moved = max(now.exited - before.exited, now.entered - before.entered)
         if moved > CRAWL * fifo.arcs[i].capacity:
             return False
+        arc = fifo.arcs[i]
+        if arc.is_timed and arc.limit < 2 * CRAWL * arc.capacity and arc.rows_in > arc.rows_out:
+            return False  # they wait for a closure to end
         queued |= now.queue > 0
     return queued

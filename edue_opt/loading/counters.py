@@ -12,7 +12,7 @@ import numpy as np
 
 from edue_opt.loading.compiled import kernel
 from edue_opt.loading.roads import Roads
-from edue_opt.problem.arrays import Indices, Mask
+from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.paths import PathSet
 
 DESTINATION = -1
@@ -32,6 +32,8 @@ ARC = np.dtype(
         ("ring_rows", "u4"),  # a power of two
         ("ring_start", "u4"),  # in the pool
         ("is_origin", "?"),
+        ("is_timed", "?"),  # whether its capacity changes in time
+        ("has_own_clock", "?"),  # whether its rows are stamped on its exit's clock
         # The state of any loading, which starts at zero.
         ("row_is_open", "?"),
         ("has_queued", "?"),  # whether its own capacity has delayed a row
@@ -57,6 +59,8 @@ ARC = np.dtype(
         ("leaving", "f8"),
         ("load", "f8"),  # what the arcs before it offer
         ("supply", "f8"),
+        ("first_knot", "u4"),
+        ("end_knot", "u4"),
     ],
     align=True,
 )
@@ -88,6 +92,7 @@ class Layout(NamedTuple):
     successor: Indices  # by counter; one past the last counter stands for the destination
     widest: tuple[int, int]  # the most arcs and exits at a junction
     work: int  # roughly the arithmetic of one step
+    knots: Floats  # of the arcs' exit clocks
 
 
 class Counters:
@@ -97,7 +102,11 @@ class Counters:
         self._roads = roads
         links = len(roads.lag) // 2
         arc, successor, first = _shared_remainders(paths, links)
-        # Each path has a counter of its own in the queue at its origin.
+        # Each route has a counter of its own in the queue at its origin. Classes share it.
+        _, seen_at, same = np.unique(first, return_index=True, return_inverse=True)
+        first = first[np.sort(seen_at)]
+        self.route = np.argsort(np.argsort(seen_at))[same]
+        """By path: the same number for the same links."""
         arc = np.concatenate([arc, arc[first] + links])
         successor = np.concatenate([successor, first])
         next_arc = np.where(successor >= 0, arc[successor], DESTINATION)
@@ -105,7 +114,7 @@ class Counters:
         place = np.argsort(order)
         self._arc, self._next_arc = arc[order], next_arc[order]
         self._successor = np.where(successor >= 0, place[successor], DESTINATION)[order]
-        self._origin_counter = place[-len(paths) :]
+        self._origin_counter = place[-len(first) :][self.route]
 
     def __len__(self) -> int:
         return len(self._arc)
@@ -144,6 +153,14 @@ class Counters:
         arcs["first_turn"], arcs["end_turn"] = first_turn[:-1], first_turn[1:]
         arcs["first_counter"], arcs["counters"] = first_counter[:-1], np.diff(first_counter)
         arcs["is_origin"] = arc >= len(roads.lag) // 2
+        if len(roads.knots):
+            link = np.minimum(arc, len(roads.first_knot) - 2)
+            arcs["first_knot"], arcs["end_knot"] = (
+                roads.first_knot[link],
+                roads.first_knot[link + 1],
+            )
+            arcs["is_timed"] = (arcs["end_knot"] > arcs["first_knot"]) & ~arcs["is_origin"]
+            arcs["has_own_clock"] = arcs["is_timed"] & roads.queues_on_entry
         turns["first_counter"], turns["end_counter"] = turn_counter[:-1], turn_counter[1:]
 
         successor = np.where(next_arc >= 0, renumbered[self._successor[reached]], len(next_arc))
@@ -159,6 +176,7 @@ class Counters:
                 int(np.diff(first_exit).max(initial=0)),
             ),
             work=len(successor) + 15 * len(arcs),
+            knots=roads.knots,
         )
         return layout, renumbered[self._origin_counter[used]].astype(np.uint32)
 

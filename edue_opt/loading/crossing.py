@@ -6,17 +6,21 @@ import numpy as np
 
 from edue_opt.loading.compiled import inner, part
 from edue_opt.loading.counters import Layout, StructArray
-from edue_opt.loading.fifo import Fifo, discharge, fill_front
+from edue_opt.loading.fifo import Fifo, discharge, fill_front, share_open
 from edue_opt.loading.junction import Junction, share_supply
 
 TRACE = 1e-14
 """A full link keeps this share of its capacity as supply, so that its price stays finite."""
+ROUNDING = 1 + 1e-10
+"""A link that discharges at exactly its capacity must not seem to be held back."""
 
 
 @inner
 def offer(fifo: Fifo, arc: StructArray, step: int) -> None:
     """Begin the arc's step: fill its front with what would leave if nothing blocked it."""
     arc.had_queue, arc.held_back, arc.service = arc.held_back, False, 0.0
+    if arc.is_timed:
+        arc.limit = ROUNDING * arc.capacity * max(share_open(fifo, arc, step), TRACE)
     if arc.rows_out < arc.rows_in or arc.sending > 0:
         fill_front(fifo, arc, step)
 
@@ -36,6 +40,7 @@ def cross(
         arc, inlet = fifo.arcs[first_arc + a], node.arc[a]
         inlet.capacity, inlet.sending, inlet.share = arc.limit, arc.sending, 1.0
         clearing |= arc.had_queue and not arc.held_back
+        blocked |= arc.is_timed and arc.sending > arc.limit  # its capacity has just dropped
         if arc.sending > 0:
             for t in range(arc.first_turn, arc.end_turn):
                 if fifo.turns[t].exit >= 0:

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from edue_opt.loading.blocking import CRAWL
-from edue_opt.loading.compiled import inner, kernel
+from edue_opt.loading.compiled import inner, kernel, part
 from edue_opt.loading.counters import StructArray
+from edue_opt.loading.exit_clock import clock_at, time_at, when_open
 from edue_opt.loading.roads import Roads
 from edue_opt.loading.stepping import GRIDLOCK, Traffic
 from edue_opt.problem.arrays import Floats, Indices
 
-AT_ORIGIN, ON_ENTRY, AT_END = range(3)
+AT_ORIGIN, ON_ENTRY, AT_END, _QUEUES = range(4)
 """The queues that a link may have, in the order met. Vickrey's wait is known on entry."""
 
 
@@ -28,6 +29,8 @@ class Waits(NamedTuple):
     first_step: float
     row: Indices  # (links, 3): the row of the table for each of a link's queues, or −1
     lag: Floats  # by link
+    first_knot: Indices  # with the next: the links' exit clocks
+    knots: Floats
 
 
 def queue_waits(roads: Roads, traffic: Traffic, horizon: int) -> Waits:
@@ -46,7 +49,9 @@ def queue_waits(roads: Roads, traffic: Traffic, horizon: int) -> Waits:
         _discharge_times(curves, arcs, arc_of_row[:held], pause, table)
     if queues > held:
         table[held:, :-1] = curves["wait"][:, arc_of_row[held:queues]].T
-    return Waits(table, float(traffic.first_step), row, roads.lag[:links])
+    return Waits(
+        table, float(traffic.first_step), row, roads.lag[:links], roads.first_knot, roads.knots
+    )
 
 
 @kernel
@@ -106,8 +111,31 @@ def wait_at(waits: Waits, row: int, step: float) -> float:
 
 
 @inner
+def is_timed(waits: Waits, link: int) -> bool:
+    """Whether the link's capacity changes in time."""
+    return waits.first_knot[link] < waits.first_knot[link + 1]
+
+
+@part
+def _timed_wait(waits: Waits, link: int, enters: float) -> float:
+    """Vickrey's wait is on the exit's clock. A closure holds a traveller even if no one else."""
+    knots, first, end = waits.knots, waits.first_knot[link], waits.first_knot[link + 1]
+    leaves = arrives = enters + waits.lag[link]
+    if waits.row[link, ON_ENTRY] >= 0:
+        queued = wait_at(waits, waits.row[link, ON_ENTRY], enters)
+        if queued > 0:
+            served = clock_at(knots, first, end, arrives) + queued
+            leaves = max(time_at(knots, first, end, served), arrives)
+    if waits.row[link, AT_END] >= 0:
+        leaves += wait_at(waits, waits.row[link, AT_END], leaves)
+    return when_open(knots, first, end, leaves) - arrives
+
+
+@inner
 def link_wait(waits: Waits, link: int, enters: float) -> float:
     """All the waiting on a link of someone who ``enters`` it at a step."""
+    if is_timed(waits, link):
+        return _timed_wait(waits, link, enters)
     waited = 0.0
     if waits.row[link, ON_ENTRY] >= 0:
         waited = wait_at(waits, waits.row[link, ON_ENTRY], enters)
@@ -154,13 +182,21 @@ def _path_waits(
         for depth in range(shared + 1, length + 1):
             link = links[first + depth - 1]
             holder[depth], driven[depth] = holder[depth - 1], driven[depth - 1] + waits.lag[link]
-            for queue in range(AT_ORIGIN if depth == 1 else ON_ENTRY, AT_END + 1):
+            timed = is_timed(waits, link)
+            for queue in range(
+                AT_ORIGIN if depth == 1 else ON_ENTRY, ON_ENTRY if timed else _QUEUES
+            ):
                 row, clock = waits.row[link, queue], driven[depth - (queue != AT_END)]
                 if row >= 0:
                     before, holder[depth] = holder[depth], depth
                     for k in range(len(leaves)):
                         so_far = waited[before, k]
                         waited[depth, k] = so_far + wait_at(waits, row, leaves[k] + clock + so_far)
+            if timed:
+                before, holder[depth] = holder[depth], depth
+                for k in range(len(leaves)):
+                    enters = leaves[k] + driven[depth - 1] + waited[before, k]
+                    waited[depth, k] = waited[before, k] + _timed_wait(waits, link, enters)
         for k in range(len(leaves)):
             answer[place, k] = waited[holder[length], k]
         previous, previous_length = first, length
@@ -182,10 +218,15 @@ def trip_waits(
             end += 1
         for place in range(start[path], start[path + 1]):
             link = links[place]
-            for queue in range(AT_ORIGIN if place == start[path] else ON_ENTRY, AT_END + 1):
+            first, timed = AT_ORIGIN if place == start[path] else ON_ENTRY, is_timed(waits, link)
+            for queue in range(first, ON_ENTRY if timed else _QUEUES):
                 if queue == AT_END:
                     driven += waits.lag[link]
                 row = waits.row[link, queue]
                 if row >= 0:
                     for trip in range(np.uint64(begin), np.uint64(end)):
                         answer[trip] += wait_at(waits, row, leaves[trip] + driven + answer[trip])
+            if timed:
+                for trip in range(np.uint64(begin), np.uint64(end)):
+                    answer[trip] += _timed_wait(waits, link, leaves[trip] + driven + answer[trip])
+                driven += waits.lag[link]

@@ -13,6 +13,7 @@ import numpy as np
 
 from edue_opt.loading.compiled import inner, inner_sum, kernel, part
 from edue_opt.loading.counters import Layout, StructArray
+from edue_opt.loading.exit_clock import clock_at
 from edue_opt.problem.arrays import Floats
 
 START, LENGTH, VEHICLES, AHEAD, HEADER = range(5)
@@ -28,9 +29,10 @@ class Fifo(NamedTuple):
     front: Floats  # by counter
     incoming: Floats  # by counter: this step's entries, before they become a row
     pool: Floats  # all rings; the first entry is how much of it is taken
+    knots: Floats  # of the exit clocks, with times counted from the first departure
 
 
-def new_fifo(layout: Layout) -> Fifo:
+def new_fifo(layout: Layout, first_step: int) -> Fifo:
     """Empty arcs, with rings of the sizes that the layout suggests."""
     counters = len(layout.successor)
     arcs, turns = _copy(layout.arcs), _copy(layout.turns)
@@ -39,7 +41,8 @@ def new_fifo(layout: Layout) -> Fifo:
     # With no row to pour, ``fill_front`` reads these with a share of 0, and 0 × NaN would be NaN.
     pool[: HEADER + arcs["counters"].max(initial=0)] = 0.0
     pool[0] = taken
-    return Fifo(arcs, turns, np.zeros(counters), np.zeros(counters + 1), pool)
+    knots = layout.knots - [first_step, 0] if len(layout.knots) else layout.knots
+    return Fifo(arcs, turns, np.zeros(counters), np.zeros(counters + 1), pool, knots)
 
 
 def _copy(records: StructArray) -> StructArray:
@@ -112,11 +115,28 @@ def stamp_row(fifo: Fifo, arc: StructArray, start: float, length: float, vehicle
 
 
 @inner
+def on_clock(fifo: Fifo, arc: StructArray, enters: float) -> float:
+    """A time of entry, on the clock by which the arc's rows are stamped."""
+    if arc.has_own_clock:
+        return clock_at(fifo.knots, arc.first_knot, arc.end_knot, enters + arc.lag)
+    return float(enters)
+
+
+@inner
+def share_open(fifo: Fifo, arc: StructArray, step: int) -> float:
+    """A timed arc's capacity in a step, as a share of its usual one."""
+    first, end = arc.first_knot, arc.end_knot
+    return clock_at(fifo.knots, first, end, step + 1.0) - clock_at(
+        fifo.knots, first, end, step + 0.0
+    )
+
+
+@inner
 def queue_row(fifo: Fifo, link: StructArray, step: int, vehicles: float) -> None:
     """Stamp the row of a ``step`` with the time at which the link's capacity can serve it."""
-    start = max(link.served_by, step)
-    link.served_by = max(start + vehicles / link.capacity, step + 1)
-    link.has_queued |= link.served_by > step + 1
+    start, end = max(link.served_by, on_clock(fifo, link, step)), on_clock(fifo, link, step + 1)
+    link.served_by = max(start + vehicles / link.capacity, end)
+    link.has_queued |= link.served_by > end
     stamp_row(fifo, link, start, max(link.served_by - start, 1e-300), vehicles)
 
 
@@ -142,12 +162,12 @@ def vehicles_due(pool: Floats, arc: StructArray, time: float) -> float:
 @inner
 def fill_front(fifo: Fifo, arc: StructArray, step: int) -> None:
     """Pour what is due at the arc's end by the close of ``step``, as far as it fits."""
-    pool = fifo.pool
+    pool, now = fifo.pool, on_clock(fifo, arc, step + 1 - arc.lag)
     # Free flow takes the end of one row and the start of the next, so rows are poured in twos.
     pending, pending_share = np.uint32(0), 0.0
     while arc.rows_out < arc.rows_in:
         row = row_at(arc, arc.rows_out)
-        upto = share_due(pool, row, step + 1 - arc.lag)
+        upto = share_due(pool, row, now)
         if upto <= arc.poured:
             break
         room = max(arc.limit - arc.sending, 0.0)

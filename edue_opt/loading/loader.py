@@ -18,6 +18,7 @@ from edue_opt.loading.result import Loading
 from edue_opt.loading.roads import MAX_LINK_STEPS, build_roads
 from edue_opt.loading.spatial_queue import SPATIAL_QUEUE
 from edue_opt.loading.stepping import ABANDONED, EMPTIED, GRIDLOCK, Traffic, run_steps
+from edue_opt.loading.tolling import Tolling
 from edue_opt.loading.transmission import TRANSMISSION
 from edue_opt.loading.vickrey import VICKREY
 from edue_opt.problem.arrays import Floats, Indices
@@ -72,6 +73,9 @@ class Loader:
         self.roads = build_roads(scenario)
         self._model, paths = _MODELS[scenario.loading], scenario.paths
         self.counters = Counters(paths, self.roads)
+        self._tolling = (
+            Tolling(scenario, self.roads, self.counters.route) if scenario.tolls else None
+        )
         self.free_flow_h = paths.total(scenario.network.free_flow_h)
         self._departure_h = scenario.time.departures_h
         self._horizon = self.roads.substeps * scenario.time.steps
@@ -123,6 +127,8 @@ class Loader:
                 travel_time_h[block] = hours
 
         in_threads(fill, self._blocks, pays=scenario.space.cells > _THREADED_CELLS)
+        if self._tolling is not None:
+            cost_h += self._tolling.everywhere(flows.waits)
         return cost_h
 
     def cell_costs(self, waits: Waits, path: Indices, interval: Indices) -> Floats:
@@ -140,6 +146,8 @@ class Loader:
             )
 
         in_threads(fill, range(0, len(path), _BLOCK_CELLS))
+        if self._tolling is not None:
+            cost_h += self._tolling.of_cells(waits, path, interval)
         return cost_h
 
     def result(self, rates: Floats, flows: Flows) -> Loading:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from edue_opt.loading.compiled import kernel
-from edue_opt.loading.delays import ON_ENTRY, Waits, link_wait, wait_at
+from edue_opt.loading.delays import ON_ENTRY, Waits, is_timed, link_wait, wait_at
 from edue_opt.loading.result import LinkCurves
 from edue_opt.loading.roads import Roads
 from edue_opt.loading.stepping import Traffic
@@ -35,7 +35,7 @@ def link_curves(scenario: Scenario, roads: Roads, traffic: Traffic, waits: Waits
 
     is_link, was_held = ~arcs["is_origin"], arcs["was_held"]
     queue_veh, delay_h = of_arcs("queue", is_link & was_held), np.zeros((links, times))
-    queued = np.flatnonzero((waits.row[:, ON_ENTRY:] >= 0).any(axis=1))
+    queued = np.flatnonzero((waits.row[:, ON_ENTRY:] >= 0).any(axis=1) | np.diff(waits.first_knot))
     _add_waits(waits, queued, roads.capacity, roads.step_h, end, queue_veh, delay_h)
     return LinkCurves(
         times_h=scenario.time.start_h + roads.step_h * np.arange(times, dtype=np.float64),
@@ -61,7 +61,7 @@ def _add_waits(
     for link in links:
         row = waits.row[link, ON_ENTRY]
         for column in range(delay_h.shape[1]):
-            entered = min(column, end - 1) - waits.lag[link]
+            entered = (column if is_timed(waits, link) else min(column, end - 1)) - waits.lag[link]
             delay_h[link, column] = step_h * link_wait(waits, link, entered)
             if row >= 0:
                 queue_veh[link, column] += capacity[link] * wait_at(waits, row, entered)

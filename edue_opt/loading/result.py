@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from edue_opt.display import demand_rows, html_card, pairs_left_out
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.welfare import Welfare, welfare_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,11 @@ class Loading:
     gridlock: tuple[str, ...] = ()
     """The ids of the links that block each other for good."""
     warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def welfare(self) -> Welfare:
+        """Times, revenue and surplus: in all, by class and by pair."""
+        return welfare_of(self.scenario, self.rates_vph, self.travel_time_h, self.cost_h)
 
     def __repr__(self) -> str:
         locked = ", gridlock" * bool(self.gridlock)

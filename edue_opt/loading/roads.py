@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edue_opt.loading.exit_clock import exit_knots
 from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.limits import check_size
 from edue_opt.problem.network import DEFAULT_STORAGE, Network
@@ -49,11 +50,16 @@ class Roads:
     lag: Floats
     """Steps from an arc's entry to its end."""
     wave_lag: Floats
-    """Steps until room made at its end is felt at its entry."""
+    """Steps until room made at its end reaches its entry."""
     storage: Floats
     junction: Indices
     """Where the arc ends. Junctions are numbered in the order in which a step visits them."""
     connectors: Connectors
+    first_knot: Indices
+    """With ``knots``, the ``exit_clock`` of each link."""
+    knots: Floats
+    queues_on_entry: bool
+    """Whether a link's own capacity acts as Vickrey's does, and not at the junction."""
 
 
 def build_roads(scenario: Scenario) -> Roads:
@@ -78,6 +84,7 @@ def build_roads(scenario: Scenario) -> Roads:
     borrows = np.zeros(links, dtype=bool)
     if scenario.loading == "spatial-queue":
         storage, borrows = _spatial_storage(network, capacity, lag, closes_loop)
+    first_knot, knots = exit_knots(scenario, step_h)
     return Roads(
         step_h=step_h,
         substeps=substeps,
@@ -87,6 +94,9 @@ def build_roads(scenario: Scenario) -> Roads:
         storage=np.concatenate([storage, np.full(links, np.inf)]),
         junction=rank[np.concatenate([heads, network.tail])],
         connectors=_connectors(scenario, capacity, passable, np.flatnonzero(borrows), rank[heads]),
+        first_knot=first_knot,
+        knots=knots,
+        queues_on_entry=scenario.loading in ("vickrey", "spatial-queue"),
     )
 
 

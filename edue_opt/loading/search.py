@@ -1,34 +1,27 @@
 """Time-dependent shortest paths through a loaded network.
 
 Arcs are first-in-first-out, so Dijkstra's algorithm finds the earliest arrival for each departure
-time. Under assumption A1 that is also the cheapest: arriving later never pays.
+time. Under assumption A1 that is also the cheapest: arriving later never pays. With tolls it is
+not, and ``tolled_search`` takes over.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from edue_opt.loading.compiled import in_threads, inner, kernel
+from edue_opt.loading.compiled import in_threads, kernel
 from edue_opt.loading.delays import AT_ORIGIN, Waits, link_wait, wait_at
+from edue_opt.loading.graph import Graph, pop, push
 from edue_opt.loading.loader import Flows, Loader
-from edue_opt.problem.arrays import Floats, Indices, Mask
+from edue_opt.loading.tolled_search import TolledSearch
+from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.paths import PathSet, numbered_paths
 from edue_opt.problem.shortest import pair_nodes
 
 _ROUNDING = 1e-12
 """A path must save more than this share of the cost to count as another, better one."""
-
-
-class _Graph(NamedTuple):
-    first_link: Indices  # by node: the range of ``leaving``
-    leaving: Indices
-    tail: Indices
-    head: Indices
-    through: Mask
-    free_flow: Floats  # in loader steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +32,8 @@ class Alternatives:
     """Each pair's least cost over every path there is."""
     paths: PathSet
     """For each pair that can do better than in the present set, the path that does best."""
+    is_exact: bool = True
+    """False if the search may have missed a cheaper path."""
 
 
 class PathSearch:
@@ -52,20 +47,25 @@ class PathSearch:
         free_flow = network.free_flow_h / loader.roads.step_h
         tail, head = network.tail.astype(np.uint32), network.head.astype(np.uint32)
         first_link, leaving = first_link.astype(np.uint32), leaving.astype(np.uint32)
-        self._graph = _Graph(first_link, leaving, tail, head, network.through, free_flow)
+        self._graph = Graph(first_link, leaving, tail, head, network.through, free_flow)
         self._origin, self._destination = pair_nodes(network, self._scenario.demand)
         by_origin = np.argsort(self._origin, kind="stable")
         self._groups = np.split(by_origin, np.flatnonzero(np.diff(self._origin[by_origin])) + 1)
+        self._tolled = None
+        if self._scenario.tolls:
+            self._tolled = TolledSearch(self._scenario, self._roads, self._graph)
+            self._groups = [own for group in self._groups for own in self._tolled.split(group)]
 
     def __call__(self, flows: Flows, known_h: Floats) -> Alternatives:
         """Search for anything cheaper than ``known_h``, each pair's least cost on its own paths."""
         least_h = known_h.copy()
-        found = in_threads(lambda pairs: self._from_origin(flows, pairs, least_h), self._groups)
+        missed: list[bool] = []
+        found = in_threads(lambda own: self._from_origin(flows, own, least_h, missed), self._groups)
         pair, lengths, links = (np.concatenate(column) for column in zip(*found, strict=True))
-        return Alternatives(least_h, numbered_paths(pair, lengths, links))
+        return Alternatives(least_h, numbered_paths(pair, lengths, links), not any(missed))
 
     def _from_origin(
-        self, flows: Flows, pairs: Indices, least_h: Floats
+        self, flows: Flows, pairs: Indices, least_h: Floats, missed: list[bool]
     ) -> tuple[Indices, Indices, Indices]:
         scenario, roads = self._scenario, self._roads
         origin, destinations = int(self._origin[pairs[0]]), self._destination[pairs]
@@ -76,11 +76,17 @@ class PathSearch:
         before_any_queue = np.array([-np.inf])
         empty = _trees(self._graph, flows.waits, origin, before_any_queue)[0][:, destinations]
         bound = scenario.trip_cost(pairs, departure_h[:, None], roads.step_h * empty)
+        if self._tolled is not None:
+            bound = bound + self._tolled.most_negative_h(pairs[0])
         hopeful = np.flatnonzero((bound < to_beat).any(axis=1))
         if hopeful.size == 0:
             return hopeful, hopeful, hopeful
 
         leaves = ((hopeful + 1) * roads.substeps).astype(np.float64)
+        if self._tolled is not None:
+            labels = self._tolled.labels(flows.waits, pairs[0], origin, leaves, to_beat.max())
+            missed.append(labels.has_missed)
+            return self._tolled.best(labels, pairs, destinations, hopeful, to_beat, least_h)
         times, came_by = _trees(self._graph, flows.waits, origin, leaves)
         hours = roads.step_h * times[:, destinations]
         cost_h = scenario.trip_cost(pairs, departure_h[hopeful, None], hours)
@@ -91,7 +97,7 @@ class PathSearch:
         return pairs[better], lengths, links
 
 
-def _trees(graph: _Graph, waits: Waits, origin: int, leaves: Floats) -> tuple[Floats, Indices]:
+def _trees(graph: Graph, waits: Waits, origin: int, leaves: Floats) -> tuple[Floats, Indices]:
     """For each departure step, the travel time to every node and the last link on the way."""
     shape, links = (len(leaves), len(graph.through)), len(graph.head)
     times, came_by = np.full(shape, np.inf), np.full(shape, -1, dtype=np.int32)
@@ -102,7 +108,7 @@ def _trees(graph: _Graph, waits: Waits, origin: int, leaves: Floats) -> tuple[Fl
 
 @kernel
 def _dijkstra(
-    graph: _Graph,
+    graph: Graph,
     waits: Waits,
     origin: int,
     leaves: Floats,
@@ -114,10 +120,10 @@ def _dijkstra(
     for tree in range(len(leaves)):
         time = times[tree]
         time[origin], clock[origin] = 0.0, leaves[tree]
-        size = _push(keys, held, 0, 0.0, origin)
+        size = push(keys, held, 0, 0.0, origin)
         while size:
             key, node = keys[0], held[0]
-            size = _pop(keys, held, size)
+            size = pop(keys, held, size)
             if key > time[node]:
                 continue
             for place in range(graph.first_link[node], graph.first_link[node + 1]):
@@ -133,38 +139,11 @@ def _dijkstra(
                 if total < time[head]:
                     time[head], clock[head], came_by[tree, head] = total, reaches + waited, link
                     if graph.through[head]:
-                        size = _push(keys, held, size, total, head)
-
-
-@inner
-def _push(keys: Floats, held: Indices, size: int, key: float, node: int) -> int:
-    """A binary heap in two arrays: it allocates nothing, unlike ``heapq``."""
-    place = size
-    while place > 0 and keys[(place - 1) // 2] > key:
-        parent = (place - 1) // 2
-        keys[place], held[place] = keys[parent], held[parent]
-        place = parent
-    keys[place], held[place] = key, node
-    return size + 1
-
-
-@inner
-def _pop(keys: Floats, held: Indices, size: int) -> int:
-    size -= 1
-    place = 0
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
-        child += keys[child + 1] < keys[child]
-        if keys[child] >= keys[size]:
-            break
-        keys[place], held[place] = keys[child], held[child]
-        place = child
-    keys[place], held[place] = keys[size], held[size]
-    return size
+                        size = push(keys, held, size, total, head)
 
 
 def _trace(
-    graph: _Graph, came_by: Indices, tree: Indices, destinations: Indices
+    graph: Graph, came_by: Indices, tree: Indices, destinations: Indices
 ) -> tuple[Indices, Indices]:
     """The lengths of the paths to the destinations, and their links end to end."""
     backwards = [came_by[tree, destinations]]

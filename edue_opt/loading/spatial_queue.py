@@ -19,9 +19,9 @@ import numpy as np
 from edue_opt.loading.blocking import CURVE_FIELDS, depart, is_locked, write_curves
 from edue_opt.loading.compiled import inner, kernel
 from edue_opt.loading.counters import Layout, StructArray
-from edue_opt.loading.crossing import TRACE, copy_turns, cross, offer
+from edue_opt.loading.crossing import ROUNDING, TRACE, copy_turns, cross, offer
 from edue_opt.loading.departures import Departures
-from edue_opt.loading.fifo import Fifo, fill_front, fill_row, queue_row
+from edue_opt.loading.fifo import Fifo, fill_front, fill_row, on_clock, queue_row
 from edue_opt.loading.junction import Junction, new_junction, share_supply
 from edue_opt.loading.roads import Connectors, Roads
 from edue_opt.loading.stepping import GOING, GRIDLOCK, Model, before_step
@@ -30,8 +30,6 @@ from edue_opt.problem.arrays import Floats, Indices
 SWEEPS = 3
 """A fixed number keeps Ψ continuous. A longer chain of links that all slow down within one step
 is overfilled by that step's flow, and gives it back in the next."""
-_ROUNDING = 1 + 1e-10
-"""A link that discharges at exactly its capacity must not seem to be held back."""
 
 
 class _Room(NamedTuple):
@@ -70,7 +68,8 @@ def _advance(
         step += 1
         write_curves(fifo, curves, step)
         for i in range(len(fifo.arcs)):
-            curves[np.uint32(step), i].wait = max(fifo.arcs[i].served_by - step, 0.0)
+            arc = fifo.arcs[i]
+            curves[np.uint32(step), i].wait = max(arc.served_by - on_clock(fifo, arc, step), 0.0)
         if is_locked(fifo, curves, departures, step, last_moved):
             return GRIDLOCK, step
 
@@ -98,7 +97,7 @@ def _offer_all(fifo: Fifo, step: int) -> None:
 
 @inner
 def _offer(fifo: Fifo, arc: StructArray, step: int) -> None:
-    arc.limit = _ROUNDING * arc.capacity
+    arc.limit = ROUNDING * arc.capacity
     offer(fifo, arc, step)
     arc.offered = arc.sending
 

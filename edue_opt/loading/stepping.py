@@ -48,7 +48,7 @@ def run_steps(
     must_stop: Callable[[], bool],
 ) -> Traffic:
     """Load until the network is empty or locked, ``max_steps`` have passed, or we ``must_stop``."""
-    fifo, step = new_fifo(layout), 0
+    fifo, step = new_fifo(layout, departures.first_step), 0
     steps = min(3 * departures.steps // 2 + 100, max_steps)
     curves = np.empty((steps + 1, len(fifo.arcs)), model.curves)
     curves[0] = 0

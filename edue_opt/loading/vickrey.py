@@ -16,7 +16,7 @@ import numpy as np
 from edue_opt.loading.compiled import inner, inner_sum, kernel
 from edue_opt.loading.counters import Layout, StructArray
 from edue_opt.loading.departures import Departures
-from edue_opt.loading.fifo import HEADER, VEHICLES, Fifo, queue_row, row_at, share_due
+from edue_opt.loading.fifo import HEADER, VEHICLES, Fifo, on_clock, queue_row, row_at, share_due
 from edue_opt.loading.stepping import GOING, Model, before_step
 
 CURVES = np.dtype([("entered", "f8"), ("exited", "f8"), ("wait", "f8")], align=True)
@@ -49,7 +49,7 @@ def _advance(
         for i in range(len(fifo.arcs)):
             arc, now = fifo.arcs[i], curves[np.uint32(step), i]
             now.entered, now.exited = arc.entered, arc.exited
-            now.wait = max(arc.served_by - step, 0.0)
+            now.wait = max(arc.served_by - on_clock(fifo, arc, step), 0.0)
 
 
 @inner
@@ -73,10 +73,10 @@ def _depart(
 @inner
 def _release(layout: Layout, fifo: Fifo, arc: StructArray, step: int) -> None:
     """Send on all that is due by the close of ``step``, two rows at a time."""
-    pending, pending_share = np.uint32(0), 0.0
+    pending, pending_share, now = np.uint32(0), 0.0, on_clock(fifo, arc, step + 1 - arc.lag)
     while arc.rows_out < arc.rows_in:
         row = row_at(arc, arc.rows_out)
-        upto = share_due(fifo.pool, row, step + 1 - arc.lag)
+        upto = share_due(fifo.pool, row, now)
         if upto <= arc.poured:
             break
         share = upto - arc.poured

@@ -28,7 +28,7 @@ def filtered(estimate: Waits, observed: Waits, gain: float, substeps: int) -> Wa
     end = max(waits.first_step + waits.table.shape[1] for waits in (estimate, observed))
     table, row = np.empty((len(queues), int(end - first))), np.full(observed.row.shape, -1)
     row.put(queues, np.arange(len(queues)))
-    following = Waits(table, first, row, observed.lag)
+    following = observed._replace(table=table, first_step=first, row=row)
     rows = estimate.row.take(queues), observed.row.take(queues)
     _follow(estimate, observed, rows, gain, np.empty(table.shape[1] + substeps), following)
     return following

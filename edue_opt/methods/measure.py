@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from edue_opt.problem.arrays import Floats
-from edue_opt.problem.gap import relative_gap
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 
@@ -24,4 +23,4 @@ class Measure:
         """Of a point whose costs are ``cost_h``."""
         space, rates = scenario.space, point.rates
         sums = space.integral(rates), space.spent(rates, cost_h), space.least(cost_h)
-        return cls(*sums, relative_gap(scenario.demand, *sums))
+        return cls(*sums, scenario.gap_of_sums(*sums))

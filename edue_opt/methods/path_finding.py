@@ -13,7 +13,6 @@ from edue_opt.loading.search import PathSearch
 from edue_opt.methods.measure import Measure
 from edue_opt.methods.operator import Operator
 from edue_opt.problem.arrays import Floats
-from edue_opt.problem.gap import relative_gap
 from edue_opt.problem.limits import MAX_CELLS
 from edue_opt.problem.paths import PathSet
 from edue_opt.problem.scenario import Scenario
@@ -32,6 +31,7 @@ class Survey:
     gap: float
     least_h: Floats
     better: PathSet | None = None
+    is_exact: bool = True
 
     def calls_for_paths(self, iterations_on_this_set: int) -> bool:
         """Adding paths restarts the method, so it waits until they matter to the gap."""
@@ -56,9 +56,9 @@ class Surveyor:
         flows = self._operator.flows
         if not whole_network or flows is None:
             return Survey(own.gap, own.least_h, own.gap, own.least_h)
-        found, demand = self._search(flows, own.least_h), self._operator.scenario.demand
-        network_gap = relative_gap(demand, own.travelling, own.spent_h, found.least_h)
-        return Survey(own.gap, own.least_h, network_gap, found.least_h, found.paths)
+        found, scenario = self._search(flows, own.least_h), self._operator.scenario
+        network_gap = scenario.gap_of_sums(own.travelling, own.spent_h, found.least_h)
+        return Survey(own.gap, own.least_h, network_gap, found.least_h, found.paths, found.is_exact)
 
     def in_full(self, point: Point, flows: Flows | None) -> tuple[Loading, Survey]:
         """The whole loading and its survey; a new loading, unless the point's ``flows`` are given.

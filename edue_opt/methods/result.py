@@ -13,6 +13,7 @@ from edue_opt.loading.result import Loading
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
+from edue_opt.problem.welfare import Welfare
 
 
 class Status(StrEnum):
@@ -22,6 +23,8 @@ class Status(StrEnum):
     PAPER_RULE = "paper-rule-met"
     CONSTRAINED = "constrained-solution"
     """The variational inequality on a changed model's feasible set is solved."""
+    OPTIMAL = "optimal"
+    """The best queue-free pattern, which under its tolls is near an equilibrium, but not at one."""
     STALLED = "stalled"
     DIVERGED = "diverged"
     ITERATION_LIMIT = "iteration-limit"
@@ -120,6 +123,11 @@ class Result:
     def cost_h(self) -> Floats:
         """Ψ(h), shape (paths, steps)."""
         return self.loading.cost_h
+
+    @property
+    def welfare(self) -> Welfare:
+        """Times, revenue and surplus: in all, by class and by pair."""
+        return self.loading.welfare
 
     @property
     def point(self) -> Point:

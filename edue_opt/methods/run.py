@@ -22,7 +22,7 @@ from edue_opt.methods.result import Result, Status
 from edue_opt.methods.scales import default_step
 from edue_opt.methods.start import Start, adopt, default_start
 from edue_opt.methods.stopping import CUT_SHORT, MISSED_RULE, Halt, Limits, explain
-from edue_opt.methods.warnings import cautions
+from edue_opt.methods.warnings import INEXACT_SEARCH, cautions
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point, Space
@@ -203,6 +203,8 @@ class Run:
                 "estimates. Allow it more time.",
                 *warnings,
             )
+        if not survey.is_exact:
+            warnings += (INEXACT_SEARCH,)
         if self.projector.name != self.first_projector:
             warnings += (
                 "As paths were found, the problem outgrew the size up to which Ipopt is the "

@@ -56,6 +56,7 @@ def delay_step(operator: Operator, start: Point) -> float:
     """
     scenario = operator.scenario
     by_capacity = 0.7 * float(np.median(path_capacity(scenario)))
+    by_capacity /= max(map(len, scenario.demand.rows_between.values()))  # classes move together
     if scenario.delay is None or not start.rates.any():
         return by_capacity
     cost_h = operator.costs(start.rates)

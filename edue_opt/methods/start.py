@@ -35,7 +35,8 @@ def default_start(operator: Operator) -> Point:
             widest = -space.least(-path_capacity(scenario)[:, None])
             attracted = np.minimum(attracted, widest * scenario.time.length_h)
         demand = np.where(space.fixed, space.trips, attracted / 2)
-    return with_demand(scenario, np.ones(space.shape), demand)
+    is_open = scenario.paths.total(scenario.shut.astype(float)) == 0
+    return with_demand(scenario, np.ones(space.shape) * is_open[:, None], demand)
 
 
 def with_demand(scenario: Scenario, rates: Floats, demand: Floats) -> Point:
@@ -75,6 +76,7 @@ def _carry_over(scenario: Scenario, earlier: Loading) -> tuple[Scenario, Floats]
             "Start from a result on the same network, or leave the start out."
         )
     resampled = scenario.time.resample(earlier.rates_vph[used[kept]], before.time)
+    resampled = resampled / np.bincount(kept)[kept, None]  # shared among the classes that it serves
     rates = np.zeros(scenario.space.shape)
     np.add.at(rates, rows[rows >= 0], resampled[rows >= 0])
     return scenario, rates

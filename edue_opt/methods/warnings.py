@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from edue_opt.loading.result import Loading
@@ -10,6 +12,10 @@ from edue_opt.problem.penalty import penalty_slope
 
 _NOTICEABLE = 1e-4
 """A cell is in use if it carries more than this share of its pair's travellers."""
+INEXACT_SEARCH = (
+    "Under these tolls the search for paths is not exact: it keeps only a few ways to each node. "
+    "So the gap against the whole network is a lower bound. The gap on the listed paths is exact."
+)
 
 
 def cautions(loading: Loading) -> tuple[str, ...]:
@@ -35,11 +41,16 @@ def cautions(loading: Loading) -> tuple[str, ...]:
     if scenario.delay is None:
         departure_h = space.time.departures_h[interval]
         lateness_h = scenario.lateness(pair, departure_h, loading.travel_time_h[path, interval])
-        too_steep = penalty_slope(scenario.penalty, lateness_h) <= -1 + 1e-9
+        too_steep = penalty_slope(partial(scenario.penalties, pair), lateness_h) <= -1 + 1e-9
         if too_steep.any():
             found.append(
                 f"Assumption A1 fails where travellers of {pairs(too_steep)} arrive: the penalty "
                 "falls by an hour or more per hour, so queueing pays and an equilibrium need not "
                 "exist. Lower the early penalty, or the demand."
             )
+    if any(period.capacity_vph == 0 for period in scenario.capacities) and not scenario.shut.any():
+        found.append(
+            "A closure makes the cost jump between the last who gets through and the first who "
+            "waits, so an equilibrium need not exist. If the gap stays, give it a small capacity."
+        )
     return tuple(found)

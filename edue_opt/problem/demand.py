@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edue_opt.errors import InputError, finite
-from edue_opt.problem.arrays import Floats, sum_by
+from edue_opt.errors import InputError, finite, suggestion
+from edue_opt.problem.arrays import Floats, Indices, sum_by
+from edue_opt.problem.classes import TravellerClass, class_name
 from edue_opt.problem.limits import MAX_OWN_INVERSE_PAIRS, MAX_PAIRS, check_size
-from edue_opt.problem.network import as_id
+from edue_opt.problem.network import as_id, index_by_id
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -26,6 +27,7 @@ class Pair:
 
     Give ``trips`` for fixed demand, or ``intercept_h`` and ``slope_h_per_veh`` for
     Θ = intercept − slope·Q, or neither when the ``Demand`` has its own ``inverse`` function.
+    Several pairs may join the same nodes, if they differ in class or target arrival.
     """
 
     origin: str
@@ -34,10 +36,12 @@ class Pair:
     intercept_h: float | None = None
     slope_h_per_veh: float | None = None
     trips: float | None = None
+    traveller_class: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("origin", "destination"):
             object.__setattr__(self, name, as_id(name, getattr(self, name)))
+        object.__setattr__(self, "traveller_class", class_name(self.traveller_class))
         pair = f"pair {self.label}"
         if self.origin == self.destination:
             raise InputError(f"{pair} starts where it ends, so it uses no road. Remove it.")
@@ -74,10 +78,15 @@ class CrossSlope:
     other_origin: str
     other_destination: str
     slope_h_per_veh: float
+    traveller_class: str | None = None
+    """With ``other_class``, it tells which pair is meant where several join the same nodes."""
+    other_class: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("origin", "destination", "other_origin", "other_destination"):
             object.__setattr__(self, name, as_id(name, getattr(self, name)))
+        for name in ("traveller_class", "other_class"):
+            object.__setattr__(self, name, class_name(getattr(self, name)))
         pair = f"pair {self.origin} → {self.destination}"
         finite(f"the cross slope_h_per_veh of {pair}", self.slope_h_per_veh)
 
@@ -86,8 +95,12 @@ class Demand:
     """All pairs, and Θ over them.
 
     ``inverse`` replaces the linear curves: it maps the demands of all pairs, shape (pairs,), to Θ
-    of the same shape. Its entries for pairs with fixed ``trips`` are ignored.
+    of the same shape. Its entries for pairs with fixed ``trips`` are ignored. Without
+    ``classes``, a pair's class is only a name, and an hour is worth 1.
     """
+
+    is_stand_in = False
+    """Whether its linear curves only stand in for a function, in a stored result."""
 
     def __init__(
         self,
@@ -95,7 +108,9 @@ class Demand:
         cross: Iterable[CrossSlope] = (),
         *,
         inverse: Callable[[Floats], Floats] | None = None,
+        classes: Iterable[TravellerClass] = (),
     ) -> None:
+        self.classes = tuple(classes)
         self.pairs = tuple(pairs)
         self.cross = tuple(cross)
         self.custom_inverse = inverse
@@ -107,7 +122,21 @@ class Demand:
         if inverse is not None:
             what, remedy = "pairs with your own inverse function", "Use linear curves."
             check_size(what, len(self.pairs), MAX_OWN_INVERSE_PAIRS, remedy)
-        self.pair_index = self._index_pairs()
+        self.rows_between = self._index_pairs()
+        """The rows of all pairs from an origin to a destination."""
+        self.pair_index = {ends: rows[0] for ends, rows in self.rows_between.items()}
+        self.suffixes = self._suffixes()
+        """What tells each pair from others between the same nodes; "" if there are none."""
+        self.labels = tuple(
+            pair.label + f" ({suffix})" * bool(suffix)
+            for pair, suffix in zip(self.pairs, self.suffixes, strict=True)
+        )
+        self.class_of_pair = self._index_classes()
+        """The position among ``classes``, or −1."""
+        values = np.array([*(each.value_of_time for each in self.classes), 1.0], dtype=float)
+        self.value_of_time = values[self.class_of_pair]
+        named = (*(each.name for each in self.classes), *(p.traveller_class for p in self.pairs))
+        self.class_names = tuple(name for name in dict.fromkeys(named) if name is not None)
         self.fixed = np.array([pair.trips is not None for pair in self.pairs])
         self.trips = np.array([pair.trips or 0.0 for pair in self.pairs], dtype=float)
         self.target_arrival_h = np.array(
@@ -194,12 +223,50 @@ class Demand:
             )
         return theta
 
-    def _index_pairs(self) -> dict[tuple[str, str], int]:
-        index: dict[tuple[str, str], int] = {}
+    def row_of(self, origin: object, destination: object, which: object = None) -> int:
+        """A pair's row. Where several join these nodes, ``which`` is a class or one's suffix."""
+        label, wanted = f"{origin} → {destination}", class_name(which)
+        between = self.rows_between.get((str(origin), str(destination)), [])
+        rows = [w for w in between if wanted in (None, self.pairs[w].traveller_class)]
+        rows = [w for w in between if self.suffixes[w] == wanted] or rows
+        if not between:
+            raise InputError(f"{label}, which is not in the demand. Add that pair, or correct it.")
+        if len(rows) != 1:
+            known = ", ".join(
+                self.suffixes[w] or str(self.pairs[w].traveller_class) for w in between
+            )
+            raise InputError(f"{label}, but not which of its classes. Name one of: {known}.")
+        return rows[0]
+
+    def _suffixes(self) -> tuple[str, ...]:
+        suffixes = [""] * len(self)
+        for rows in (rows for rows in self.rows_between.values() if len(rows) > 1):
+            names = [self.pairs[w].traveller_class or "" for w in rows]
+            for w, name in zip(rows, names, strict=True):
+                is_unique = name and names.count(name) == 1
+                suffixes[w] = name if is_unique else f"{name}@{self.pairs[w].target_arrival_h:.12g}"
+        return tuple(suffixes)
+
+    def _index_classes(self) -> Indices:
+        index = index_by_id("classes", "class", (each.name for each in self.classes))
+        for row, pair in enumerate(self.pairs if index else ()):
+            if pair.traveller_class is not None and pair.traveller_class not in index:
+                raise InputError(
+                    f"pair {pair.label} has the class {pair.traveller_class!r}, which is not among "
+                    f"the classes. {suggestion(pair.traveller_class, index)}",
+                    ("demand", row),
+                )
+        return np.array([index.get(pair.traveller_class or "", -1) for pair in self.pairs])
+
+    def _index_pairs(self) -> dict[tuple[str, str], list[int]]:
+        index: dict[tuple[str, str], list[int]] = {}
+        seen: dict[tuple[object, ...], int] = {}
         for row, pair in enumerate(self.pairs):
             has_curve = pair.intercept_h is not None
-            if index.setdefault((pair.origin, pair.destination), row) != row:
-                fault = "is listed twice. Merge the two rows."
+            ends = pair.origin, pair.destination
+            index.setdefault(ends, []).append(row)
+            if seen.setdefault((ends, pair.traveller_class, pair.target_arrival_h), row) != row:
+                fault = "is listed twice. Merge the two rows, or give them different classes."
             elif self.custom_inverse is None and pair.trips is None and not has_curve:
                 fault = "has no demand. Give trips, or intercept_h and slope_h_per_veh."
             elif self.custom_inverse is not None and has_curve:
@@ -213,13 +280,13 @@ class Demand:
         seen: dict[tuple[int, int], None] = {}
         for row, term in enumerate(self.cross):
             ends = (term.origin, term.destination), (term.other_origin, term.other_destination)
-            first, other = (self.pair_index.get(end, -1) for end in ends)
-            if min(first, other) < 0:
-                unknown = " → ".join(ends[0] if first < 0 else ends[1])
-                fault = (
-                    f"names {unknown}, which is not in the demand. Add that pair, or correct it."
-                )
-            elif first == other:
+            try:
+                first = self.row_of(*ends[0], term.traveller_class)
+                other = self.row_of(*ends[1], term.other_class)
+            except InputError as error:
+                message = f"the cross slope of {' → '.join(ends[0])} names {error}"
+                raise InputError(message, ("cross", row)) from None
+            if first == other:
                 fault = "names the same pair twice. Put a pair's own slope in the demand."
             elif self.fixed[first]:
                 fault = "belongs to a pair with fixed trips, which has no Θ. Remove it."

@@ -16,14 +16,26 @@ from edue_opt.problem.arrays import Floats
 from edue_opt.problem.demand import Demand
 
 
-def relative_gap(demand: Demand, travelling: Floats, spent_h: Floats, least_h: Floats) -> float:
-    """The gap from each pair's Q, its total cost Σ h Ψ Δt and its least cost v."""
+def relative_gap(
+    demand: Demand,
+    travelling: Floats,
+    spent_h: Floats,
+    least_h: Floats,
+    floor_h: Floats | float = 0.0,
+) -> float:
+    """The gap from each pair's Q, its total cost Σ h Ψ Δt and its least cost v.
+
+    A subsidy can bring v to zero, so no pair then counts for less than ``floor_h`` below the line.
+    """
     theta = demand.inverse(travelling)
     shortfall = np.where(demand.fixed, 0.0, theta - least_h)
     slope = np.where(demand.fixed, 1.0, demand.slope(travelling))
     relevant = travelling + np.maximum(shortfall, 0.0) / slope
     excess = np.maximum(spent_h - travelling * least_h, 0.0) + relevant * np.abs(shortfall)
-    total_excess, total_cost = float(excess.sum()), float(relevant @ np.abs(least_h))
+    total_excess, total_cost = (
+        float(excess.sum()),
+        float(relevant @ np.maximum(np.abs(least_h), floor_h)),
+    )
     if total_excess == 0:
         return 0.0
     # Only if every least cost is zero is there nothing to divide by; all cost is then excess.

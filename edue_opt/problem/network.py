@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edue_opt.errors import InputError, finite
+from edue_opt.errors import InputError, finite, suggestion
 from edue_opt.problem.limits import MAX_LINKS, check_size
 
 DEFAULT_STORAGE = 4.0
@@ -107,3 +107,11 @@ class Network:
 
     def __repr__(self) -> str:
         return f"Network({len(self.links)} links, {len(self.nodes)} nodes)"
+
+
+def link_position(network: Network, link_id: str, row: tuple[str, int] | None = None) -> int:
+    """Where a link that some ``row`` of another table names stands among the links."""
+    if link_id not in network.link_index:
+        remedy = suggestion(link_id, network.link_index)
+        raise InputError(f"link {link_id!r} is not in the network. {remedy}", row)
+    return network.link_index[link_id]

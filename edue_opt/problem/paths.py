@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count, islice, pairwise
 
@@ -55,7 +55,8 @@ class PathSet:
 
     def extend(self, other: PathSet) -> PathSet:
         """These paths and then the ``other`` ones, which get the lowest free numbers as ids."""
-        free = (str(number) for number in count(1) if str(number) not in self.index)
+        taken = {name.partition("/")[0] for name in self.ids}
+        free = (str(number) for number in count(1) if str(number) not in taken)
         return PathSet(
             self.ids + tuple(islice(free, len(other))),
             np.concatenate([self.pair, other.pair]),
@@ -64,9 +65,20 @@ class PathSet:
         )
 
     def rows_of(self, other: PathSet) -> Indices:
-        """Where each of the ``other`` paths is found here, by its links; −1 if it is not."""
-        here = {self.links_of(p).tobytes(): p for p in range(len(self))}
-        return np.array([here.get(other.links_of(p).tobytes(), -1) for p in range(len(other))], int)
+        """Where each of the ``other`` paths is found here, by pair and links; −1 if it is not."""
+        here = {key: row for row, key in enumerate(self._keys())}
+        return np.array([here.get(key, -1) for key in other._keys()], int)
+
+    def _keys(self) -> list[tuple[int, bytes]]:
+        return [(w, self.links_of(p).tobytes()) for p, w in enumerate(self.pair.tolist())]
+
+    def named_for(self, demand: Demand) -> PathSet:
+        """Where several pairs join the same nodes, a path's id ends in /suffix of its own."""
+        if not any(demand.suffixes):
+            return self
+        endings = [f"/{suffix}" * bool(suffix) for suffix in demand.suffixes]
+        named = zip(self.ids, self.pair.tolist(), strict=True)
+        return replace(self, ids=tuple(i.removesuffix(endings[w]) + endings[w] for i, w in named))
 
 
 def numbered_paths(pair: Indices, lengths: Indices, links: Indices) -> PathSet:
@@ -79,43 +91,51 @@ def numbered_paths(pair: Indices, lengths: Indices, links: Indices) -> PathSet:
 def listed_paths(network: Network, demand: Demand, paths: Mapping[str, Iterable[str]]) -> PathSet:
     """The user's own paths, checked. Each maps an id to link ids, as a list or with spaces."""
     ids = tuple(index_by_id("paths", "path", (as_id("path_id", name) for name in paths)))
-    found, faults = _read_routes(network, demand, paths.values())
+    found, source, faults = _read_routes(
+        network, demand, dict(zip(ids, paths.values(), strict=True))
+    )
     for row, fault in faults.items():
         raise InputError(f"path {ids[row]!r} {fault}", ("paths", row))
     if unserved := sorted(set(range(len(demand))) - set(found.pair.tolist())):
         raise InputError(
-            f"pair {demand.pairs[unserved[0]].label} has no route among the paths. "
+            f"pair {demand.labels[unserved[0]]} has no route among the paths. "
             "Add a path for it, or remove the pair.",
             ("demand", unserved[0]),
         )
-    return PathSet(ids, found.pair, found.start, found.links)
+    found = replace(found, ids=tuple(ids[row] for row in source)).named_for(demand)
+    if len(found.index) < len(found):
+        row = next(p for p, name in enumerate(found.ids) if found.index[name] != p)
+        message = f"two paths would both be {found.ids[row]!r}. Rename one."
+        raise InputError(message, ("paths", int(source[row])))
+    return found
 
 
 def usable_paths(
     network: Network, demand: Demand, paths: Mapping[str, Iterable[str]]
 ) -> tuple[PathSet, Indices]:
     """Those of another scenario's paths that are valid here too, and their positions."""
-    found, faults = _read_routes(network, demand, paths.values())
-    return found, np.setdiff1d(np.arange(len(paths)), list(faults))
+    return _read_routes(network, demand, paths)[:2]
 
 
 def _read_routes(
-    network: Network, demand: Demand, paths: Iterable[Iterable[str]]
-) -> tuple[PathSet, dict[int, str]]:
-    """The valid paths, and what is wrong with each of the others."""
+    network: Network, demand: Demand, paths: Mapping[str, Iterable[str]]
+) -> tuple[PathSet, Indices, dict[int, str]]:
+    """A path for each pair that a valid one serves, its position, and the others' faults."""
     tail, head, through = network.tail.tolist(), network.head.tolist(), network.through.tolist()
-    pairs, routes, faults = [], [], {}
-    for row, link_ids in enumerate(paths):
+    pairs, routes, source, faults = [], [], [], {}
+    for row, (name, link_ids) in enumerate(paths.items()):
         try:
             route = _link_positions(network, link_ids)
             _check_connected(network, route, tail, head, through)
-            pairs.append(_pair_served(network, demand, route))
-            routes.append(route)
+            for pair in _pairs_served(network, demand, name, route):
+                pairs.append(pair)
+                routes.append(route)
+                source.append(row)
         except InputError as error:
             faults[row] = str(error)
     lengths = np.array([len(route) for route in routes])
     links = np.array([link for route in routes for link in route])
-    return numbered_paths(np.array(pairs), lengths, links), faults
+    return numbered_paths(np.array(pairs), lengths, links), np.array(source, int), faults
 
 
 def _link_positions(network: Network, link_ids: Iterable[str]) -> list[int]:
@@ -148,11 +168,13 @@ def _check_connected(
             )
 
 
-def _pair_served(network: Network, demand: Demand, route: list[int]) -> int:
+def _pairs_served(network: Network, demand: Demand, name: str, route: list[int]) -> list[int]:
+    """All between its ends, unless its id ends in /suffix of one."""
     ends = network.links[route[0]].from_node, network.links[route[-1]].to_node
     if ends not in demand.pair_index:
         raise InputError(
             f"runs {' → '.join(ends)}, which is not a pair in the demand. "
             "Add the pair, or correct or remove the path."
         )
-    return demand.pair_index[ends]
+    rows = demand.rows_between[ends]
+    return [w for w in rows if len(rows) > 1 and name.endswith(f"/{demand.suffixes[w]}")] or rows

@@ -6,18 +6,30 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from edue_opt.display import html_card
 from edue_opt.errors import InputError, finite, one_of, whole
+from edue_opt.problem import edits
 from edue_opt.problem.arrays import Floats, Indices
+from edue_opt.problem.capacities import (
+    CapacityPeriod,
+    avoiding,
+    check_not_stranded,
+    periods_by_link,
+    shut_links,
+)
+from edue_opt.problem.classes import ClassPenalties
 from edue_opt.problem.demand import Demand, Pair
 from edue_opt.problem.gap import relative_gap
 from edue_opt.problem.limits import check_cells
-from edue_opt.problem.network import Link, Network
+from edue_opt.problem.network import Link, Network, link_position
 from edue_opt.problem.paths import PathSet, listed_paths
-from edue_opt.problem.penalty import Penalty, evaluate_penalty
+from edue_opt.problem.penalty import Penalty
 from edue_opt.problem.shortest import first_paths, pair_nodes, shortest_paths
 from edue_opt.problem.space import Space
 from edue_opt.problem.time_grid import TimeGrid
+from edue_opt.problem.tolls import Tariffs, Toll
 
 LOADINGS = ("ltm", "point-queue", "vickrey", "spatial-queue")
 
@@ -39,6 +51,8 @@ class Scenario:
             (paths, steps) to costs in hours of the same shape.
         name: Shown in reports.
         solver_defaults: A scenario file's ``[solver]`` table: defaults for the command's flags.
+        tolls: What travellers pay on entering links.
+        capacities: The periods in which a link lets out more or less than usual.
     """
 
     def __init__(
@@ -55,6 +69,8 @@ class Scenario:
         delay: Callable[[Floats], Floats] | None = None,
         name: str = "scenario",
         solver_defaults: Mapping[str, Any] | None = None,
+        tolls: Iterable[Toll] = (),
+        capacities: Iterable[CapacityPeriod] = (),
     ) -> None:
         self.network = network if isinstance(network, Network) else Network(network)
         self.demand = demand if isinstance(demand, Demand) else Demand(demand)
@@ -72,7 +88,25 @@ class Scenario:
             raise InputError(f"penalty is {penalty!r}. Give a function, such as a LinearPenalty.")
         if delay is not None and self.find_paths:
             raise InputError("Paths cannot be found with your own delay operator. Give the paths.")
-        self.paths = self._resolve(paths)
+        self.tolls, self.capacities = tuple(tolls), tuple(capacities)
+        for what, rows, kind in (
+            ("tolls", self.tolls, Toll),
+            ("capacities", self.capacities, CapacityPeriod),
+        ):
+            if not all(isinstance(row, kind) for row in rows):
+                raise InputError(f"{what} holds something else. Give a list of {kind.__name__}.")
+            if rows and delay is not None:
+                raise InputError(
+                    f"Your own delay operator would ignore the {what}. Put them in it."
+                )
+        self.tariffs = Tariffs(self.tolls, self.network, self.demand)
+        self.periods = periods_by_link(self.capacities, self.network)
+        self.shut = shut_links(self.periods, self.network, time)
+        """The links that are closed for the whole horizon."""
+        self.penalties = ClassPenalties(penalty, self.demand.classes, self.demand.class_of_pair)
+        self.paths = self._resolve(paths).named_for(self.demand)
+        if self.shut.any():
+            self._open_a_path_for_each_pair()
 
     def __repr__(self) -> str:
         return f"Scenario({self.name!r}: {self.network}, {self.demand}, {self.paths}, {self.time})"
@@ -87,6 +121,8 @@ class Scenario:
             "penalty": getattr(self.penalty, "__name__", None) or repr(self.penalty)[:80],
             "loading": self.loading if self.delay is None else "your own delay operator",
         }
+        extras = {"classes": demand.class_names, "tolls": self.tolls, "periods": self.capacities}
+        facts |= {name: f"{len(rows):,}" for name, rows in extras.items() if rows}
         return html_card(f"Scenario {self.name}", facts)
 
     def _resolve(self, paths: Mapping[str, Iterable[str]] | PathSet | int | None) -> PathSet:
@@ -96,12 +132,19 @@ class Scenario:
         if isinstance(paths, Mapping):
             check_cells(len(paths), self.time.steps)
             pair_nodes(self.network, self.demand)
-            return listed_paths(self.network, self.demand, paths)
+            return self._resolve(listed_paths(self.network, self.demand, paths))
         per_pair = 1 if paths is None else whole("per_od, the number of paths a pair,", paths)
         check_cells(per_pair * len(self.demand), self.time.steps)
         if paths is None:
-            return self._resolve(first_paths(self.network, self.demand))
-        return shortest_paths(self.network, self.demand, per_pair)
+            return self._resolve(first_paths(avoiding(self.network, self.shut), self.demand))
+        return shortest_paths(avoiding(self.network, self.shut), self.demand, per_pair)
+
+    def _open_a_path_for_each_pair(self) -> None:
+        if self.find_paths:
+            detours = self._resolve(1)
+            new = detours.select(np.flatnonzero(self.paths.rows_of(detours) < 0))
+            self.paths = self.paths.extend(new).named_for(self.demand)
+        check_not_stranded(self.capacities, self.network, self.demand, self.paths, self.shut)
 
     def replace(self, **changes: Any) -> Scenario:
         """A copy with some arguments changed. ``steps=N`` is short for a new time grid."""
@@ -109,7 +152,8 @@ class Scenario:
             time = changes.get("time", self.time)
             changes["time"] = TimeGrid(time.start_h, time.end_h, changes.pop("steps"))
         kept = ("network", "demand", "time", "penalty", "loading", "loading_step_s", "delay")
-        arguments = {key: getattr(self, key) for key in (*kept, "name", "solver_defaults")}
+        others = ("name", "solver_defaults", "tolls", "capacities")
+        arguments = {key: getattr(self, key) for key in kept + others}
         if "paths" not in changes:
             # A PathSet holds positions, which mean nothing in another network or demand.
             moved = "network" in changes or "demand" in changes
@@ -120,21 +164,47 @@ class Scenario:
                 arguments["paths"] = self.paths.link_ids(self.network)
         return Scenario(**(arguments | changes))
 
+    def with_link(self, link_id: str, **changes: Any) -> Scenario:
+        """A copy with one link changed: ``scenario.with_link("6", capacity_vph=1450)``."""
+        return self.replace(network=edits.with_link(self.network, link_id, changes))
+
+    def with_pair(self, pair: tuple[str, ...], **changes: Any) -> Scenario:
+        """A copy with one pair changed: (origin, destination), and its class if need be."""
+        return self.replace(demand=edits.with_pair(self.demand, pair, changes))
+
+    def with_toll(
+        self,
+        link_id: str,
+        toll: float | Mapping[float, float] | None,
+        traveller_class: str | None = None,
+    ) -> Scenario:
+        """A copy with one link's toll set: flat, by time as ``{7.5: 0, 8: 2, 8.5: 0}``, or None."""
+        link_position(self.network, str(link_id))
+        return self.replace(tolls=edits.with_toll(self.tolls, link_id, toll, traveller_class))
+
+    def with_capacity(
+        self, link_id: str, start_h: float, end_h: float, capacity_vph: float
+    ) -> Scenario:
+        """A copy with one more period of another capacity, such as road works."""
+        period = CapacityPeriod(link_id, start_h, end_h, capacity_vph)
+        return self.replace(capacities=[*self.capacities, period])
+
     @cached_property
     def space(self) -> Space:
         """The space E in which departure rates and demands live."""
         demand = self.demand
-        labels = tuple(pair.label for pair in demand.pairs)
-        return Space(self.time, self.paths.pair, demand.fixed, demand.trips, self.paths.ids, labels)
+        return Space(
+            self.time, self.paths.pair, demand.fixed, demand.trips, self.paths.ids, demand.labels
+        )
 
     def lateness(self, pair: Indices, departure_h: Floats, travel_time_h: Floats) -> Floats:
         """t + D − T_A, for arrays that broadcast together."""
         return travel_time_h + departure_h - self.demand.target_arrival_h[pair]
 
     def trip_cost(self, pair: Indices, departure_h: Floats, travel_time_h: Floats) -> Floats:
-        """Equation (5), Ψ = D + f(t + D − T_A), for arrays that broadcast together."""
+        """Equation (5), D + f(t + D − T_A), for arrays that broadcast together. Ψ adds tolls."""
         lateness_h = self.lateness(pair, departure_h, travel_time_h)
-        return travel_time_h + evaluate_penalty(self.penalty, lateness_h)
+        return travel_time_h + self.penalties(pair, lateness_h)
 
     def gap(self, rates: Floats, cost_h: Floats, least_h: Floats | None = None) -> float:
         """The relative gap of ``rates`` at their costs, both of shape (paths, steps).
@@ -143,4 +213,14 @@ class Scenario:
         """
         space = self.space
         least_h = space.least(cost_h) if least_h is None else least_h
-        return relative_gap(self.demand, space.integral(rates), space.spent(rates, cost_h), least_h)
+        return self.gap_of_sums(space.integral(rates), space.spent(rates, cost_h), least_h)
+
+    def gap_of_sums(self, travelling: Floats, spent_h: Floats, least_h: Floats) -> float:
+        """The same from each pair's demand, total cost and least cost."""
+        return relative_gap(self.demand, travelling, spent_h, least_h, self._gap_floor_h)
+
+    @cached_property
+    def _gap_floor_h(self) -> Floats | float:
+        if not (self.tariffs.lowest < 0).any():
+            return 0.0
+        return self.space.least(self.paths.total(self.network.free_flow_h)[:, None])

@@ -7,6 +7,8 @@ from .demand import (
     plot_pairs,
 )
 from .departures import plot_departures
+from .difference import Difference, diff
+from .difference_page import diff_html
 from .link import plot_link
 from .network import plot_network
 from .page import report_html
@@ -14,7 +16,10 @@ from .projection import plot_projection
 
 __all__ = [
     "Comparison",
+    "Difference",
     "compare",
+    "diff",
+    "diff_html",
     "plot_convergence",
     "plot_cost_history",
     "plot_demand_history",

@@ -5,7 +5,8 @@ from __future__ import annotations
 import base64
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -55,23 +56,33 @@ class Section(NamedTuple):
     pictures: list[Picture]
 
 
-def sections(source: Result | Loading) -> list[Section]:
-    """All the pictures that this run or loading has data for."""
+@contextmanager
+def page_style() -> Iterator[None]:
+    """For drawing a page's pictures, whatever the user's own settings."""
     from matplotlib import style
 
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        found = [_departures(source), _pairs(source), _network(loading_of(source))]
-        return [*found, _run(source)] if isinstance(source, Result) else found
+        yield
+
+
+def sections(source: Result | Loading) -> list[Section]:
+    """All the pictures that this run or loading has data for."""
+    with page_style():
+        welfare = Section("welfare", "Welfare", "", [])
+        found = [welfare, _departures(source), _pairs(source), _network(loading_of(source))]
+        if isinstance(source, Result) and source.method != "optimum":  # which does not iterate
+            found.append(_run(source))
+        return found
 
 
 def _departures(source: Result | Loading) -> Section:
     loading = loading_of(source)
-    pairs = loading.scenario.demand.pairs
+    pairs = loading.scenario.demand.labels
     pictures = [
-        _picture(
-            partial(plot_departures, source, pair=(pairs[row].origin, pairs[row].destination)),
-            f"Departure rates and costs of {pairs[row].label}",
+        picture(
+            partial(plot_departures, source, pair=pairs[row]),
+            f"Departure rates and costs of {pairs[row]}",
             rows=2,
             wide=len(pairs) == 1,
         )
@@ -93,14 +104,14 @@ def _pairs(source: Result | Loading) -> Section:
         "Each pair is a dot. At an equilibrium its travellers pay Θ, or with fixed demand the "
         "least cost, so it lies on the diagonal. A priced-out pair's least cost lies above it."
     )
-    picture = _picture(partial(plot_pairs, source), "Average cost of every pair", wide=True)
-    return Section("pairs", "Pairs", text, [picture])
+    dots = picture(partial(plot_pairs, source), "Average cost of every pair", wide=True)
+    return Section("pairs", "Pairs", text, [dots])
 
 
 def _network(loading: Loading) -> Section:
     links = loading.scenario.network.links
     height = float(np.clip(2 + 0.55 * np.sqrt(len(links)), 2.5, 7.5))
-    pictures = [_picture(partial(plot_network, loading), "The network", wide=True, height=height)]
+    pictures = [picture(partial(plot_network, loading), "The network", wide=True, height=height)]
     if loading.links is None:
         return Section("network", "Network", "", pictures)
     lost = lost_hours(loading.links)
@@ -108,7 +119,7 @@ def _network(loading: Loading) -> Section:
     for row in worst:
         draw = partial(plot_link, loading, link=links[row].link_id)
         description = f"Cumulative counts and queues of link {links[row].link_id}"
-        pictures.append(_picture(draw, description, rows=2, wide=len(worst) == 1))
+        pictures.append(picture(draw, description, rows=2, wide=len(worst) == 1))
     text = (
         "A link is as wide as its traffic, and grey if unused. Its delay includes the wait at an "
         "origin to enter it. The curves are those of the links where most time is lost."
@@ -130,11 +141,11 @@ def _run(result: Result) -> Section:
     )
     if len(result.scenario.demand) > _PAIRS:
         text += f" Demands and costs are those of {_PAIRS} of the largest pairs."
-    pictures = [_picture(partial(plot, result), name) for name, plot in plots.items()]
+    pictures = [picture(partial(plot, result), name) for name, plot in plots.items()]
     return Section("run", "Convergence", text, pictures)
 
 
-def _picture(
+def picture(
     draw: Callable[..., object],
     description: str,
     *,

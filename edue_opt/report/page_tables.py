@@ -9,6 +9,7 @@ import numpy as np
 from edue_opt.loading.result import Loading
 from edue_opt.methods.result import Result
 from edue_opt.problem.arrays import Floats, Indices, sum_by
+from edue_opt.problem.welfare import pair_sums, welfare_rows
 from edue_opt.report.link import lost_hours, mean_delay_min, vehicles
 from edue_opt.report.page_text import counted
 from edue_opt.report.selection import loading_of
@@ -49,6 +50,7 @@ def pair_table(source: Result | Loading) -> Table:
         "Mean cost (h)": (space.spent(loading.rates_vph, loading.cost_h) / travellers, 4),
         "Θ (h)": (np.where(demand.fixed, np.nan, theta), 4),
         "Travel time (min)": (60 * travel_h, 1),
+        "Surplus": (pair_sums(loading.welfare)["surplus"], 1),
         "Paths used": (sum_by(space.pair_of_path, used, space.pairs), 0),
     }
     if isinstance(source, Result) and source.gap_scope == "paths":
@@ -58,6 +60,14 @@ def pair_table(source: Result | Loading) -> Table:
     if len(rows) < len(q):
         caption = f"The {len(rows):,} largest of {len(q):,} pairs. pairs.csv lists them all."
     return Table(caption, len(names), names | _formatted(numbers, rows))
+
+
+def welfare_table(loading: Loading) -> Table:
+    """By class, and in all."""
+    header, *rows = welfare_rows(loading.welfare)
+    caption = "Times are in vehicle-hours, and the rest is money. Total is surplus plus revenue."
+    columns = {name: [row[k] for row in rows[-MOST_PAIRS:]] for k, name in enumerate(header)}
+    return Table(f"{caption} {loading.welfare.remark or ''}", 1, columns)
 
 
 def link_table(loading: Loading) -> Table | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from edue_opt.loading.result import Loading
 from edue_opt.methods.result import Result, Status
+from edue_opt.methods.warnings import INEXACT_SEARCH
 from edue_opt.report.selection import loading_of
 
 
@@ -33,6 +34,8 @@ def verdict(source: Result | Loading) -> Verdict:
         return Verdict("bad", "Gridlock", source.message)
     if source.converged:
         return Verdict("good", "Equilibrium", source.message)
+    if source.status is Status.OPTIMAL:
+        return Verdict("good", "Optimum", source.message)
     if source.status is Status.CONSTRAINED:
         return Verdict("plain", "Solution of a changed model", source.message)
     return Verdict("bad", "Not converged", source.message)
@@ -98,7 +101,8 @@ def _scope(result: Result) -> str:
     saving_min = 60 * result.outside_saving_h
     gaining = int((result.outside_saving_h > 1e-9 * np.abs(result.min_cost_h)).sum())
     if not gaining:
-        return f"{text} No path outside them would be cheaper."
+        verb = "was found to" if INEXACT_SEARCH in result.warnings else "would"
+        return f"{text} No path outside them {verb} be cheaper."
     return (
         f"{text} Against the whole network it is {result.network_gap:.2e}: "
         f"{counted(gaining, 'pair')} could save up to {saving_min.max():.3g} min on another path."

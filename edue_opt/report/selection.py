@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,11 +10,12 @@ from edue_opt.errors import InputError, one_of
 from edue_opt.loading.result import LinkCurves, Loading
 from edue_opt.methods.result import History, Result
 from edue_opt.problem.arrays import Floats, Indices
+from edue_opt.problem.edits import pair_row
 from edue_opt.problem.scenario import Scenario
 from edue_opt.report.canvas import MOST_CURVES
 
-PairName = tuple[str, str]
-"""(origin, destination)."""
+PairName = tuple[str, ...] | str
+"""(origin, destination), with the class where there are several; or the pair's label."""
 
 
 def loading_of(source: Result | Loading) -> Loading:
@@ -47,13 +48,7 @@ def position(noun: str, name: object, index: Mapping[str, int]) -> int:
 
 def pair_position(scenario: Scenario, pair: PairName) -> int:
     """The row of a pair in the demand."""
-    ends = () if isinstance(pair, str) or not isinstance(pair, Iterable) else tuple(map(str, pair))
-    if len(ends) != 2 or ends not in scenario.demand.pair_index:
-        example = next(iter(scenario.demand.pair_index))
-        raise InputError(
-            f"{pair!r} is not a pair of the demand. Give (origin, destination), such as {example}."
-        )
-    return scenario.demand.pair_index[ends[0], ends[1]]
+    return pair_row(scenario.demand, pair)
 
 
 def largest(sizes: Floats, most: int = MOST_CURVES) -> Indices:

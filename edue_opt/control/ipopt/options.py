@@ -74,6 +74,17 @@ def last_digits(rate: float, curvature: float) -> Options:
     }
 
 
+def nearly_linear() -> Options:
+    """For a model that is linear in its controls, and gets no active-set correction."""
+    return interior_point() | {
+        "mu_strategy": "adaptive",
+        "mu_min": 1e-15,
+        "compl_inf_tol": 1e-13,
+        "mumps_pivot_order": 6,  # QAMD, for the many rows that share columns
+        "max_iter": 500,
+    }
+
+
 def warm_start(rate: float, curvature: float) -> Options:
     """Go on from an optimum, without first moving away from the constraints that hold there."""
     return {

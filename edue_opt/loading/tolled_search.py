@@ -1,0 +1,187 @@
+"""Cheapest paths under tolls, by a label-setting search.
+
+A *label* is a way of reaching a node, with its time and its toll. One that is slower and dearer
+than another can be dropped if all tolls are flat and none is negative. Otherwise it might win
+by meeting a lower toll later on. There can be very many labels, so a node keeps only a few of
+them, and the search tells whether it has had to drop one that might have won.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edue_opt.loading.compiled import inner, kernel
+from edue_opt.loading.counters import StructArray
+from edue_opt.loading.delays import AT_ORIGIN, Waits, link_wait, wait_at
+from edue_opt.loading.graph import Graph, pop, push
+from edue_opt.loading.roads import Roads
+from edue_opt.loading.tolling import TollTable, toll_at, toll_table
+from edue_opt.problem.arrays import Floats, Indices
+from edue_opt.problem.scenario import Scenario
+
+MOST_LABELS, MOST_IF_DOMINATED = 12, 4
+"""A node takes a dominated label only while it has fewer than the second number."""
+_LABEL = np.dtype(
+    [("time", "f8"), ("toll", "f8"), ("clock", "f8"), ("link", "i4"), ("parent", "i4")], align=True
+)
+"""Times and tolls are in loader steps. The parent is a place among the tail's labels."""
+
+
+class Labels(NamedTuple):
+    """What a search found."""
+
+    kept: StructArray  # by departure, node and place
+    count: Indices  # by departure and node
+    has_missed: bool
+
+
+class _Query(NamedTuple):
+    origin: int
+    tariff: int
+    steps_per_money: float
+    dearest: float  # a label that costs more cannot win
+    can_drop_dominated: bool
+
+
+class TolledSearch:
+    """Searches for pairs that share an origin, a tariff and a value of time."""
+
+    def __init__(self, scenario: Scenario, roads: Roads, graph: Graph) -> None:
+        self._scenario, self._step_h, self._graph = scenario, roads.step_h, graph
+        self._table, tariffs = toll_table(scenario, roads), scenario.tariffs
+        self._tariff, self._value_of_time = tariffs.of_pair, scenario.demand.value_of_time
+        self._subsidy = np.minimum(tariffs.lowest, 0.0).sum(axis=1)
+        self._is_simple = (tariffs.lowest == tariffs.highest).all(axis=1) & (self._subsidy == 0)
+
+    def split(self, pairs: Indices) -> list[Indices]:
+        """The groups among some pairs that can share a search."""
+        kinds = np.column_stack([self._tariff[pairs], self._value_of_time[pairs]])
+        kind = np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
+        return [pairs[kind == number] for number in range(kind.max() + 1)]
+
+    def most_negative_h(self, pair: int) -> float:
+        """No path's tolls add up to less."""
+        return float(self._subsidy[self._tariff[pair]] / self._value_of_time[pair])
+
+    def labels(
+        self, waits: Waits, pair: int, origin: int, leaves: Floats, to_beat_h: float
+    ) -> Labels:
+        """For each departure step."""
+        graph, tariff = self._graph, int(self._tariff[pair])
+        dearest = float(to_beat_h - self.most_negative_h(pair)) / self._step_h
+        per_money = 1 / float(self._value_of_time[pair] * self._step_h)
+        query = _Query(origin, tariff, per_money, dearest, bool(self._is_simple[tariff]))
+        kept = np.zeros((len(leaves), len(graph.through), MOST_LABELS), _LABEL)
+        count, room = np.zeros(kept.shape[:2], np.int64), MOST_LABELS * len(graph.head) + 2
+        scratch = np.zeros(room, _LABEL), np.empty(room), np.empty(room, np.uint32)
+        missed = _search(graph, waits, self._table, query, leaves, scratch, kept, count)
+        return Labels(kept, count, bool(missed))
+
+    def best(
+        self,
+        labels: Labels,
+        pairs: Indices,
+        destinations: Indices,
+        intervals: Indices,
+        to_beat: Floats,
+        least_h: Floats,
+    ) -> tuple[Indices, Indices, Indices]:
+        """The pairs that can do better, their paths' lengths and links. Lowers ``least_h``."""
+        ends = labels.kept[:, destinations]
+        departure_h = self._scenario.time.departures_h[intervals, None, None]
+        cost_h = self._scenario.trip_cost(pairs[:, None], departure_h, self._step_h * ends["time"])
+        exists = np.arange(MOST_LABELS) < labels.count[:, destinations, None]
+        cost_h = np.where(exists, cost_h + self._step_h * ends["toll"], np.inf)
+        better, routes = np.flatnonzero(cost_h.min(axis=(0, 2)) < to_beat), []
+        for w in better:
+            tree, place = divmod(int(cost_h[:, w].argmin()), MOST_LABELS)
+            least_h[pairs[w]], label, route = cost_h[tree, w, place], ends[tree, w, place], []
+            while label["link"] >= 0:
+                route.append(label["link"])
+                label = labels.kept[tree, self._graph.tail[label["link"]], label["parent"]]
+            routes.append(route[::-1])
+        links = np.array([link for route in routes for link in route], np.int32)
+        return pairs[better], np.array([len(route) for route in routes], np.int64), links
+
+
+@kernel
+def _search(
+    graph: Graph,
+    waits: Waits,
+    table: TollTable,
+    query: _Query,
+    leaves: Floats,
+    scratch: tuple[StructArray, Floats, Indices],
+    kept: StructArray,
+    count: Indices,
+) -> bool:
+    offered, keys, held = scratch
+    has_missed = False
+    for tree in range(len(leaves)):
+        _set(offered[0], 0.0, 0.0, leaves[tree], -1, 0)
+        size, made = push(keys, held, 0, 0.0, 0), 1
+        while size:
+            label = offered[held[0]]
+            size = pop(keys, held, size)
+            node = query.origin if label.link < 0 else np.int64(graph.head[label.link])
+            place, is_dominated = count[tree, node], False
+            for k in range(place):
+                other = kept[tree, node, k]
+                is_dominated |= other.time <= label.time and other.toll <= label.toll
+            if is_dominated and query.can_drop_dominated:
+                continue
+            if place >= (MOST_IF_DOMINATED if is_dominated else MOST_LABELS):
+                has_missed = True
+                continue
+            _set(
+                kept[tree, node, place],
+                label.time,
+                label.toll,
+                label.clock,
+                label.link,
+                label.parent,
+            )
+            count[tree, node] += 1
+            if label.link >= 0 and not graph.through[node]:
+                continue
+            for k in range(graph.first_link[node], graph.first_link[node + 1]):
+                link, waited = graph.leaving[k], 0.0
+                if _has_visited(graph, kept, tree, label, graph.head[link]):
+                    continue
+                if label.link < 0 and waits.row[link, AT_ORIGIN] >= 0:
+                    waited = wait_at(waits, waits.row[link, AT_ORIGIN], label.clock)
+                money = toll_at(table, query.tariff, link, leaves[tree] + label.time + waited)
+                waited += link_wait(waits, link, label.clock + waited)
+                time = label.time + graph.free_flow[link] + waited
+                toll = label.toll + query.steps_per_money * money
+                if time + toll < query.dearest:
+                    _set(
+                        offered[made],
+                        time,
+                        toll,
+                        label.clock + waits.lag[link] + waited,
+                        link,
+                        place,
+                    )
+                    size, made = push(keys, held, size, time + toll, made), made + 1
+    return has_missed
+
+
+@inner
+def _set(
+    label: StructArray, time: float, toll: float, clock: float, link: int, parent: int
+) -> None:
+    label.time, label.toll, label.clock, label.link, label.parent = time, toll, clock, link, parent
+
+
+@inner
+def _has_visited(graph: Graph, kept: StructArray, tree: int, label: StructArray, node: int) -> bool:
+    link, parent = label.link, label.parent
+    while link >= 0:
+        if graph.tail[link] == node:
+            return True
+        before = kept[tree, graph.tail[link], parent]
+        link, parent = before.link, before.parent
+    return False

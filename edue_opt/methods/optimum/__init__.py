@@ -1,0 +1,1 @@
+"""The best pattern without queues, and the tolls that support it."""

@@ -1,0 +1,125 @@
+"""Column generation: adding cells and paths to the master problem until none would pay."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from edue_opt.control.data import ChangeModel
+from edue_opt.errors import InputError, SolverError
+from edue_opt.loading.loader import Loader
+from edue_opt.loading.search import PathSearch
+from edue_opt.methods.optimum.conditions import reduced_costs
+from edue_opt.methods.optimum.free_flow import FreeFlow
+from edue_opt.methods.optimum.master import Master, Unsolved, solve_master
+from edue_opt.problem.arrays import Floats, Mask
+from edue_opt.problem.paths import PathSet
+from edue_opt.problem.scenario import Scenario
+
+_GAIN = 2e-9
+"""A cell enters if it would save this share of the highest price."""
+_ALL_AT_ONCE = 3000
+"""With no more promising cells than this, they all enter."""
+_MOST_ROUNDS = 60
+_SPARE_PATHS = 6
+
+
+class Generated(NamedTuple):
+    """The last master problem, on the scenario with any paths found."""
+
+    flow: FreeFlow
+    cost: Floats
+    master: Master
+    rounds: int
+
+
+def generate_columns(
+    scenario: Scenario, change_model: ChangeModel | None, callback: Callable[[str], None]
+) -> Generated:
+    """``scenario`` has no tolls."""
+    flow, cost = FreeFlow(scenario), _empty_costs(scenario)
+    chosen, has_widened = _first_cells(scenario, cost), False
+    for rounds in range(1, _MOST_ROUNDS + 1):
+        callback(f"Round {rounds}: {chosen.sum():,} cells on {chosen.any(axis=1).sum():,} paths")
+        try:
+            master = solve_master(flow, cost, np.flatnonzero(chosen), change_model)
+        except Unsolved as status:
+            if has_widened:
+                raise _failure(scenario, str(status), change_model is not None) from None
+            if scenario.find_paths:
+                scenario = _with_paths(scenario, scenario.replace(paths=_SPARE_PATHS).paths)
+                flow, cost = FreeFlow(scenario), _empty_costs(scenario)
+            chosen, has_widened = np.ones(cost.shape, bool), True
+            continue
+        solved = Generated(flow, cost, master, rounds)
+        reduced = reduced_costs(flow, cost, master)
+        if scenario.find_paths:
+            scenario = _with_paths(scenario, _cheaper_paths(flow, master))
+            flow, cost, known = FreeFlow(scenario), _empty_costs(scenario), len(chosen)
+            price = np.pad(master.price, [(0, 0), (0, flow.steps - solved.flow.steps)])
+            reduced = cost + flow.charges(price) - master.costate[scenario.paths.pair, -1:]
+            chosen = np.pad(chosen, [(0, len(cost) - known), (0, 0)])
+        tolerance = _GAIN * np.abs(master.costate).max()
+        if not (~chosen & (reduced < -tolerance)).any():
+            return solved
+        chosen |= _promising(scenario, np.where(chosen, np.inf, reduced), tolerance, master)
+    raise SolverError(
+        f"The optimum still wanted other paths after {_MOST_ROUNDS} rounds. Give the scenario its "
+        "paths, or fewer of them."
+    )
+
+
+def _empty_costs(scenario: Scenario) -> Floats:
+    loader = Loader(scenario)
+    cost_h = loader.costs(loader.propagate(np.zeros(scenario.space.shape)))
+    return scenario.demand.value_of_time[scenario.paths.pair, None] * cost_h
+
+
+def _first_cells(scenario: Scenario, cost: Floats) -> Mask:
+    """Every time at which a trip could be worth making; if those are many, on the best path."""
+    space, demand = scenario.space, scenario.demand
+    most = np.where(demand.fixed, np.inf, demand.value_of_time * demand.inverse(demand.trips))
+    worthwhile = cost <= np.maximum(most, space.least(cost))[space.pair_of_path, None]
+    if worthwhile.sum() <= _ALL_AT_ONCE:
+        return worthwhile
+    return worthwhile & _is_best_path(scenario, cost)
+
+
+def _promising(scenario: Scenario, reduced: Floats, tolerance: float, master: Master) -> Mask:
+    """Cells that would nearly pay enter too, since the next round's tolls may make them."""
+    margin = tolerance + 0.02 * np.abs(master.costate[scenario.paths.pair, -1:])
+    near = reduced < margin
+    return near if near.sum() <= _ALL_AT_ONCE else near & _is_best_path(scenario, reduced)
+
+
+def _is_best_path(scenario: Scenario, values: Floats) -> Mask:
+    """For each pair and interval, the paths with the least value."""
+    least = np.full((len(scenario.demand), values.shape[1]), np.inf)
+    np.minimum.at(least, scenario.paths.pair, values)
+    return values <= least[scenario.paths.pair]
+
+
+def _cheaper_paths(flow: FreeFlow, master: Master) -> PathSet:
+    tolled = flow.scenario.replace(tolls=flow.tolls(master.price))
+    loader = Loader(tolled)
+    empty = loader.propagate(np.zeros(tolled.space.shape))
+    return PathSearch(loader)(empty, tolled.space.least(loader.costs(empty))).paths
+
+
+def _with_paths(scenario: Scenario, paths: PathSet) -> Scenario:
+    new = paths.select(np.flatnonzero(scenario.paths.rows_of(paths) < 0))
+    return scenario.replace(paths=scenario.paths.extend(new), find_paths=True)
+
+
+def _failure(scenario: Scenario, status: str, is_changed: bool) -> Exception:
+    if status == "Infeasible_Problem_Detected" and scenario.demand.fixed.any() and not is_changed:
+        return InputError(
+            "The fixed trips do not fit through these paths within the horizon without a queue. "
+            "Widen the horizon, add paths, or lower the trips."
+        )
+    return SolverError(
+        f"Ipopt did not solve the optimum's model: {status}. If the model was changed, check that "
+        "it can be met; otherwise use fewer steps."
+    )

@@ -1,0 +1,130 @@
+"""What a pattern of departures is worth, and to whom."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import isnan
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from edue_opt.display import html_card, number, text_table, wrapped
+from edue_opt.problem.arrays import Floats, sum_by
+from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.surplus import NoSurplus, willingness_to_pay
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+MEASURES = {
+    "travel_time_h": "travel time (h)",
+    "queueing_h": "queueing (h)",
+    "schedule_delay_h": "schedule delay (h)",
+    "revenue": "revenue",
+    "surplus": "surplus",
+    "total": "total",
+}
+"""Each measure's heading. The last three are money."""
+
+
+@dataclass(frozen=True, eq=False)
+class Welfare:
+    """Sums over all travellers: three in vehicle-hours, three in money. NaN if there is none."""
+
+    travel_time_h: float
+    queueing_h: float
+    """The part of the travel time that is above free flow."""
+    schedule_delay_h: float
+    """The penalties for arriving early or late."""
+    revenue: float
+    surplus: float
+    """What the trips are worth, ∫Θ, less all that travellers pay. A fixed pair has no ∫Θ."""
+    total: float
+    """Surplus plus revenue."""
+    remark: str | None
+    """Why there is no surplus, or how to read it."""
+    _scenario: Scenario
+    _by_pair: dict[str, Floats]
+
+    def by_pair(self) -> DataFrame:
+        """The demand and the six measures, with a row for each pair's label."""
+        from pandas import DataFrame
+
+        return DataFrame(self._by_pair, list(self._scenario.demand.labels)).rename_axis("pair")
+
+    def by_class(self) -> DataFrame:
+        """The same for each class. Travellers with none are in the row ""."""
+        from pandas import DataFrame
+
+        names, columns = class_sums(self)
+        return DataFrame(columns, names).rename_axis("class")
+
+    def __repr__(self) -> str:
+        return f"Welfare({', '.join(f'{name}={getattr(self, name):,.6g}' for name in MEASURES)})"
+
+    def __str__(self) -> str:
+        return "\n".join(
+            [text_table(welfare_rows(self)), *map(wrapped, filter(None, [self.remark]))]
+        )
+
+    def _repr_html_(self) -> str:
+        return html_card("Welfare", rows=welfare_rows(self), notes=filter(None, [self.remark]))
+
+
+def pair_sums(welfare: Welfare) -> dict[str, Floats]:
+    """The columns of ``by_pair``, without pandas."""
+    return welfare._by_pair
+
+
+def class_sums(welfare: Welfare) -> tuple[list[str], dict[str, Floats]]:
+    """The rows and columns of ``by_class``, without pandas."""
+    of_pair = [pair.traveller_class or "" for pair in welfare._scenario.demand.pairs]
+    place = {name: row for row, name in enumerate(dict.fromkeys(of_pair))}
+    group = np.array([place[name] for name in of_pair])
+    return list(place), {k: sum_by(group, v, len(place)) for k, v in welfare._by_pair.items()}
+
+
+def welfare_rows(welfare: Welfare) -> list[list[str]]:
+    """A header, a row for each class if there are several, and one for all."""
+    names, columns = class_sums(welfare)
+    header = ["", "travel (h)", "queues (h)", "schedule (h)", "revenue", "surplus", "total"]
+    rows = [
+        [name or "no class", *(columns[m][k] for m in MEASURES)] for k, name in enumerate(names)
+    ]
+    rows = [*rows * (len(names) > 1), ["all", *(getattr(welfare, m) for m in MEASURES)]]
+    return [header, *([row[0], *(number(x, "z,.1f") for x in row[1:])] for row in rows)]  # type: ignore[arg-type,list-item]
+
+
+def welfare_of(scenario: Scenario, rates: Floats, travel_time_h: Floats, cost_h: Floats) -> Welfare:
+    """From a loading's three arrays. Each interval counts at the cost of its last traveller."""
+    space, demand = scenario.space, scenario.demand
+    path, interval = np.nonzero(rates)
+    pair, vehicles = space.pair_of_path[path], space.time.step_h * rates[path, interval]
+    travel_h, paid_h = travel_time_h[path, interval], cost_h[path, interval]
+
+    def total(each: Floats | float) -> Floats:
+        return sum_by(pair, vehicles * each, space.pairs)
+
+    untolled_h = travel_h
+    if scenario.delay is None:
+        untolled_h = scenario.trip_cost(pair, space.time.departures_h[interval], travel_h)
+    remark = None
+    try:
+        worth_h = willingness_to_pay(demand, total(1.0))
+        if demand.fixed.any():
+            remark = "A fixed pair's surplus is minus its cost, so only its changes have a meaning."
+    except NoSurplus as reason:
+        worth_h, remark = np.where(demand.fixed, 0.0, np.nan), f"There is no surplus: {reason}"
+    columns = {
+        "demand": total(1.0),
+        "travel_time_h": total(travel_h),
+        "queueing_h": total(travel_h - scenario.paths.total(scenario.network.free_flow_h)[path]),
+        "schedule_delay_h": total(untolled_h - travel_h),
+        "revenue": demand.value_of_time * total(paid_h - untolled_h if scenario.tolls else 0.0),
+        "surplus": demand.value_of_time * (worth_h - total(paid_h)),
+    }
+    columns["total"] = columns["surplus"] + columns["revenue"]
+    sums = [float(columns[name].sum()) for name in MEASURES]
+    if isnan(sums[0]):
+        remark = f"{remark or ''} Your own delay operator gives no times.".strip()
+    return Welfare(*sums, remark, scenario, columns)  # type: ignore[arg-type,call-arg]

@@ -1,0 +1,165 @@
+"""What changed between two results: in all, by class, by pair and by link."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from edue_opt.display import html_card, number, text_table, wrapped
+from edue_opt.formats.result_columns import Run, pair_columns
+from edue_opt.methods.result import Result, Status
+from edue_opt.problem.welfare import MEASURES
+from edue_opt.report.link import lost_hours, vehicles
+from edue_opt.report.selection import loading_of
+
+_SIDES = "before", "after"
+_SHOWN = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Difference:
+    """Print it for a summary. But for the totals, a measure has the columns ``NAME_before``,
+    ``NAME_after`` and ``NAME_change``. What one side lacks counts as zero, and its cost as NaN."""
+
+    before: Run
+    after: Run
+    totals: pd.DataFrame
+    """A row a measure, and the columns before, after and change."""
+    classes: pd.DataFrame
+    pairs: pd.DataFrame
+    links: pd.DataFrame
+    warnings: tuple[str, ...]
+    """Why a change may not be the policy's."""
+
+    def __repr__(self) -> str:
+        return f"Difference(welfare {self.totals.change['total']:+,.1f})"
+
+    def __str__(self) -> str:
+        return "\n\n".join([wrapped(heading(self)), *map(text_table, summaries(self).values())])
+
+    def _repr_html_(self) -> str:
+        cards = (html_card(title, rows=rows) for title, rows in summaries(self).items())
+        return html_card(heading(self), notes=self.warnings) + "".join(cards)
+
+
+def diff(before: Run, after: Run) -> Difference:
+    """Compare two results or loadings. Pairs are matched by their nodes and class, links by id."""
+    runs = before, after
+    sums = [loading_of(run).welfare.by_class() for run in runs]
+    totals = pd.concat([table.sum(skipna=False) for table in sums], axis=1, keys=_SIDES)
+    totals["change"] = totals.after - totals.before
+    pairs = _side_by_side(*_pairs(runs), unknown="min_cost_h")
+    links = _side_by_side(*map(_links, runs))
+    tables = totals.rename_axis("measure"), _side_by_side(*sums), pairs, links
+    return Difference(before, after, *tables, _warnings(before, after))
+
+
+def heading(difference: Difference) -> str:
+    """What is compared, with the gaps."""
+
+    def named(run: Run) -> str:
+        gap = f"gap {run.relative_gap:.1e}" if isinstance(run, Result) else "one loading"
+        return f"{run.scenario.name} ({gap})"
+
+    return f"From {named(difference.before)} to {named(difference.after)}."
+
+
+def summaries(difference: Difference, most: int = _SHOWN) -> dict[str, list[list[str]]]:
+    """By title: the totals, and the ``most`` rows of each other table that change most."""
+    headings = {"demand": "demand (veh)", **MEASURES}
+    totals = [
+        [
+            headings[name],
+            *(number(x, form) for x, form in zip(row, ["z,.1f"] * 2 + ["+z,.1f"], strict=True)),
+        ]
+        for name, row in difference.totals.iterrows()
+    ]
+    people = {
+        "demand": "demand",
+        "queueing_h": "queues (h)",
+        "revenue": "tolls",
+        "surplus": "surplus",
+    }
+    roads = {"vehicles": "vehicles", "queueing_h": "queues (h)"}
+    found = {"In all": [["", *_SIDES, "change"], *totals]}
+    if len(difference.classes) > 1:
+        found["By class"] = _largest(difference.classes, people, most)
+    found["By pair"] = _largest(difference.pairs, {"min_cost_h": "cost (h)"} | people, most)
+    if len(difference.links):
+        found["By link"] = _largest(difference.links, roads, most)
+    return found
+
+
+def by_size(table: pd.DataFrame, measures: list[str], most: int) -> pd.DataFrame:
+    """The rows with the largest change in the last measure; if none has any, in the one before."""
+    sizes = [-table[f"{name}_change"].abs().fillna(0).round(6) for name in measures]
+    return table.iloc[np.lexsort(sizes)[:most]]
+
+
+def _largest(table: pd.DataFrame, measures: dict[str, str], most: int) -> list[list[str]]:
+    shown = f" ({most} of {len(table):,})" * (len(table) > most)
+    rows = [[f"change by {table.index.name}{shown}", *measures.values()]]
+    for name, row in by_size(table, list(measures), most).iterrows():
+        cells = (
+            number(row[f"{m}_change"], "+z.4f" if m == "min_cost_h" else "+z,.1f") for m in measures
+        )
+        rows.append([str(name) or "no class", *cells])
+    return rows
+
+
+def _pairs(runs: tuple[Run, Run]) -> list[pd.DataFrame]:
+    """A pair keeps its row if its target moves, unless only targets tell it from another."""
+    sides = [run.scenario.demand for run in runs]
+    by_target = {
+        p.label for d in sides for p, s in zip(d.pairs, d.suffixes, strict=True) if "@" in s
+    }
+    tables = []
+    for run, demand in zip(runs, sides, strict=True):
+        table = run.welfare.by_pair().assign(min_cost_h=pair_columns(run)["min_cost_h"])
+        names = []
+        for pair in demand.pairs:
+            suffix = pair.traveller_class or ""
+            suffix += f"@{pair.target_arrival_h:.12g}" * (pair.label in by_target)
+            names.append(pair.label + f" ({suffix})" * bool(suffix))
+        tables.append(table.set_axis(pd.Index(names, name="pair")))
+    return tables
+
+
+def _links(run: Run) -> pd.DataFrame:
+    curves, ids = loading_of(run).links, list(run.scenario.network.link_index)
+    if curves is None:
+        return pd.DataFrame({"vehicles": [], "queueing_h": []}, pd.Index([], name="link"))
+    columns = {"vehicles": vehicles(curves), "queueing_h": lost_hours(curves)}
+    return pd.DataFrame(columns, pd.Index(ids, name="link"))
+
+
+def _side_by_side(before: pd.DataFrame, after: pd.DataFrame, unknown: str = "") -> pd.DataFrame:
+    rows, columns = before.index.union(after.index, sort=False), {}
+    for name in before:
+        missing = np.nan if name == unknown else 0.0
+        old, new = (table[name].reindex(rows, fill_value=missing) for table in (before, after))
+        columns |= {f"{name}_before": old, f"{name}_after": new, f"{name}_change": new - old}
+    return pd.DataFrame(columns)
+
+
+def _warnings(before: Run, after: Run) -> tuple[str, ...]:
+    old, new, found = before.scenario, after.scenario, []
+    for side, run in zip(_SIDES, (before, after), strict=True):
+        if isinstance(run, Result) and run.status not in (Status.CONVERGED, Status.OPTIMAL):
+            found.append(f"The run {side} did not converge, so part of each change is its error.")
+        if np.isnan(run.welfare.surplus):
+            found.append(f"In the run {side}: {run.welfare.remark}")
+    if (old.time, old.loading) != (new.time, new.loading):
+        found.append("The time grids or loadings differ, which by itself changes the numbers.")
+    trips = [
+        sorted((p.label, p.traveller_class or "", p.trips) for p in s.demand.pairs if p.trips)
+        for s in (old, new)
+    ]
+    if trips[0] != trips[1]:
+        found.append("The fixed trips differ, and have no known worth: surplus compares only cost.")
+    found.append(
+        "Each result carries the error of its time grid, so check a small change on a finer one."
+    )
+    return tuple(found)

@@ -1,0 +1,83 @@
+"""One self-contained page about what changed."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from edue_opt.problem.welfare import MEASURES
+from edue_opt.report.canvas import COLOURS, GREY, finish, plain
+from edue_opt.report.difference import Difference, by_size, heading, summaries
+from edue_opt.report.page import render
+from edue_opt.report.page_figures import Picture, Section, page_style, picture
+from edue_opt.report.page_tables import Table
+from edue_opt.report.page_text import Verdict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_BARS, _MOST_ROWS = 12, 200
+
+
+def diff_html(difference: Difference) -> str:
+    """The page as text. It needs no other file, no network and no script."""
+    summary = summaries(difference, _MOST_ROWS)
+    with page_style():
+        pictures = _pictures(difference)
+    keys = {title: title.lower().replace(" ", "-") for title in summary}
+    change = difference.totals.change
+    return render(
+        name=f"{difference.before.scenario.name} → {difference.after.scenario.name}",
+        verdict=Verdict("plain", "What changed", heading(difference)),
+        facts={MEASURES[m]: f"{change[m]:+z,.1f}" for m in MEASURES if np.isfinite(change[m])},
+        warnings=difference.warnings,
+        notes=[
+            "Total is surplus plus revenue. Those three are money, and times are vehicle-hours."
+        ],
+        sections=[Section(keys[title], title, "", pictures[title]) for title in summary],
+        tables={keys[title]: _table(rows) for title, rows in summary.items()},
+        setup={
+            side: f"{run.scenario.loading} loading, {run.scenario.time.steps:,} steps"
+            for side, run in (("before", difference.before), ("after", difference.after))
+        },
+    )
+
+
+def _table(rows: list[list[str]]) -> Table:
+    return Table("", 1, {name: cells for name, *cells in zip(*rows, strict=True)})
+
+
+def _pictures(difference: Difference) -> dict[str, list[Picture]]:
+    def bars(table: pd.DataFrame, **labels: str) -> list[Picture]:
+        height = 1.2 + 0.25 * min(len(table), _MOST_BARS)
+        return [
+            picture(partial(_bars, table, measure, label), label, height=height)
+            for measure, label in labels.items()
+        ]
+
+    people = {"surplus": "gain in surplus", "demand": "change in demand (veh)"}
+    roads = {"vehicles": "change in vehicles", "queueing_h": "change in queueing (veh·h)"}
+    return {
+        "In all": [picture(partial(_departures, difference), "Departures by time", wide=True)],
+        "By class": bars(difference.classes, **people) if len(difference.classes) > 1 else [],
+        "By pair": bars(difference.pairs, **people),
+        "By link": bars(difference.links, **roads),
+    }
+
+
+def _departures(difference: Difference, ax: Axes) -> None:
+    sides = ("before", difference.before, GREY), ("after", difference.after, COLOURS[0])
+    for label, run, shade in sides:
+        style: Any = {"color": shade, "linewidth": 1.8, "label": label}
+        ax.stairs(run.rates_vph.sum(axis=0), run.scenario.time.edges_h, **style)
+    finish(ax, "departure time (h)", "all departures (veh/h)")
+
+
+def _bars(table: pd.DataFrame, measure: str, label: str, ax: Axes) -> None:
+    change = by_size(table, [measure], _MOST_BARS)[f"{measure}_change"].round(6).iloc[::-1]
+    ax.barh(range(len(change)), change, color=[COLOURS[int(x < 0)] for x in change])
+    ax.set_yticks(range(len(change)), [plain(str(name)) for name in change.index])
+    finish(ax, label, "")
