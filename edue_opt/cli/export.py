@@ -1,5 +1,5 @@
-"""Write one optimal-control subproblem of a run for other programs: as an AMPL .nl file (with its
-.row and .col names), as a CPLEX .lp file, and as a LaTeX document."""
+"""Write one optimal-control subproblem of a run, or the optimum's model, for other programs: as an
+AMPL .nl file (with its .row and .col names), as a CPLEX .lp file, and as a LaTeX document."""
 
 from __future__ import annotations
 
@@ -9,19 +9,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from edue_opt.cli import options
-from edue_opt.errors import whole
+from edue_opt.errors import InputError, whole
 
 if TYPE_CHECKING:
     from edue_opt.problem.scenario import Scenario
 
 HELP = "one subproblem as .nl, .lp and LaTeX"
+_MODELS = ("projection", "proximal", "optimum")
 _SUFFIXES = {"nl": ("nl", "row", "col"), "lp": ("lp",), "tex": ("tex",)}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_scenario(parser)
     add = parser.add_argument
-    add("--model", choices=("projection", "proximal"), default="projection", help="of which method")
+    add("--model", choices=_MODELS, default="projection", help="default: projection")
     add("--format", choices=list(_SUFFIXES), action="append", help="may be repeated (default: all)")
     add("--iteration", type=int, default=0, metavar="K", help="the subproblem at X^K (default: 0)")
     add("--alpha", type=float, metavar="ALPHA", help="step size α (default: the method's)")
@@ -41,13 +42,21 @@ def run(args: Namespace) -> int:
 
     from edue_opt.control.export.formats import export_model
 
-    model = _subproblem(scenario, args)
+    model = (_optimum if args.model == "optimum" else _subproblem)(scenario, args)
     # Earlier files of this model are dropped, lest they be taken for the same subproblem.
     with output_folder(out, f"export-{args.model}") as staging:
         for name, suffix in files.items():
             (staging / name).write_bytes(export_model(model, suffix).encode())
     print(f"Wrote {', '.join(files)} in {out}")
     return 0
+
+
+def _optimum(scenario: Scenario, args: Namespace) -> Any:
+    from edue_opt.methods.optimum.driver import solve_optimum
+
+    if args.iteration or args.alpha is not None or args.radau_points is not None:
+        raise InputError("The optimum has no --iteration, --alpha or --radau-points. Drop them.")
+    return solve_optimum(scenario).model
 
 
 def _subproblem(scenario: Scenario, args: Namespace) -> Any:

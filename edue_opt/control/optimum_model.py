@@ -10,6 +10,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,7 @@ def optimum_model(
     worth -= sum(b / 2 * demand[w] * demand[v] for w, v, b in slopes)
     running = sum(space.time.step_h * c * h[j] for j, c in enumerate(data.cost.tolist()))
     m.objective = pyo.Objective(expr=worth - running, sense=pyo.maximize)
+    m.unchanged = partial(optimum_model, space, data)  # an export lists what differs from it
     return apply_change(m, change_model)
 
 

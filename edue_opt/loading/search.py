@@ -50,7 +50,8 @@ class PathSearch:
         self._graph = Graph(first_link, leaving, tail, head, network.through, free_flow)
         self._origin, self._destination = pair_nodes(network, self._scenario.demand)
         by_origin = np.argsort(self._origin, kind="stable")
-        self._groups = np.split(by_origin, np.flatnonzero(np.diff(self._origin[by_origin])) + 1)
+        firsts = np.flatnonzero(np.diff(self._origin[by_origin])) + 1
+        self._groups: list[Indices] = np.split(by_origin, firsts)
         self._tolled = None
         if self._scenario.tolls:
             self._tolled = TolledSearch(self._scenario, self._roads, self._graph)

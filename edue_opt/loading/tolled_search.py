@@ -33,7 +33,7 @@ class Labels(NamedTuple):
     """What a search found."""
 
     kept: StructArray  # by departure, node and place
-    count: Indices  # by departure and node
+    number: Indices  # by departure and node
     has_missed: bool
 
 
@@ -92,7 +92,7 @@ class TolledSearch:
         ends = labels.kept[:, destinations]
         departure_h = self._scenario.time.departures_h[intervals, None, None]
         cost_h = self._scenario.trip_cost(pairs[:, None], departure_h, self._step_h * ends["time"])
-        exists = np.arange(MOST_LABELS) < labels.count[:, destinations, None]
+        exists = np.arange(MOST_LABELS) < labels.number[:, destinations, None]
         cost_h = np.where(exists, cost_h + self._step_h * ends["toll"], np.inf)
         better, routes = np.flatnonzero(cost_h.min(axis=(0, 2)) < to_beat), []
         for w in better:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -71,10 +72,10 @@ def avoiding(network: Network, shut: Mask) -> Network:
     """The same network, in which a shortest path takes a shut link only if it must."""
     if not shut.any():
         return network
-    slow = {"free_flow_min": _DETOUR_MIN, "storage_veh": None}
+    slow: dict[str, Any] = {"free_flow_min": _DETOUR_MIN, "storage_veh": None}
     links = (
         replace(a, **slow) if is_shut else a for a, is_shut in zip(network.links, shut, strict=True)
-    )  # type: ignore[arg-type]
+    )
     return Network(links, network.nodes)
 
 

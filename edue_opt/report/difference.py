@@ -50,7 +50,8 @@ def diff(before: Run, after: Run) -> Difference:
     sums = [loading_of(run).welfare.by_class() for run in runs]
     totals = pd.concat([table.sum(skipna=False) for table in sums], axis=1, keys=_SIDES)
     totals["change"] = totals.after - totals.before
-    pairs = _side_by_side(*_pairs(runs), unknown="min_cost_h")
+    old, new = _pairs(runs)
+    pairs = _side_by_side(old, new, unknown="min_cost_h")
     links = _side_by_side(*map(_links, runs))
     tables = totals.rename_axis("measure"), _side_by_side(*sums), pairs, links
     return Difference(before, after, *tables, _warnings(before, after))
@@ -136,7 +137,8 @@ def _links(run: Run) -> pd.DataFrame:
 
 
 def _side_by_side(before: pd.DataFrame, after: pd.DataFrame, unknown: str = "") -> pd.DataFrame:
-    rows, columns = before.index.union(after.index, sort=False), {}
+    rows = before.index.union(after.index, sort=False)
+    columns: dict[str, pd.Series] = {}
     for name in before:
         missing = np.nan if name == unknown else 0.0
         old, new = (table[name].reindex(rows, fill_value=missing) for table in (before, after))

@@ -21,6 +21,7 @@ from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 from edue_opt.verify.cases import Case, made_up_cases
 from edue_opt.verify.conditions import inequality_error, optimality_errors, projection_error
+from edue_opt.verify.optimum import check_optimum
 from edue_opt.verify.part import Part, part_of
 from edue_opt.verify.verification import Verification
 
@@ -43,11 +44,12 @@ def verify_projection(
     """Check Ipopt's states, controls and multipliers against appendix C and Theorem 5.1.
 
     The cases are iterates of the projection method, random points, edge cases and a proximal
-    subproblem. Above 15,000 path-time cells they are cut down to some of the pairs.
+    subproblem. Above 15,000 path-time cells they are cut down to some of the pairs. Last comes the
+    optimum, on a coarse grid and always with the embedded Ipopt.
 
     Args:
         ipopt: "embedded", "idaes", or the file of an Ipopt executable.
-        change_model: Alters each model first, to see which conditions then fail.
+        change_model: Alters each projection and proximal model, to see which conditions then fail.
         seed: For the random points.
         callback: Gets the name of each case when it is done.
     """
@@ -56,6 +58,7 @@ def verify_projection(
     part, operator = part_of(scenario.space, MAX_VERIFIED_CELLS), Operator(scenario)
     x = default_start(operator)
     alpha, errors, failure = default_step(operator, x), {}, None
+    optimum_scope = None
     try:
         cases, x = _run(operator, part, x, alpha)
         cases += made_up_cases(part.space, float(part.of(x).rates.max()) or 1.0, seed)
@@ -66,9 +69,14 @@ def verify_projection(
             errors[name] = found
             if callback is not None:
                 callback(name)
+        of_optimum, optimum_scope = check_optimum(scenario)
+        if of_optimum:
+            errors["optimum"] = of_optimum
+            if callback is not None:
+                callback("optimum")
     except SolverError as error:
         failure = str(error)
-    return Verification(scenario.name, program, str(part), errors, failure)
+    return Verification(scenario.name, program, str(part), errors, failure, optimum_scope)
 
 
 def _run(operator: Operator, part: Part, x: Point, alpha: float) -> tuple[list[Case], Point]:

@@ -22,6 +22,12 @@ CHECKS = {
     "projection": ("Theorem 5.1: the whole model", "(23), (24)"),
     "projector": ("Theorem 5.1: as the methods solve it", "(23), (24)"),
     "proximal": ("proximal variational inequality", "(37)"),
+    "optimum_state": ("optimum: state equation", ""),
+    "optimum_adjoint": ("optimum: λ is constant", ""),
+    "optimum_transversality": ("optimum: λ(t_f) = Θ(y(t_f))", ""),
+    "optimum_principle": ("optimum: trips cost λ, and none less", ""),
+    "optimum_tolls": ("optimum: only full links are tolled", ""),
+    "optimum_queues": ("optimum: no queue when loaded", ""),
 }
 """Each check's statement, and its equations in the paper."""
 _SUMMARY = {
@@ -31,6 +37,7 @@ _SUMMARY = {
     "minimum_principle_error": ("stationarity", "complementarity", "sign"),
     "state_error": ("state",),
     "proximal_error": ("proximal",),
+    "optimum_error": tuple(check for check in CHECKS if check.startswith("optimum")),
 }
 
 
@@ -46,6 +53,8 @@ class Verification:
     """For each case, the relative error of each check that applies to it."""
     failure: str | None = None
     """Why the checks ended early, if Ipopt failed."""
+    optimum_scope: str | None = None
+    """On what the optimum was checked, or why it was not."""
 
     def __repr__(self) -> str:
         return f"Verification({self.scenario!r}: {self.cases} cases, passed={self.passed})"
@@ -67,10 +76,12 @@ class Verification:
         ]
 
     def _verdict(self) -> list[str]:
+        scope = [self.optimum_scope] if self.optimum_scope else []
         if self.passed:
-            return [f"Verified: every error is below {TOLERANCE:g}."]
+            return [*scope, f"Verified: every error is below {TOLERANCE:g}."]
         failed = (row for row in self.table.itertuples() if not row.passed)
         return [
+            *scope,
             *(f"The check {row.Index} fails most in the case: {row.case}." for row in failed),
             *f"Not verified: {self.failure or f'an error is above {TOLERANCE:g}.'}".splitlines(),
         ]
@@ -114,6 +125,7 @@ class Verification:
             "scenario": self.scenario,
             "ipopt": self.ipopt,
             "scope": self.scope,
+            "optimum_scope": self.optimum_scope,
             "failure": self.failure,
             "by_case": {name: _or_none(case) for name, case in self.errors.items()},
         }

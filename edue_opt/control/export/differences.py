@@ -1,4 +1,4 @@
-"""How a model differs from the one that ``projection_model`` or ``proximal_model`` builds."""
+"""How a model differs from the one that was built for it."""
 
 from __future__ import annotations
 
@@ -28,6 +28,8 @@ def differences(model: Any) -> list[str]:
 
 
 def _as_built(model: Any) -> Any:
+    if model.local_name == "optimum":
+        return model.unchanged()
     scheme = model.t.get_discretization_info()
     space = Space(
         TimeGrid(model.t.first(), model.t.last(), scheme["nfe"]),

@@ -17,7 +17,7 @@ FORMATS = ("nl", "row", "col", "lp", "tex")
 
 
 def export_model(model: Any, suffix: str) -> str:
-    """The text of a file with this ``suffix``, for a projection or proximal model as it stands.
+    """The text of a file with this ``suffix``, for one of our Pyomo models as it stands.
 
     "nl" is AMPL's format, with "row" and "col" naming its constraints and variables; "lp" is
     CPLEX's; and "tex" is a LaTeX document.

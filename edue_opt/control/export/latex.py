@@ -21,7 +21,12 @@ _OBJECTIVES = {
   + \frac{1}{2\alpha} (h_p - \bar h_p)^2 \Bigr] dt \\
   & + \sum_{w \text{ elastic}} \Bigl[ f_w y_w(t_f) + \frac{a}{2} \bigl(y_w(t_f) - Q^k_w\bigr)^2
   + \frac{1}{2\alpha} \bigl(y_w(t_f) - \bar Q_w\bigr)^2 \Bigr]""",
+    "optimum": r"""
+  \sum_{w \text{ elastic}} \int_0^{y_w(t_f)} \Theta_w(x) \, dx
+  - \int_{t_0}^{t_f} \sum_p c_p(t) \, h_p(t) \, dt""",
 }
+_CAPACITIES = r""" \\
+  & \sum_{p \ni a} h_p(t - \tau_{pa}) \le C_a(t)"""
 _CONSTRAINTS = r""" \\
   \text{subject to} \quad & \frac{dy_w}{dt} = \sum_{p \in \mathcal{P}_w} h_p(t), \qquad
   y_w(t_0) = 0, \qquad h_p(t) \ge 0"""
@@ -30,6 +35,7 @@ _TERMINAL = r""" \\
 _BY_PAIR = {
     "projection": {"q": "q_w", "omega": r"\omega_w"},
     "proximal": {"f_y": "f_w", "centre_y": "Q^k_w", "current_y": r"\bar Q_w"},
+    "optimum": {},
 }
 _LONGEST_LIST = 16
 _LONGEST_CHANGE = 2_000
@@ -39,7 +45,8 @@ _SIGNS = {"→": r"$\to$", "\\": r"\textbackslash{}", "'": r"\textquotesingle{}"
 def as_latex(model: Any) -> str:
     """A whole document, which needs only ``amsmath`` and ``longtable``."""
     kind, has_fixed, changes = model.local_name, len(model.fixed) > 0, differences(model)
-    constraints = _CONSTRAINTS + (_TERMINAL if has_fixed else "")
+    constraints = _CONSTRAINTS + _CAPACITIES * (kind == "optimum") + _TERMINAL * has_fixed
+    sense = "max" if kind == "optimum" else "min"
     return "\n".join(
         [
             r"\documentclass{article}",
@@ -47,7 +54,7 @@ def as_latex(model: Any) -> str:
             r"\begin{document}",
             rf"\section*{{The {kind} problem}}",
             r"\begin{align*}",
-            rf"  \min_{{h,\,y}} \quad &{_OBJECTIVES[kind]}{constraints}",
+            rf"  \{sense}_{{h,\,y}} \quad &{_OBJECTIVES[kind]}{constraints}",
             r"\end{align*}",
             *symbols(kind, has_fixed),
             *conditions(kind, has_fixed, is_changed=bool(changes)),
@@ -80,10 +87,10 @@ def _discretisation(model: Any) -> list[str]:
 
 
 def _pairs(model: Any, columns: dict[str, str]) -> list[str]:
-    symbols = " & ".join(f"${symbol}$" for symbol in columns.values())
+    symbols = "".join(f"${symbol}$ & " for symbol in columns.values())
     lines = [
         rf"\begin{{longtable}}{{ll{'r' * (len(columns) + 1)}}}",
-        rf"$w$ & $\mathcal{{P}}_w$ & {symbols} & fixed $Q_w$ \\ \hline \endhead",
+        rf"$w$ & $\mathcal{{P}}_w$ & {symbols}fixed $Q_w$ \\ \hline \endhead",
     ]
     for pair in model.pairs:
         paths = list(model.paths_of[pair])

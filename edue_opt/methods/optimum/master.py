@@ -36,6 +36,8 @@ class Master:
     """By pair and node, in money."""
     price: Floats
     """By link and loader step, in money a vehicle."""
+    use: Floats
+    """By link and loader step: the share of the capacity that is taken."""
 
 
 def solve_master(
@@ -69,7 +71,9 @@ def solve_master(
     price[price < _NEGLIGIBLE * money] = 0.0
     state = np.array([[model.y[w, t].value for t in model.t] for w in model.pairs])
     odes = [[model.dual[model.ode[w, t]] for t in model.nodes] for w in model.pairs]
-    return Master(model, rates, state, np.array(odes) / time.step_h, price)
+    use = np.zeros(price.shape)
+    use.put(entries, share @ rates.take(cells) / capacity)
+    return Master(model, rates, state, np.array(odes) / time.step_h, price, use)
 
 
 def in_money(demand: Demand) -> tuple[Floats, coo_array]:
