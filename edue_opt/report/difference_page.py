@@ -35,7 +35,7 @@ def diff_html(difference: Difference) -> str:
         facts={MEASURES[m]: f"{change[m]:+z,.1f}" for m in MEASURES if np.isfinite(change[m])},
         warnings=difference.warnings,
         notes=[
-            "Total is surplus plus revenue. Those three are money, and times are vehicle-hours."
+            "Times are vehicle-hours, and the rest is money. Total is surplus plus revenue."
         ],
         sections=[Section(keys[title], title, "", pictures[title]) for title in summary],
         tables={keys[title]: _table(rows) for title, rows in summary.items()},

@@ -67,7 +67,7 @@ def test_solver_defaults_take_the_flags_names(folder):
         ('"links.csv"', "3", "Give text"),
         ('table = "paths.csv"', 'table = "paths.csv"\nper_od = 2', "both table and per_od"),
         ('table = "paths.csv"', 'per_od = {a = "c"}', "per_od is .*whole number"),
-        ("[time]", "format = 2\n[time]", "format 2.*Upgrade"),
+        ("[time]", "format = 3\n[time]", "format 3.*Upgrade"),
         ("[time]", "[solver]\ngapp = 1\n[time]", "Did you mean 'gap'"),
         ("[time]", "[solver]\ngap = -1\n[time]", r"\[solver\] gap is -1"),
         ("[time]", '[solver]\nmethod = "proximl"\n[time]', "Did you mean 'proximal'"),
@@ -119,6 +119,7 @@ def test_shipped_models_open_by_name_from_any_folder(tmp_path, monkeypatch):
     }
     assert sizes == {
         "bottleneck": (1, 1, 1),
+        "tolled-bridge": (4, 3, 3),
         "nguyen-dupuis": (19, 4, 24),
         "seven-arc": (7, 1, 3),
         "sioux-falls": (76, 6, 119),

@@ -116,7 +116,14 @@ def test_spatial_queues_that_never_fill_are_vickrey_queues(seed):
 
 
 def one_queue(waits, first_step=0.0):
-    return Waits(np.array([waits], float), first_step, np.array([[-1, 0, -1]]), np.zeros(1))
+    return Waits(
+        np.array([waits], float),
+        first_step,
+        np.array([[-1, 0, -1]]),
+        np.zeros(1),
+        np.zeros(2, int),
+        np.zeros((0, 2)),
+    )
 
 
 def test_the_filter_takes_in_a_lasting_change_ever_less_as_the_day_goes_on():

@@ -8,6 +8,7 @@ import pytest
 
 import edue_opt as eo
 from edue_opt.cli import main
+from edue_opt.formats import write_scenario
 
 RELEASED = Path(__file__).parent.parent / "formats" / "format-2"
 
@@ -34,7 +35,7 @@ def test_a_scenario_and_a_result_of_format_2_open_whole():
 def test_what_is_written_is_read_back_and_plain_scenarios_stay_in_format_1(tmp_path):
     for name, version in (("tolled-bridge", 2), ("bottleneck", 1)):
         scenario = eo.read_scenario(name)
-        eo.write_scenario(scenario, tmp_path / name)
+        write_scenario(scenario, tmp_path / name)
         assert contents(eo.read_scenario(tmp_path / name)) == contents(scenario)
         assert f"format = {version}" in (tmp_path / name / "scenario.toml").read_text("utf-8")
 

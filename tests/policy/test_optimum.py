@@ -12,6 +12,7 @@ from edue_opt.cli import main
 from edue_opt.control import export_model
 from edue_opt.methods.optimum.conditions import optimum_errors
 from edue_opt.methods.optimum.generation import generate_columns
+from edue_opt.verify.optimum import check_optimum
 
 Q = 10_000 / 7
 
@@ -72,8 +73,6 @@ def test_what_has_no_optimum_is_refused_and_does_not_fail_a_verification():
         eo.solve_optimum(crowded)
     with pytest.raises(eo.InputError, match="own delay operator"):
         eo.solve_optimum(crowded.replace(delay=lambda rates: rates))
-    from edue_opt.verify.optimum import check_optimum
-
     errors, why = check_optimum(crowded)
     assert not errors and "do not fit" in why
 
@@ -111,5 +110,5 @@ def test_the_commands_chain_from_the_optimum_to_the_difference(tmp_path, monkeyp
     best = json.loads((tmp_path / "best/summary.json").read_text("utf-8"))
     assert best["welfare"]["total"] == pytest.approx(Q**2 * (0.0005 / 2 + 0.4 / 4000), rel=0.01)
     assert eo.read_result("best").welfare.total == pytest.approx(best["welfare"]["total"])
-    assert "<svg" in (page := (tmp_path / "change/diff.html").read_text("utf-8")) or "<img" in page
+    assert "<img" in (tmp_path / "change/diff.html").read_text("utf-8")
     assert "max" in (tmp_path / "model/optimum.lp").read_text("utf-8")

@@ -52,9 +52,6 @@ def test_a_flat_toll_is_worth_its_hours(toll):
     [
         (1000, "accelerated", {}, 0.01),
         (100, "accelerated", {"projector": "checked"}, 0.06),
-        (100, "projection", {"gap": 3e-3}, 0.06),
-        (100, "self-adaptive", {"gap": 3e-3}, 0.06),
-        (100, "proximal", {"gap": 3e-3}, 0.06),
     ],
 )
 def test_the_class_that_minds_lateness_more_takes_the_middle(steps, method, options, tolerance):
@@ -67,6 +64,20 @@ def test_the_class_that_minds_lateness_more_takes_the_middle(steps, method, opti
     assert list(surplus) == pytest.approx(
         [-30 * 700 * expected[0], -8 * 900 * expected[1]], tolerance
     )
+
+
+@pytest.mark.parametrize("method", ["projection", "self-adaptive", "proximal"])
+def test_to_the_papers_methods_a_flat_toll_is_a_lower_demand_curve(method):
+    classes = [eo.TravellerClass("rich", 30, 0.6, 2.4), eo.TravellerClass("poor", 12)]
+    free = with_classes(bottleneck(steps=50), classes, intercept_h=1.2, slope_h_per_veh=1e-3)
+    lower = free.with_pair(("home", "work", "rich"), intercept_h=1.2 - 3 / 30)
+    lower = lower.with_pair(("home", "work", "poor"), intercept_h=1.2 - 3 / 12)
+    tolled, expected = (
+        eo.solve(s, method, projector="closed-form", max_iterations=8)
+        for s in (free.with_toll("road", 3), lower)
+    )
+    assert tolled.rates_vph == pytest.approx(expected.rates_vph, abs=1e-6)
+    assert tolled.min_cost_h - expected.min_cost_h == pytest.approx([0.1, 0.25])
 
 
 @pytest.mark.parametrize("loading", ["ltm", "vickrey", "spatial-queue"])
