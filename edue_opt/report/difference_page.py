@@ -34,9 +34,7 @@ def diff_html(difference: Difference) -> str:
         verdict=Verdict("plain", "What changed", heading(difference)),
         facts={MEASURES[m]: f"{change[m]:+z,.1f}" for m in MEASURES if np.isfinite(change[m])},
         warnings=difference.warnings,
-        notes=[
-            "Times are vehicle-hours, and the rest is money. Total is surplus plus revenue."
-        ],
+        notes=["Times are vehicle-hours, and the rest is money. Total is surplus plus revenue."],
         sections=[Section(keys[title], title, "", pictures[title]) for title in summary],
         tables={keys[title]: _table(rows) for title, rows in summary.items()},
         setup={

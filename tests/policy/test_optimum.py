@@ -10,8 +10,8 @@ from cases import bottleneck
 import edue_opt as eo
 from edue_opt.cli import main
 from edue_opt.control import export_model
+from edue_opt.methods.optimum import generation
 from edue_opt.methods.optimum.conditions import optimum_errors
-from edue_opt.methods.optimum.generation import generate_columns
 from edue_opt.verify.optimum import check_optimum
 
 Q = 10_000 / 7
@@ -57,6 +57,24 @@ def test_it_finds_the_slower_road_when_the_quick_one_is_full():
     assert len(result.scenario.paths) == 2 and result.relative_gap < 1e-6
 
 
+@pytest.mark.parametrize("fixed", [False, True])
+@pytest.mark.parametrize("misled", [False, True])
+def test_the_guess_for_a_large_problem_does_not_change_its_optimum(monkeypatch, fixed, misled):
+    def one_cell_and_no_capacities(flow, cost, worthwhile):
+        return cost == cost.min(), np.zeros(flow.capacity_vph.shape)
+
+    scenario = bottleneck(steps=50)
+    if fixed:
+        scenario = scenario.with_pair(("home", "work"), trips=1300)
+    whole = eo.solve_optimum(scenario).result.welfare.total
+    monkeypatch.setattr(generation, "_ALL_AT_ONCE", 0)
+    if misled:
+        monkeypatch.setattr(generation, "estimate", one_cell_and_no_capacities)
+    optimum = eo.solve_optimum(scenario)
+    assert optimum.result.welfare.total == pytest.approx(whole, rel=1e-8)
+    assert max(optimum.errors.values()) < 1e-8
+
+
 def test_a_changed_model_is_solved_and_its_change_is_exported():
     def cap(m):
         m.cap = pyo.Constraint(expr=m.y["home → work", m.t.last()] <= 900)
@@ -90,7 +108,7 @@ def test_what_has_no_optimum_is_refused_and_does_not_fail_a_verification():
 )
 def test_each_condition_fails_on_a_spoilt_solution(part, factor, check):
     scenario = bottleneck(steps=50)
-    flow, cost, master, _ = generate_columns(scenario, None, lambda _: None)
+    flow, cost, master, _ = generation.generate_columns(scenario, None, lambda _: None)
     getattr(master, part)[:] *= factor
     errors = optimum_errors(flow, cost, master, eo.load(scenario, master.rates))
     assert errors[f"optimum_{check}"] > 1e-3

@@ -1,17 +1,19 @@
-"""Column generation: adding cells and paths to the master problem until none would pay."""
+"""Column generation: growing the master problem until no cell would pay and no link overflows."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from edue_opt.control.data import ChangeModel
 from edue_opt.errors import InputError, SolverError
 from edue_opt.loading.loader import Loader
 from edue_opt.loading.search import PathSearch
 from edue_opt.methods.optimum.conditions import reduced_costs
+from edue_opt.methods.optimum.estimate import estimate
 from edue_opt.methods.optimum.free_flow import FreeFlow
 from edue_opt.methods.optimum.master import Master, Unsolved, solve_master
 from edue_opt.problem.arrays import Floats, Mask
@@ -23,6 +25,8 @@ _GAIN = 2e-9
 _ALL_AT_ONCE = 3000
 """With no more promising cells than this, they all enter."""
 _MOST_ROUNDS = 60
+_WIDENINGS = (5, 17)
+"""If fixed trips do not fit, each cell grows to so many intervals. Then all cells enter."""
 _SPARE_PATHS = 6
 
 
@@ -40,29 +44,37 @@ def generate_columns(
 ) -> Generated:
     """``scenario`` has no tolls."""
     flow, cost = FreeFlow(scenario), _empty_costs(scenario)
-    chosen, has_widened = _first_cells(scenario, cost), False
+    (chosen, watched), failures = _first_choice(flow, cost), 0
     for rounds in range(1, _MOST_ROUNDS + 1):
         callback(f"Round {rounds}: {chosen.sum():,} cells on {chosen.any(axis=1).sum():,} paths")
         try:
-            master = solve_master(flow, cost, np.flatnonzero(chosen), change_model)
+            master = solve_master(flow, cost, np.flatnonzero(chosen), watched, change_model)
         except Unsolved as status:
-            if has_widened:
+            failures += 1
+            if failures <= len(_WIDENINGS) and not chosen.all():
+                chosen = binary_dilation(chosen, np.ones((1, _WIDENINGS[failures - 1])))
+                continue
+            if failures > len(_WIDENINGS) + 1:
                 raise _failure(scenario, str(status), change_model is not None) from None
             if scenario.find_paths:
                 scenario = _with_paths(scenario, scenario.replace(paths=_SPARE_PATHS).paths)
                 flow, cost = FreeFlow(scenario), _empty_costs(scenario)
-            chosen, has_widened = np.ones(cost.shape, bool), True
+            chosen, failures = np.ones(cost.shape, bool), len(_WIDENINGS) + 1
+            watched = _for_all_steps(watched, flow, "edge")
             continue
         solved = Generated(flow, cost, master, rounds)
         reduced = reduced_costs(flow, cost, master)
+        overflows = (~watched & (master.use > 1)).any()
+        watched = watched | _nearly_full(master.use)
         if scenario.find_paths:
             scenario = _with_paths(scenario, _cheaper_paths(flow, master))
             flow, cost, known = FreeFlow(scenario), _empty_costs(scenario), len(chosen)
-            price = np.pad(master.price, [(0, 0), (0, flow.steps - solved.flow.steps)])
+            price = _for_all_steps(master.price, flow, "constant")
+            watched = _for_all_steps(watched, flow, "edge")
             reduced = cost + flow.charges(price) - master.costate[scenario.paths.pair, -1:]
             chosen = np.pad(chosen, [(0, len(cost) - known), (0, 0)])
         tolerance = _GAIN * np.abs(master.costate).max()
-        if not (~chosen & (reduced < -tolerance)).any():
+        if not overflows and not (~chosen & (reduced < -tolerance)).any():
             return solved
         chosen |= _promising(scenario, np.where(chosen, np.inf, reduced), tolerance, master)
     raise SolverError(
@@ -77,14 +89,24 @@ def _empty_costs(scenario: Scenario) -> Floats:
     return scenario.demand.value_of_time[scenario.paths.pair, None] * cost_h
 
 
-def _first_cells(scenario: Scenario, cost: Floats) -> Mask:
-    """Every time at which a trip could be worth making; if those are many, on the best path."""
-    space, demand = scenario.space, scenario.demand
+def _first_choice(flow: FreeFlow, cost: Floats) -> tuple[Mask, Mask]:
+    """The cells and the watched entries. In a small problem, all that could matter."""
+    space, demand = flow.scenario.space, flow.scenario.demand
     most = np.where(demand.fixed, np.inf, demand.value_of_time * demand.inverse(demand.trips))
     worthwhile = cost <= np.maximum(most, space.least(cost))[space.pair_of_path, None]
     if worthwhile.sum() <= _ALL_AT_ONCE:
-        return worthwhile
-    return worthwhile & _is_best_path(scenario, cost)
+        return worthwhile, np.ones(flow.capacity_vph.shape, bool)
+    chosen, use = estimate(flow, cost, worthwhile)
+    return chosen, _nearly_full(use)
+
+
+def _for_all_steps(by_entry: Any, flow: FreeFlow, mode: Any) -> Any:
+    """A longer path adds steps at the end."""
+    return np.pad(by_entry, [(0, 0), (0, flow.steps - by_entry.shape[1])], mode)
+
+
+def _nearly_full(use: Floats) -> Mask:
+    return binary_dilation(use > 0.85, np.ones((1, 3)))
 
 
 def _promising(scenario: Scenario, reduced: Floats, tolerance: float, master: Master) -> Mask:

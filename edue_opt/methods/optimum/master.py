@@ -12,7 +12,7 @@ from edue_opt.control.data import ChangeModel, controls
 from edue_opt.control.ipopt.interior import solve_in_interior
 from edue_opt.control.optimum_model import FreeFlowData, optimum_model
 from edue_opt.methods.optimum.free_flow import FreeFlow
-from edue_opt.problem.arrays import Floats, Indices
+from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.demand import Demand
 from edue_opt.problem.space import Space
 
@@ -41,15 +41,19 @@ class Master:
 
 
 def solve_master(
-    flow: FreeFlow, cost: Floats, cells: Indices, change_model: ChangeModel | None
+    flow: FreeFlow, cost: Floats, cells: Indices, watched: Mask, change_model: ChangeModel | None
 ) -> Master:
-    """``cost`` is that of every cell on empty roads, in money. Every pair has one of the cells."""
+    """``cost`` is that of every cell on empty roads, in money. Every pair has one of the cells.
+
+    Only the ``watched`` entries get a capacity row, so others may come out overfull.
+    """
     scenario, time = flow.scenario, flow.scenario.time
     whole, network = scenario.space, scenario.network
     paths, place = np.unique(cells // time.steps, return_inverse=True)
     ids = tuple(whole.path_ids[path] for path in paths)
     space = Space(time, whole.pair_of_path[paths], whole.fixed, whole.trips, ids, whole.pair_labels)
-    entries, share = flow.shares(cells)
+    reached, every_share = flow.shares(cells)
+    entries, share = reached[watched.take(reached)], every_share[watched.take(reached)]
     link, step = np.divmod(entries, flow.steps)
     names = (network.links[each].link_id for each in link)
     labels = list(zip(names, flow.edges_h[step + 1].round(9).tolist(), strict=True))
@@ -58,7 +62,8 @@ def solve_master(
     data = FreeFlowData(own, cost.take(cells), *in_money(scenario.demand), labels, share, capacity)
 
     model = optimum_model(space, data, change_model)
-    rate, money = float(np.median(capacity)), float(np.abs(data.cost).mean()) or 1.0
+    rate = float(np.median(flow.capacity_vph.take(reached)))
+    money = float(np.abs(data.cost).mean()) or 1.0
     if (status := solve_in_interior(model, rate, money * time.step_h)) is not None:
         raise Unsolved(status)
 
@@ -72,7 +77,7 @@ def solve_master(
     state = np.array([[model.y[w, t].value for t in model.t] for w in model.pairs])
     odes = [[model.dual[model.ode[w, t]] for t in model.nodes] for w in model.pairs]
     use = np.zeros(price.shape)
-    use.put(entries, share @ rates.take(cells) / capacity)
+    use.put(reached, every_share @ rates.take(cells) / flow.capacity_vph.take(reached))
     return Master(model, rates, state, np.array(odes) / time.step_h, price, use)
 
 
