@@ -123,7 +123,7 @@ class ScenarioTables:
             too_many=_TOO_MANY_PATHS if name == "paths" else "Use a part of the network.",
             code_page=self._code_page,
         )
-        if not len(table) and name in ("links", "demand", "paths"):
+        if not len(table) and name in ("links", "demand", "paths", "classes"):
             raise InputError(f"{path} has a header but no rows. Add at least one.")
         self._read[name] = table
         return table

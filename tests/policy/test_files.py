@@ -68,3 +68,9 @@ def test_a_bad_row_is_named(folder, capsys, name, row, line, cause):
     assert main(["solve", str(folder), "--out", str(folder.parent / "out")]) == 2
     message = " ".join(capsys.readouterr().err.split())
     assert name in message and f"line {line}" in message and cause in message, message
+
+
+def test_an_empty_table_of_classes_does_not_make_every_hour_worth_one(folder):
+    (folder / "classes.csv").write_text("class,value_of_time\n", "utf-8")
+    with pytest.raises(eo.InputError, match="no rows"):
+        eo.read_scenario(folder)

@@ -12,6 +12,7 @@ from edue_opt.cli import main
 from edue_opt.control import export_model
 from edue_opt.methods.optimum import generation
 from edue_opt.methods.optimum.conditions import optimum_errors
+from edue_opt.methods.optimum.pricing import under_tolls
 from edue_opt.verify.optimum import check_optimum
 
 Q = 10_000 / 7
@@ -73,6 +74,13 @@ def test_the_guess_for_a_large_problem_does_not_change_its_optimum(monkeypatch, 
     optimum = eo.solve_optimum(scenario)
     assert optimum.result.welfare.total == pytest.approx(whole, rel=1e-8)
     assert max(optimum.errors.values()) < 1e-8
+
+
+def test_multipliers_that_zigzag_between_a_cells_steps_are_smoothed():
+    scenario = eo.read_scenario("nguyen-dupuis")
+    flow, _, master, _ = generation.generate_columns(scenario, None, lambda _: None)
+    raw, smoothed = (under_tolls(flow, master, may).relative_gap for may in (False, True))
+    assert smoothed < 0.9 * raw
 
 
 def test_a_changed_model_is_solved_and_its_change_is_exported():

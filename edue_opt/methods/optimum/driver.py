@@ -6,27 +6,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy.ndimage import binary_dilation
 from threadpoolctl import threadpool_limits
 
 from edue_opt.compiling import seconds_not_compiling
 from edue_opt.control.data import ChangeModel
 from edue_opt.errors import InputError
-from edue_opt.methods.driver import solve
 from edue_opt.methods.optimum.conditions import optimum_errors
 from edue_opt.methods.optimum.generation import generate_columns
-from edue_opt.methods.optimum.master import Master
+from edue_opt.methods.optimum.pricing import under_tolls
 from edue_opt.methods.result import Result, Status
-from edue_opt.problem.arrays import Floats
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.surplus import NoSurplus, check_symmetric
-
-_TOKEN = 1e-3
-"""As a share of the link's highest toll."""
-_EMPTY = 1e-4
-"""As a share of the capacity."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +64,7 @@ def solve_optimum(
             scenario.replace(tolls=()), change_model, callback or (lambda _: None)
         )
     flow, master = found.flow, found.master
-    tolled = flow.scenario.replace(tolls=flow.tolls(_with_fringes(master)))
-    loaded = solve(tolled, projector="closed-form", start=master.rates, max_iterations=0)
+    loaded = under_tolls(flow, master, may_smooth=change_model is None)
     errors = optimum_errors(flow, found.cost, master, loaded.loading)
     gap = loaded.relative_gap
     message = f"The best pattern without queues. Under its tolls the gap is {gap:.2e}"
@@ -94,20 +84,9 @@ def solve_optimum(
         warnings=loaded.warnings
         + ("The scenario's own tolls were replaced by the optimum's.",) * bool(scenario.tolls),
     )
-    pairs = pd.Index(tolled.demand.labels, name="pair")
+    pairs = pd.Index(scenario.demand.labels, name="pair")
     costate = pd.DataFrame(master.costate, pairs, pd.Index(master.model.nodes, name="time_h"))
     return Optimum(result, master.model, costate, errors)
-
-
-def _with_fringes(master: Master) -> Floats:
-    """The prices, with a token one on each empty step next to a tolled step.
-
-    Such a step can cost exactly as much as the rush does. Travellers could then spread into it,
-    which is an equilibrium too, but a worse one. No one in the optimum pays the token.
-    """
-    token = _TOKEN * master.price.max(axis=1, keepdims=True)
-    is_fringe = binary_dilation(master.price > token, np.ones((1, 3))) & (master.use < _EMPTY)
-    return np.where(is_fringe, np.maximum(master.price, token), master.price)
 
 
 def _check_has_optimum(scenario: Scenario) -> None:
