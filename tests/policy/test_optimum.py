@@ -83,6 +83,12 @@ def test_multipliers_that_zigzag_between_a_cells_steps_are_smoothed():
     assert smoothed < 0.9 * raw
 
 
+def test_no_one_travels_if_the_empty_road_costs_more_than_a_trip_is_worth():
+    optimum = eo.solve_optimum(bottleneck(steps=20).with_pair(("home", "work"), intercept_h=0.15))
+    assert optimum.result.converged and not optimum.result.demand.any()
+    assert not optimum.tolled.tolls
+
+
 def test_a_changed_model_is_solved_and_its_change_is_exported():
     def cap(m):
         m.cap = pyo.Constraint(expr=m.y["home → work", m.t.last()] <= 900)

@@ -34,7 +34,7 @@ class Optimum:
     """The relative error of each optimality condition."""
 
     def __repr__(self) -> str:
-        return f"Optimum({self.tolled.name!r}: welfare {self.result.welfare.total:,.1f})"
+        return f"Optimum({self.tolled.name!r}: welfare {self.result.welfare.total:z,.1f})"
 
     def _repr_html_(self) -> str:
         return self.result._repr_html_() + self.result.welfare._repr_html_()

@@ -69,7 +69,9 @@ def solve_master(
 
     rates, price = np.zeros(whole.shape), np.zeros(flow.capacity_vph.shape)
     rates[paths] = np.reshape([h.value for h in controls(model)], space.shape)
-    rates[rates < _NEGLIGIBLE * min(rate, rates.max())] = 0.0
+    # If everyone is priced out, even the largest rate is such a remnant.
+    travels = (whole.fixed & (whole.trips > 0)) | (data.intercept > whole.least(cost))
+    rates[rates < _NEGLIGIBLE * (min(rate, rates.max()) if travels.any() else rate)] = 0.0
     rows = dict(model.capacity.items())
     duals = np.array([model.dual.get(rows.get(label), 0.0) for label in labels])
     price.put(entries, duals / (flow.edges_h[1] - flow.edges_h[0]))
