@@ -67,8 +67,7 @@ def _carry_over(scenario: Scenario, earlier: Loading) -> tuple[Scenario, Floats]
     routes = before.paths.select(used).link_ids(before.network)
     paths, kept = usable_paths(scenario.network, scenario.demand, routes)
     if scenario.find_paths:
-        missing = paths.select(np.flatnonzero(scenario.paths.rows_of(paths) < 0))
-        scenario = scenario.replace(paths=scenario.paths.extend(missing), find_paths=True)
+        scenario = scenario.replace(paths=scenario.paths.union(paths), find_paths=True)
     rows = scenario.paths.rows_of(paths)
     if used.size and not (rows >= 0).any():
         raise InputError(

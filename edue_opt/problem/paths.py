@@ -64,6 +64,10 @@ class PathSet:
             np.concatenate([self.links, other.links]),
         )
 
+    def union(self, other: PathSet) -> PathSet:
+        """These paths, extended by those of the ``other`` ones that they lack."""
+        return self.extend(other.select(np.flatnonzero(self.rows_of(other) < 0)))
+
     def rows_of(self, other: PathSet) -> Indices:
         """Where each of the ``other`` paths is found here, by pair and links; −1 if it is not."""
         here = {key: row for row, key in enumerate(self._keys())}

@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from edue_opt.display import html_card
 from edue_opt.errors import InputError, finite, one_of, whole
 from edue_opt.problem import edits
@@ -141,9 +139,7 @@ class Scenario:
 
     def _open_a_path_for_each_pair(self) -> None:
         if self.find_paths:
-            detours = self._resolve(1)
-            new = detours.select(np.flatnonzero(self.paths.rows_of(detours) < 0))
-            self.paths = self.paths.extend(new).named_for(self.demand)
+            self.paths = self.paths.union(self._resolve(1)).named_for(self.demand)
         check_not_stranded(self.capacities, self.network, self.demand, self.paths, self.shut)
 
     def replace(self, **changes: Any) -> Scenario:

@@ -10,9 +10,9 @@ from edue_opt.methods.optimum.master import Master
 from edue_opt.problem.arrays import Floats
 
 
-def reduced_costs(flow: FreeFlow, cost: Floats, master: Master) -> Floats:
+def reduced_costs(flow: FreeFlow, tolled_cost: Floats, master: Master) -> Floats:
     """−∂H/∂h: what one more trip in each cell costs, with its tolls, beyond its pair's price."""
-    return cost + flow.charges(master.price) - master.costate[flow.scenario.paths.pair, -1:]
+    return tolled_cost - master.costate[flow.scenario.paths.pair, -1:]
 
 
 def optimum_errors(
@@ -21,7 +21,8 @@ def optimum_errors(
     """Relative errors. ``loading`` is a fresh one of the optimum's departures."""
     scenario, rates, costate = flow.scenario, master.rates, master.costate
     space, demand = scenario.space, scenario.demand
-    travelling, reduced = space.integral(rates), reduced_costs(flow, cost, master)
+    travelling, charges = space.integral(rates), flow.charges(master.price)
+    reduced = reduced_costs(flow, cost + charges, master)
     money = float(np.abs(costate).max()) or 1.0
     vehicles = max(float(travelling.max()), 1.0)
     paid = money * max(float(travelling.sum()), 1.0)
@@ -31,9 +32,8 @@ def optimum_errors(
     free_end = (costate[:, -1] - demand.value_of_time * demand.inverse(travelling)) / money
     fixed_end = (travelling - space.trips) / vehicles
     # All that the tolls would earn on full links, less what travellers do pay.
-    step_h = flow.edges_h[1] - flow.edges_h[0]
-    unearned = step_h * np.vdot(master.price, flow.capacity_vph)
-    unearned -= space.spent(rates, flow.charges(master.price)).sum()
+    unearned = flow.step_h * np.vdot(master.price, flow.capacity_vph)
+    unearned -= space.spent(rates, charges).sum()
     welfare = loading.welfare
     errors = {
         "optimum_state": np.abs(master.state - departed).max() / vehicles,

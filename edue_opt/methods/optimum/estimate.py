@@ -47,7 +47,7 @@ def _logit_optimum(
     """The prices and uses of the entries. Cross slopes are left out."""
     demand, time = flow.scenario.demand, flow.scenario.time
     pair, own_cost = flow.scenario.paths.pair[cells // time.steps], cost.take(cells)
-    spread, step_h = spread_h * demand.value_of_time, flow.edges_h[1] - flow.edges_h[0]
+    spread, step_h = spread_h * demand.value_of_time, flow.step_h
     intercept = demand.value_of_time * demand.inverse(demand.trips)
     slope = demand.value_of_time * np.where(demand.fixed, 1.0, demand.slope(demand.trips))
     entries, share = flow.shares(cells)

@@ -28,7 +28,8 @@ class FreeFlow:
         self._whole, self._part = np.floor(lag).astype(int), lag % 1
         longest = int(scenario.paths.total(np.ceil(lag)).max())
         self.steps = self._roads.substeps * scenario.time.steps + longest + 1
-        self.edges_h = scenario.time.start_h + self._roads.step_h * np.arange(self.steps + 1)
+        self.step_h = self._roads.step_h
+        self.edges_h = scenario.time.start_h + self.step_h * np.arange(self.steps + 1)
         self.capacity_vph = self._capacities()
         """Shape (links, steps)."""
 
@@ -69,7 +70,7 @@ class FreeFlow:
         substeps, tolls = self._roads.substeps, []
         for link in np.flatnonzero(price.any(axis=1)):
             toll = np.convolve(np.pad(price[link], 1), np.ones(substeps) / substeps)
-            times_h = self.edges_h[0] + self._roads.step_h * np.arange(len(toll))
+            times_h = self.edges_h[0] + self.step_h * np.arange(len(toll))
             name = self.scenario.network.links[link].link_id
             needed = np.flatnonzero(np.convolve(toll != 0, np.ones(3), "same"))
             tolls += [Toll(name, round(float(times_h[n]), 12), float(toll[n])) for n in needed]

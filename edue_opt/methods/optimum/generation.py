@@ -63,16 +63,15 @@ def generate_columns(
             watched = _for_all_steps(watched, flow, "edge")
             continue
         solved = Generated(flow, cost, master, rounds)
-        reduced = reduced_costs(flow, cost, master)
         overflows = (~watched & (master.use > 1)).any()
         watched = watched | _nearly_full(master.use)
         if scenario.find_paths:
             scenario = _with_paths(scenario, _cheaper_paths(flow, master))
             flow, cost, known = FreeFlow(scenario), _empty_costs(scenario), len(chosen)
-            price = _for_all_steps(master.price, flow, "constant")
             watched = _for_all_steps(watched, flow, "edge")
-            reduced = cost + flow.charges(price) - master.costate[scenario.paths.pair, -1:]
             chosen = np.pad(chosen, [(0, len(cost) - known), (0, 0)])
+        charges = flow.charges(_for_all_steps(master.price, flow, "constant"))
+        reduced = reduced_costs(flow, cost + charges, master)
         tolerance = _GAIN * np.abs(master.costate).max()
         if not overflows and not (~chosen & (reduced < -tolerance)).any():
             return solved
@@ -131,8 +130,7 @@ def _cheaper_paths(flow: FreeFlow, master: Master) -> PathSet:
 
 
 def _with_paths(scenario: Scenario, paths: PathSet) -> Scenario:
-    new = paths.select(np.flatnonzero(scenario.paths.rows_of(paths) < 0))
-    return scenario.replace(paths=scenario.paths.extend(new), find_paths=True)
+    return scenario.replace(paths=scenario.paths.union(paths), find_paths=True)
 
 
 def _failure(scenario: Scenario, status: str, is_changed: bool) -> Exception:

@@ -74,7 +74,7 @@ def solve_master(
     rates[rates < _NEGLIGIBLE * (min(rate, rates.max()) if travels.any() else rate)] = 0.0
     rows = dict(model.capacity.items())
     duals = np.array([model.dual.get(rows.get(label), 0.0) for label in labels])
-    price.put(entries, duals / (flow.edges_h[1] - flow.edges_h[0]))
+    price.put(entries, duals / flow.step_h)
     price[price < _NEGLIGIBLE * money] = 0.0
     state = np.array([[model.y[w, t].value for t in model.t] for w in model.pairs])
     odes = [[model.dual[model.ode[w, t]] for t in model.nodes] for w in model.pairs]
