@@ -5,6 +5,8 @@ from .formats.scenario_file import read_scenario
 from .loading.loader import load
 from .loading.result import Loading
 from .methods.accelerated import Accelerated
+from .methods.accuracy.study import GridProgress
+from .methods.continuous import Continuous
 from .methods.driver import solve
 from .methods.history import Progress
 from .methods.method import Iterate, Method
@@ -31,8 +33,10 @@ from .problem.welfare import Welfare
 __all__ = [
     "Accelerated",
     "CapacityPeriod",
+    "Continuous",
     "CrossSlope",
     "Demand",
+    "GridProgress",
     "InputError",
     "Iterate",
     "LinearPenalty",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from math import isnan
+from math import floor, isfinite, isnan, log10
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -19,6 +19,21 @@ _SHORTEST_LABEL = 12
 def number(value: float, form: str) -> str:
     """A number for a table, or a dash if there is none."""
     return "-" if isnan(value) else format(value, form)
+
+
+def with_error(value: float, error: float, sign: str = "") -> str:
+    """A number and its error, both to the error's second digit. ``sign`` may be "+"."""
+    if not (isfinite(value) and isfinite(error)):
+        return number(value, f"{sign}z,.6g") + " ± ?" * isfinite(value)
+    if error <= 1e-9 * abs(value) or error < 1e-12:
+        return format(round(value, 12), f"{sign}z,.7g")
+    places = max(1 - floor(log10(error)), 0)
+    return f"{value:{sign}z,.{places}f} ± {error:,.{places}f}"
+
+
+def percent(share: float) -> str:
+    """A share to two digits, however small."""
+    return f"{float(f'{100 * share:.2g}'):g}%"
 
 
 def text_table(rows: Iterable[Sequence[str]], *, labels: int = 1) -> str:

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.linalg  # noqa: F401 (a thread limit reaches only the libraries already loaded)
-from threadpoolctl import threadpool_limits
 
 from edue_opt.control.choice import make_projector
-from edue_opt.errors import InputError, one_of
+from edue_opt.errors import InputError, finite, one_of
 from edue_opt.methods.history import Progress
 from edue_opt.methods.method import Method
 from edue_opt.methods.registry import METHODS
@@ -22,6 +20,9 @@ from edue_opt.methods.stopping import Limits
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Space
+
+if TYPE_CHECKING:
+    from edue_opt.methods.accuracy.study import GridProgress
 
 
 def solve(
@@ -39,6 +40,10 @@ def solve(
     callback: Callable[[Progress], None] | None = None,
     autosave: Callable[[Result], None] | None = None,
     stall_rule: bool = True,
+    accuracy: float | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    on_grid: Callable[[GridProgress], None] | None = None,
 ) -> Result:
     """Find an equilibrium. A run that falls short returns its best point, and says why.
 
@@ -57,6 +62,12 @@ def solve(
         callback: Gets a ``Progress`` after each iteration.
         autosave: Gets the best result so far every few minutes, as if interrupted there.
         stall_rule: False keeps a run going that makes no progress. Give it a limit too.
+        accuracy: A share, such as 0.001. Further grids are then solved until demands, costs and
+            welfare are known that well for continuous time, and ``result.continuous`` holds them.
+            ``max_seconds`` covers those grids too; the other choices are for the scenario's own.
+        workers: How many processes solve those grids. By default one for each core.
+        client: A Dask client, or its scheduler's address, to solve them on instead.
+        on_grid: Gets a ``GridProgress`` after each of them.
     """
     if not isinstance(method, Method):
         method = METHODS[one_of("method", method, METHODS)]()
@@ -71,9 +82,31 @@ def solve(
         return make_projector(space, projector, ipopt=os.fspath(ipopt), change_model=change_model)
 
     run = Run(method, projector_for, limits, callback, autosave)
-    # Threaded linear algebra rounds differently with each thread count.
-    with threadpool_limits(1, "blas"), run.clock.catching_interrupts():
+    if accuracy is None:
         return run.solve(scenario, start)
+
+    from edue_opt.methods.accuracy.sample import warm_up
+    from edue_opt.methods.accuracy.study import FIRST_GRIDS, AccuracyStudy
+    from edue_opt.parallel.choice import open_pool
+
+    is_changed = isinstance(projector, Projector) and projector.changes_feasible_set
+    check_accuracy(accuracy, scenario, is_changed or change_model is not None)
+    with open_pool(workers, client) as pool:
+        pool.prepare(warm_up, FIRST_GRIDS)
+        result = run.solve(scenario, start)
+        return AccuracyStudy(result, accuracy, pool, max_seconds, on_grid).run()
+
+
+def check_accuracy(accuracy: float, scenario: Scenario, changes_model: bool) -> None:
+    """Refuse an accuracy that is no share, or a problem that cannot move to other grids."""
+    if finite("accuracy", accuracy, above=0) >= 1:
+        raise InputError(f"accuracy is {accuracy:g}. Give a share below 1, such as 0.01 for 1%.")
+    if scenario.delay is not None or changes_model:
+        own = "A changed model" if changes_model else "Your own delay operator"
+        raise InputError(
+            f"{own} is tied to one grid, and an accuracy needs many. "
+            "Leave accuracy out, and solve several grids yourself."
+        )
 
 
 def _check_own(projector: Projector, scenario: Scenario, has_options: bool) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from edue_opt.display import demand_rows, html_card, pairs_left_out
 from edue_opt.loading.result import Loading
+from edue_opt.methods.continuous import Continuous
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
@@ -85,6 +86,8 @@ class Result:
     changed_model: bool
     """Whether the projections used a changed Pyomo model."""
     warnings: tuple[str, ...]
+    continuous: Continuous | None = None
+    """The answer for continuous time, if an accuracy was asked for. All else is of one grid."""
 
     def __repr__(self) -> str:
         return (
@@ -102,7 +105,9 @@ class Result:
             "Ipopt solves, time": f"{self.ipopt_solves:,}, {self.seconds:.1f} s",
         }
         notes = *pairs_left_out(rows, len(labels), "demand"), self.message, *self.warnings
-        return html_card(f"Result for {self.scenario.name}: {self.status}", facts, rows, notes)
+        title, answer = f"Result for {self.scenario.name}: {self.status}", self.continuous
+        notes += (grid_remark(self, "solve(..., accuracy=0.001)"),) * (answer is None)
+        return html_card(title, facts, rows, notes) + (answer._repr_html_() if answer else "")
 
     @property
     def converged(self) -> bool:
@@ -144,3 +149,9 @@ class Result:
         """Θ[Q], shape (pairs,). NaN for fixed pairs."""
         demand = self.scenario.demand
         return np.where(demand.fixed, np.nan, demand.inverse(self.demand))
+
+
+def grid_remark(result: Result, how: str) -> str:
+    """The line that keeps a small gap from being taken for a small error."""
+    remedy = f"{how} measures it" if result.scenario.delay is None else "try other steps"
+    return f"These numbers carry the grid error of {result.scenario.time.steps:,} steps: {remedy}."

@@ -7,6 +7,8 @@ from dataclasses import asdict, is_dataclass
 from typing import Any
 
 import numpy as np
+import scipy.linalg  # noqa: F401 (a thread limit reaches only the libraries already loaded)
+from threadpoolctl import threadpool_limits
 
 from edue_opt.errors import SolverError
 from edue_opt.methods.blockage import blockage_advice
@@ -58,6 +60,11 @@ class Run:
         self.earlier_solves = 0
 
     def solve(self, scenario: Scenario, start: Start | None) -> Result:
+        # Threaded linear algebra rounds differently with each thread count.
+        with threadpool_limits(1, "blas"), self.clock.catching_interrupts():
+            return self._solve(scenario, start)
+
+    def _solve(self, scenario: Scenario, start: Start | None) -> Result:
         point = None
         if start is not None:
             scenario, point = adopt(scenario, start)

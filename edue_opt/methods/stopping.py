@@ -34,6 +34,7 @@ class Halt(Exception):
     """Ends a run from within an iteration."""
 
     def __init__(self, status: Status) -> None:
+        super().__init__(status)
         self.status = status
 
 

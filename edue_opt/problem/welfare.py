@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from edue_opt.display import html_card, number, text_table, wrapped
-from edue_opt.problem.arrays import Floats, sum_by
+from edue_opt.problem.arrays import Floats, Indices, sum_by
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.surplus import NoSurplus, willingness_to_pay
 
@@ -78,10 +78,15 @@ def pair_sums(welfare: Welfare) -> dict[str, Floats]:
 
 def class_sums(welfare: Welfare) -> tuple[list[str], dict[str, Floats]]:
     """The rows and columns of ``by_class``, without pandas."""
-    of_pair = [pair.traveller_class or "" for pair in welfare._scenario.demand.pairs]
+    names, group = class_rows(welfare._scenario)
+    return names, {k: sum_by(group, v, len(names)) for k, v in welfare._by_pair.items()}
+
+
+def class_rows(scenario: Scenario) -> tuple[list[str], Indices]:
+    """The classes that have pairs, "" for none, and each pair's place among them."""
+    of_pair = [pair.traveller_class or "" for pair in scenario.demand.pairs]
     place = {name: row for row, name in enumerate(dict.fromkeys(of_pair))}
-    group = np.array([place[name] for name in of_pair])
-    return list(place), {k: sum_by(group, v, len(place)) for k, v in welfare._by_pair.items()}
+    return list(place), np.array([place[name] for name in of_pair])
 
 
 def welfare_rows(welfare: Welfare) -> list[list[str]]:

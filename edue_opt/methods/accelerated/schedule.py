@@ -44,12 +44,15 @@ _SETTLING_ROUNDS = 10
 """An even start uses every cell, so only after these does a working set show a problem's size."""
 _MANY_PAIRS = 200
 _THINNINGS = 4
+_UNBOUNDED_GAP = 1e-3
+"""Below it the filter errs too little to need its bound, which would only slow it."""
 
 
 class Schedule:
     """One run. Its step size and counts outlive a change of the path set."""
 
-    def __init__(self) -> None:
+    def __init__(self, always_filters: bool = False, bounds_filter: bool = False) -> None:
+        self._always_filters, self._bounds_filter = always_filters, bounds_filter
         self._rounds = self._steps = self._cycles = self._cells = self._thinnings = 0
         self._stall = StallWatch()
         self._filtered: FilteredSteps | None = None
@@ -135,9 +138,10 @@ class Schedule:
         is_large = operator.space.pairs > _MANY_PAIRS or (
             self._cells > NEWTON_CELLS and self._rounds > _SETTLING_ROUNDS
         )
-        if is_large and operator.loader and not self._constrained:
+        if (is_large or self._always_filters) and operator.loader and not self._constrained:
             if self._filtered is None:
                 self._filtered = FilteredSteps(self._step_size, operator.space.pairs)
+            self._filtered.is_bounded = self._bounds_filter and self._gap > _UNBOUNDED_GAP
             return self._filtered
         self._forget_estimate()
         return None

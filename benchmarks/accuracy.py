@@ -1,0 +1,119 @@
+"""Answers for continuous time, and sweeps, against theory and the clock.
+
+python benchmarks/accuracy.py closed-forms [--first SEED] [--cases N] [--accuracy A]
+python benchmarks/accuracy.py grid-error capacity networks cores
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+from closed_forms import case
+from measure import warm_up
+
+import edue_opt as eo
+
+
+def closed_forms(args: argparse.Namespace) -> None:
+    """Every demand and cost, and the welfare, must be within the accuracy and within its bar."""
+    rows = []
+    for seed in range(args.first, args.first + args.cases):
+        known, began = case(seed), time.perf_counter()
+        answer = eo.solve(known.scenario, accuracy=args.accuracy).continuous
+        seconds = time.perf_counter() - began
+        truth = np.r_[known.demand, known.cost_h, known.welfare]
+        off = np.abs(np.r_[answer.demand, answer.min_cost_h, answer.welfare] - truth)
+        bars = np.r_[answer.demand_error, answer.min_cost_error_h, answer.welfare_error]
+        rows.append((answer.reached, (off / abs(truth)).max(), (off <= bars).all(), seconds))
+        print(
+            f"{known.scenario.name:12} {known.scenario.loading:14} off by {rows[-1][1]:.4%}, bar "
+            f"{answer.relative_error:.4%}, {'covered' if rows[-1][2] else 'MISSED '} {seconds:5.1f} s",
+            flush=True,
+        )
+    reached, off, covered, seconds = map(np.array, zip(*rows, strict=True))
+    print(
+        f"Of {len(rows)}: reached {reached.sum()}, within {(off <= args.accuracy).sum()} (worst "
+        f"{off.max():.3%}), covered {covered.sum()}; {np.median(seconds):.1f} s in the median, "
+        f"{seconds.max():.1f} s at most"
+    )
+
+
+def grid_error(args: argparse.Namespace) -> None:
+    """The quick bars of a sweep with no accuracy."""
+    cases = [case(seed) for seed in range(args.first, args.first + args.cases)]
+    table = eo.sweep(lambda k: cases[k].scenario, range(len(cases)), projector="closed-form").table
+    off = np.abs(table.welfare - [known.welfare for known in cases])
+    print(
+        f"The bar covers the true welfare on {(off <= table.welfare_error).sum()} of {len(cases)}, "
+        f"and is {np.median(table.welfare_error / off):.1f} times the error in the median"
+    )
+
+
+def capacity(args: argparse.Namespace) -> None:
+    """On the bottleneck, Q = 1/(b + δ/C) with b = 1/2000 and δ = 0.4."""
+    values = np.array([1800.0, 2000.0, 2200.0])
+    demand = 1 / (0.0005 + 0.4 / values)
+    truth = demand[2] - demand[1], 0.4 * (demand[1] / values[1]) ** 2
+    for accuracy in (None, args.accuracy):
+        scenario = eo.read_scenario("bottleneck")
+        sweep = eo.sweep(scenario, {"links.1.capacity_vph": values}, accuracy=accuracy)
+        changes, slopes = sweep.changes(), sweep.derivatives()
+        found = {
+            "10% more capacity": changes[["change", "change_error"]].iloc[1],
+            "dQ/dC": slopes[["derivative", "derivative_error"]].iloc[1],
+        }
+        for (name, (value, error)), exact in zip(found.items(), truth, strict=True):
+            print(
+                f"accuracy {accuracy}, {name}: {value:.4g} ± {error:.2g} against {exact:.4g}, "
+                f"off by {value / exact - 1:+.2%}"
+            )
+
+
+def networks(args: argparse.Namespace) -> None:
+    """Whole commands, start-up included."""
+    for name in ("seven-arc", "sioux-falls", "nguyen-dupuis"):
+        seconds = _command("solve", name, "--accuracy", str(args.accuracy))
+        print(f"{name}: {seconds:.1f} s", flush=True)
+
+
+def cores(args: argparse.Namespace) -> None:
+    """A sweep of 20 points as a whole command, held to one core and to two. Linux only."""
+    first_two = sorted(os.sched_getaffinity(0))[:2]
+    vary = "--vary", "links.6.capacity_vph", *map(str, range(1100, 2100, 50))
+    one, two = (_command("sweep", "seven-arc", *vary, cores=first_two[:n]) for n in (1, 2))
+    print(f"one core {one:.1f} s, two cores {two:.1f} s: {one / two:.2f} times faster")
+
+
+def _command(*arguments: str, cores: list[int] | None = None) -> float:
+    with tempfile.TemporaryDirectory() as out:
+        began = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-m", "edue_opt", *arguments, "--quiet", "--out", out],
+            check=True,
+            capture_output=True,
+            preexec_fn=cores and (lambda: os.sched_setaffinity(0, cores)),
+        )
+        return time.perf_counter() - began
+
+
+if __name__ == "__main__":
+    parts = {
+        part.__name__.replace("_", "-"): part
+        for part in (closed_forms, grid_error, capacity, networks, cores)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="+", choices=parts)
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--cases", type=int, default=50)
+    parser.add_argument("--accuracy", type=float, default=1e-3)
+    arguments = parser.parse_args()
+    for loading in ("ltm", "vickrey", "spatial-queue"):
+        warm_up(loading)
+    for name in arguments.parts:
+        parts[name](arguments)

@@ -1,0 +1,154 @@
+"""An answer for continuous time, with its errors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from edue_opt.display import html_card, largest_rows, pairs_left_out, text_table, with_error, wrapped
+from edue_opt.methods.readings import COLUMNS, COST, DEMAND, HEADINGS, TOTAL
+from edue_opt.problem.arrays import Floats, Indices, Mask
+from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.welfare import class_rows
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Grids:
+    """One row for each grid solved."""
+
+    steps: Indices
+    start_h: Floats
+    step_h: Floats
+    loader_step_s: Floats
+    relative_gap: Floats
+    loadings: Indices
+    total_demand: Floats
+    mean_cost_h: Floats
+    welfare: Floats
+    fitted: Mask
+    """Whether the answer rests on it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Continuous:
+    """Demands, costs and welfare as the time step, and the loader's, go to zero.
+
+    An error is absolute: half the width of a 99% interval. If too few grids were solved, the errors
+    are infinite and the values are those of the scenario's own grid.
+    """
+
+    accuracy: float
+    """The share that was asked for."""
+    relative_error: float
+    """The largest error, as a share, of any demand, any pair's cost and the total welfare."""
+    message: str
+    grids: Grids
+    _scenario: Scenario = field(repr=False)
+    _values: Floats = field(repr=False)
+    _errors: Floats = field(repr=False)
+
+    @property
+    def reached(self) -> bool:
+        """Whether the errors are within the accuracy."""
+        return self.relative_error <= self.accuracy
+
+    @property
+    def demand(self) -> Floats:
+        """Q, shape (pairs,)."""
+        return self._values[: len(self._scenario.demand), DEMAND]
+
+    @property
+    def demand_error(self) -> Floats:
+        """Its error."""
+        return self._errors[: len(self._scenario.demand), DEMAND]
+
+    @property
+    def min_cost_h(self) -> Floats:
+        """v, shape (pairs,)."""
+        return self._values[: len(self._scenario.demand), COST]
+
+    @property
+    def min_cost_error_h(self) -> Floats:
+        """Its error."""
+        return self._errors[: len(self._scenario.demand), COST]
+
+    @property
+    def total_demand(self) -> float:
+        """The sum of Q."""
+        return float(self._values[-1, DEMAND])
+
+    @property
+    def total_demand_error(self) -> float:
+        """Its error."""
+        return float(self._errors[-1, DEMAND])
+
+    @property
+    def welfare(self) -> float:
+        """Surplus plus revenue, in money. NaN if there is no surplus."""
+        return float(self._values[-1, TOTAL])
+
+    @property
+    def welfare_error(self) -> float:
+        """Its error."""
+        return float(self._errors[-1, TOTAL])
+
+    def totals(self) -> DataFrame:
+        """The columns value and error, with rows for demand, mean cost and each part of welfare."""
+        from pandas import DataFrame
+
+        columns = {"value": self._values[-1], "error": self._errors[-1]}
+        return DataFrame(columns, COLUMNS).rename_axis("measure")
+
+    def by_pair(self) -> DataFrame:
+        """The same measures for each pair, each followed by a column ``NAME_error``."""
+        return self._frame(0, self._scenario.demand.labels).rename_axis("pair")
+
+    def by_class(self) -> DataFrame:
+        """The same for each class. Travellers with none are in the row ""."""
+        names = class_rows(self._scenario)[0]
+        return self._frame(len(self._scenario.demand), names).rename_axis("class")
+
+    def _frame(self, first: int, names: Sequence[str]) -> DataFrame:
+        from pandas import DataFrame
+
+        both = np.stack([self._values, self._errors], axis=2)[first : first + len(names)]
+        headings = [name + suffix for name in COLUMNS for suffix in ("", "_error")]
+        return DataFrame(both.reshape(len(names), -1), list(names), headings)
+
+    def __repr__(self) -> str:
+        demand = with_error(self.total_demand, self.total_demand_error)
+        return f"Continuous(total demand {demand}, from {len(self.grids.steps)} grids)"
+
+    def __str__(self) -> str:
+        pairs, totals = continuous_rows(self)
+        left_out = pairs_left_out(pairs, len(self.demand), "demand")
+        parts = "\n".join([text_table(pairs), *left_out]), text_table(totals), wrapped(self.message)
+        return "\n\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        pairs, totals = continuous_rows(self)
+        notes = *pairs_left_out(pairs, len(self.demand), "demand"), self.message
+        return html_card("In continuous time", dict(totals[1:]), pairs, notes)  # type: ignore[arg-type]
+
+
+def tables_of(answer: Continuous) -> tuple[Floats, Floats]:
+    """All values and errors, laid out as ``readings`` are."""
+    return answer._values, answer._errors
+
+
+def continuous_rows(answer: Continuous) -> tuple[list[list[str]], list[list[str]]]:
+    """The largest pairs and the totals, each under a header."""
+    labels, (values, errors) = answer._scenario.demand.labels, tables_of(answer)
+    shown = largest_rows(labels, {"": (np.arange(len(labels)), "d")}, answer.demand)[1:]
+    pairs = [
+        [label, *(with_error(values[int(w), k], errors[int(w), k]) for k in (DEMAND, COST))]
+        for label, w in shown
+    ]
+    totals = map(list, zip(HEADINGS, map(with_error, values[-1], errors[-1]), strict=True))
+    return [["pair", "demand (veh)", "least cost (h)"], *pairs], [["in all", ""], *totals]

@@ -1,0 +1,33 @@
+"""Where tasks run, from the user's ``workers`` and ``client``."""
+
+from __future__ import annotations
+
+import multiprocessing
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from edue_opt.errors import InputError, whole
+from edue_opt.parallel.pool import Pool
+
+
+def open_pool(workers: int | None, client: Any = None) -> AbstractContextManager[Pool]:
+    """By default a process for each core that we may use. One worker is this process itself."""
+    if client is not None:
+        if workers is not None:
+            raise InputError("Both workers and a Dask scheduler are given. Keep one.")
+        from edue_opt.parallel.cluster import cluster_pool
+
+        return cluster_pool(client)
+    size = _default_size() if workers is None else whole("workers", workers)
+    if size == 1:
+        return nullcontext(Pool())
+    from edue_opt.parallel.local import LocalPool
+
+    return nullcontext(LocalPool(size))
+
+
+def _default_size() -> int:
+    """A process that is itself a worker, of the user's pool or of Dask, starts none."""
+    from loky import cpu_count
+
+    return int(cpu_count()) if multiprocessing.current_process().name == "MainProcess" else 1
