@@ -31,9 +31,10 @@ def closed_forms(args: argparse.Namespace) -> None:
         off = np.abs(np.r_[answer.demand, answer.min_cost_h, answer.welfare] - truth)
         bars = np.r_[answer.demand_error, answer.min_cost_error_h, answer.welfare_error]
         rows.append((answer.reached, (off / abs(truth)).max(), (off <= bars).all(), seconds))
+        verdict = "covered" if rows[-1][2] else "MISSED "
         print(
             f"{known.scenario.name:12} {known.scenario.loading:14} off by {rows[-1][1]:.4%}, bar "
-            f"{answer.relative_error:.4%}, {'covered' if rows[-1][2] else 'MISSED '} {seconds:5.1f} s",
+            f"{answer.relative_error:.4%}, {verdict} {seconds:5.1f} s",
             flush=True,
         )
     reached, off, covered, seconds = map(np.array, zip(*rows, strict=True))

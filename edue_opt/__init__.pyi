@@ -29,6 +29,8 @@ from .problem.space import Point, Space
 from .problem.time_grid import TimeGrid
 from .problem.tolls import Toll
 from .problem.welfare import Welfare
+from .sweeps.driver import SweepProgress, sweep
+from .sweeps.result import Sweep
 
 __all__ = [
     "Accelerated",
@@ -60,6 +62,8 @@ __all__ = [
     "SolverError",
     "Space",
     "Status",
+    "Sweep",
+    "SweepProgress",
     "TimeGrid",
     "Toll",
     "TravellerClass",
@@ -72,5 +76,6 @@ __all__ = [
     "solve_from_starts",
     "solve_optimum",
     "starting_point",
+    "sweep",
     "write_result",
 ]

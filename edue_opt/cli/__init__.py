@@ -29,7 +29,7 @@ from edue_opt.errors import InputError, SolverError, suggestion
 
 _COMMANDS = (
     "solve", "load", "verify", "compare", "reproduce", "report",
-    "optimum", "diff", "probe", "export", "starts", "refine", "import_", "models",
+    "sweep", "optimum", "diff", "probe", "export", "starts", "refine", "import_", "models",
 )  # fmt: skip
 
 

@@ -17,10 +17,11 @@ _NO_SAVING_H = 1e-9
 
 
 def succeeded(result: Result) -> bool:
-    """The gap was met, or the paper's rule was, where that is what the user asked for."""
+    """The gap was met, or the paper's rule was if the user asked for that; so was any accuracy."""
     from edue_opt.methods.stopping import met_papers_rule
 
-    return result.converged or met_papers_rule(result)
+    is_accurate = result.continuous is None or result.continuous.reached
+    return (result.converged or met_papers_rule(result)) and is_accurate
 
 
 def print_pairs(rows: list[list[str]], scenario: Scenario, ranked_by: str) -> None:
@@ -51,6 +52,16 @@ def print_result(result: Result) -> None:
         f"{result.loadings:,} loadings, {result.ipopt_solves:,} Ipopt solves, "
         f"{result.seconds:.1f} s."
     )
+
+
+def print_continuous(result: Result) -> None:
+    """The answer for continuous time, or how to get one."""
+    from edue_opt.methods.result import grid_remark
+
+    if result.continuous is None:
+        print(grid_remark(result, "--accuracy 0.001"))
+    else:
+        print(printable(f"\nIn continuous time:\n\n{result.continuous}"))
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

@@ -5,22 +5,27 @@ from __future__ import annotations
 import logging
 import math
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 from edue_opt.cli.console import tell
+from edue_opt.display import percent
 
 if TYPE_CHECKING:
+    from edue_opt.methods.accuracy.study import GridProgress
     from edue_opt.methods.history import Progress
 
 _FIRST_LINE_S, _LONGEST_SILENCE_S = 2.0, 30.0
 
 
 @contextmanager
-def showing_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
+def showing_progress(
+    quiet: bool, iterations: bool = True
+) -> Iterator[Callable[[Progress], None] | None]:
     """A callback for ``solve``. It may serve several runs, one after another."""
-    if quiet:
+    if quiet or not iterations:
         yield None
         return
     with (
@@ -117,3 +122,19 @@ class _Lines:
             wait_s = min(max(progress.seconds, _FIRST_LINE_S), _LONGEST_SILENCE_S)
             self._due_s = progress.seconds + wait_s
             tell(f"{progress.seconds:6.1f} s  {_describe(progress)}")
+
+
+class GridLines:
+    """A line for each new estimate of the error, and for any grid that ends a long silence."""
+
+    def __init__(self) -> None:
+        self._error, self._due = math.nan, 0.0
+
+    def __call__(self, progress: GridProgress) -> None:
+        if progress.relative_error != self._error or time.monotonic() >= self._due:
+            self._error, self._due = progress.relative_error, time.monotonic() + 10
+            error = percent(self._error) if self._error < math.inf else "?"
+            tell_during_run(
+                f"grid {progress.grids}: {progress.steps:,} steps, error so far {error} → "
+                f"{percent(progress.accuracy)}"
+            )

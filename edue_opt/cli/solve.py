@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edue_opt.cli import options
-from edue_opt.cli.outcome import print_result, print_warnings, succeeded
-from edue_opt.cli.progress import showing_progress
+from edue_opt.cli.console import tell
+from edue_opt.cli.outcome import print_continuous, print_result, print_warnings, succeeded
+from edue_opt.cli.progress import GridLines, showing_progress
 from edue_opt.cli.restart import RestartPoint
 from edue_opt.cli.signals import on_termination
 from edue_opt.cli.solver_options import add_solver_options, announce, is_quiet, solver_arguments
+from edue_opt.cli.study_options import accuracy_from, add_accuracy, add_workers, workers_from
 from edue_opt.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,6 +29,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=options.path, metavar="DIR", help="default: results/<scenario's name>")
     add("--start", type=options.path, metavar="DIR", help="an earlier result, on any grid or paths")
+    add_accuracy(parser)
+    add_workers(parser)
     add_solver_options(parser)
 
 
@@ -37,8 +41,12 @@ def run(args: Namespace) -> int:
 
     scenario = options.scenario_from(args)
     arguments, defaults = solver_arguments(args, scenario), scenario.solver_defaults
+    accuracy = accuracy_from(args, scenario)
+    if accuracy is None and (args.workers is not None or args.scheduler is not None):
+        tell("Warning: --workers and --scheduler serve --accuracy. One solve runs in this process.")
     out = Path(args.out or defaults.get("out") or options.default_folder(scenario))
-    check_result_folder(out, scenario, inputs=scenario_files(args.scenario))
+    inputs = scenario_files(args.scenario)
+    check_result_folder(out, scenario, inputs=inputs, with_accuracy=accuracy is not None)
     earlier = args.start or defaults.get("start")
     start = None if earlier is None else read_loading(earlier)
     announce(scenario, arguments)
@@ -47,10 +55,16 @@ def run(args: Namespace) -> int:
 
     from edue_opt.methods.driver import solve
 
-    with showing_progress(is_quiet(args, scenario)) as callback:
+    quiet = is_quiet(args, scenario)
+    arguments |= workers_from(args) | {
+        "accuracy": accuracy,
+        "on_grid": None if quiet else GridLines(),
+    }
+    with showing_progress(quiet) as callback:
         result = solve(scenario, start=start, callback=callback, autosave=restart.save, **arguments)
     with on_termination(signal.SIG_IGN):
         print_result(result)
+        print_continuous(result)
         print_warnings(result.warnings)
         _write(result, out)
         restart.remove()

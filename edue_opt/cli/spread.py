@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import count
 from typing import TYPE_CHECKING
 
 from edue_opt.cli import options
-from edue_opt.cli.console import print_table
+from edue_opt.cli.console import print_table, tell
 from edue_opt.cli.outcome import print_pairs, print_warnings, succeeded
 from edue_opt.cli.progress import showing_progress
 from edue_opt.cli.solver_options import add_solver_options, announce, is_quiet, solver_arguments
 from edue_opt.display import largest_rows
 
 if TYPE_CHECKING:
+    from edue_opt.methods.result import Result
     from edue_opt.methods.sensitivity import Spread
     from edue_opt.problem.scenario import Scenario
 
@@ -28,7 +31,7 @@ def add_spread_arguments(parser: ArgumentParser, file: str) -> None:
 
 
 def run_spread(
-    args: Namespace, study: Callable[..., Spread], file: str, runs: int
+    args: Namespace, study: Callable[..., Spread], file: str, runs: int, at_once: bool = False
 ) -> tuple[Spread, int]:
     """Call ``study(scenario, **arguments of solve)`` and show its runs; also the exit status."""
     from edue_opt.formats.output import check_output, output_file
@@ -40,7 +43,9 @@ def run_spread(
     if args.out:
         check_output(args.out, [file])
     announce(scenario, arguments)
-    with showing_progress(is_quiet(args, scenario)) as callback:
+    with showing_progress(is_quiet(args, scenario), iterations=not at_once) as callback:
+        if at_once and not is_quiet(args, scenario):
+            arguments["on_result"] = partial(_show, count(1), runs)
         spread = study(scenario, callback=callback, **arguments)
     _print_runs(spread)
     _print_ranges(scenario, spread)
@@ -54,6 +59,10 @@ def run_spread(
             write_table(temporary, spread_columns(spread.results))
         print(f"Every run's pairs are in {args.out / file}")
     return spread, 0 if done else 1
+
+
+def _show(numbers: Iterator[int], runs: int, result: Result) -> None:
+    tell(f"{next(numbers)}/{runs}  {result.status}, gap {result.relative_gap:.1e}")
 
 
 def _print_runs(spread: Spread) -> None:

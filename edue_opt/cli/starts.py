@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 
 from edue_opt.cli.spread import add_spread_arguments, run_spread
+from edue_opt.cli.study_options import add_workers, workers_from
 
 HELP = "solve from several starts, and show the spread of demands and costs"
 _FILE = "starts.csv"
@@ -15,13 +16,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--starts", type=int, default=5, metavar="N", help="how many (default: 5)")
     parser.add_argument("--seed", type=int, default=0, help="of the random starts (default: 0)")
     add_spread_arguments(parser, _FILE)
+    add_workers(parser)
 
 
 def run(args: Namespace) -> int:
     from edue_opt.methods.sensitivity import solve_from_starts
 
-    study = partial(solve_from_starts, starts=args.starts, seed=args.seed)
-    spread, status = run_spread(args, study, _FILE, args.starts)
+    study = partial(solve_from_starts, starts=args.starts, seed=args.seed, **workers_from(args))
+    spread, status = run_spread(args, study, _FILE, args.starts, args.workers != 1)
     print(
         f"Over {len(spread.results)} starts, a pair's demand differs by at most "
         f"{spread.demand_spread.max():.3%} and its cost by {spread.cost_spread.max():.3%}. "

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
+from math import inf
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -28,6 +29,7 @@ from edue_opt.formats.shipped import SCENARIO_FILE
 from edue_opt.formats.stand_ins import stand_in_warnings, with_stand_ins
 from edue_opt.formats.text import PathLike, read_text
 from edue_opt.loading.result import LinkCurves, Loading
+from edue_opt.methods.continuous import Continuous, Grids
 from edue_opt.methods.result import History, Result, Status
 
 
@@ -54,6 +56,7 @@ def read_result(folder: PathLike) -> Result:
             min_cost_h=arrays["min_cost_h"],
             outside_saving_h=arrays["outside_saving_h"],
             history=stored.assemble("history", History),
+            continuous=stored.continuous(),
             **facts,
         )
 
@@ -85,6 +88,15 @@ class _Stored:
 
     def assemble(self, prefix: str, kind: Any) -> Any:
         return kind(**{field.name: self.arrays[f"{prefix}.{field.name}"] for field in fields(kind)})
+
+    def continuous(self) -> Continuous | None:
+        facts = self.summary.get("continuous")
+        if facts is None:
+            return None
+        error = inf if facts["relative_error"] is None else facts["relative_error"]
+        tables = self.arrays["continuous.values"], self.arrays["continuous.errors"]
+        grids = self.assemble("grids", Grids)
+        return Continuous(facts["accuracy"], error, facts["message"], grids, self.scenario, *tables)
 
     def loading(self) -> Loading:
         summary, rates = self.summary, self.arrays["rates_vph"]

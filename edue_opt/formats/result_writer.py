@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from edue_opt.formats import result_columns as columns
+from edue_opt.formats.continuous import CONTINUOUS_FILES, continuous_summary, write_continuous
 from edue_opt.formats.output import check_output, output_folder
 from edue_opt.formats.result_columns import MAX_DENSE_CELLS, Run, loading_of
 from edue_opt.formats.scenario_file import scenario_files
@@ -26,6 +27,7 @@ from edue_opt.formats.stand_ins import sample_penalty
 from edue_opt.formats.table_writer import write_table
 from edue_opt.formats.text import PathLike, read_text
 from edue_opt.loading.result import Loading
+from edue_opt.methods.continuous import tables_of
 from edue_opt.methods.result import Result
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import MEASURES
@@ -63,11 +65,16 @@ def write_loading(loading: Loading, folder: PathLike) -> Path:
 
 
 def check_result_folder(
-    folder: PathLike, scenario: Scenario, *, inputs: Iterable[PathLike] = (), solved: bool = True
+    folder: PathLike,
+    scenario: Scenario,
+    *,
+    inputs: Iterable[PathLike] = (),
+    solved: bool = True,
+    with_accuracy: bool = False,
 ) -> None:
     """Refuse a folder before the run, if the run's files could not be written to it."""
     copied = [f"{SCENARIO_FOLDER}/{name}" for name in scenario_file_names(scenario)]
-    history = ["history.csv"] * solved
+    history = ["history.csv"] * solved + [*CONTINUOUS_FILES] * with_accuracy
     check_output(folder, [SUMMARY_FILE, ARRAYS_FILE, *_TABLES, *history, *copied], inputs)
 
 
@@ -94,6 +101,8 @@ def _write(run: Run, folder: Path) -> Path:
             write_table(staging / "link_counts.csv", columns.count_columns(run, every))
         if isinstance(run, Result):
             write_table(staging / "history.csv", columns.history_columns(run))
+            if run.continuous is not None:
+                write_continuous(run.continuous, loading.scenario, staging)
         np.savez_compressed(staging / ARRAYS_FILE, **_arrays(run))
         summary = _summary(run, every, scenario_checksum(copy))
         (staging / SUMMARY_FILE).write_text(_json(summary, pairs), encoding="ascii")
@@ -105,6 +114,8 @@ def _summary(run: Run, every: int | None, checksum: str) -> dict[str, Any]:
     summary = {"format": format_of(loading.scenario), "scenario": loading.scenario.name}
     if isinstance(run, Result):
         summary |= {name: getattr(run, name) for name in SUMMARY_FIELDS}
+        if run.continuous is not None:
+            summary["continuous"] = continuous_summary(run.continuous, loading.scenario)
     return summary | {
         "departed": loading.departed,
         "arrived": loading.arrived,
@@ -155,6 +166,10 @@ def _arrays(run: Run) -> dict[str, Any]:
     if isinstance(run, Result):
         arrays |= {name: getattr(run, name) for name in ARRAY_FIELDS}
         arrays |= _prefixed("history", run.history)
+        if run.continuous is not None:
+            values, errors = tables_of(run.continuous)
+            arrays |= {"continuous.values": values, "continuous.errors": errors}
+            arrays |= _prefixed("grids", run.continuous.grids)
     return arrays
 
 

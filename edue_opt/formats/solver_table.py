@@ -14,7 +14,7 @@ from edue_opt.methods.registry import METHODS
 CHOICES = {"method": tuple(METHODS), "projector": PROJECTORS, "stop": ("gap", "paper")}
 FOLDER_KEYS = ("out", "start")
 _LEAST = {"max_iterations": 0, "steps": 1}
-_KEYS = (*CHOICES, "ipopt", "gap", "max_seconds", *_LEAST, "quiet", *FOLDER_KEYS)
+_KEYS = (*CHOICES, "ipopt", "gap", "accuracy", "max_seconds", *_LEAST, "quiet", *FOLDER_KEYS)
 
 
 @dataclass(frozen=True)
@@ -94,4 +94,4 @@ def _check_flag(name: str, key: str, value: object) -> None:
         if not isinstance(value, str) or not value.isprintable() or not value:
             raise InputError(f"{name} is {value!r}. Give a folder's name in quotes.")
     else:
-        finite(name, value, above=0)
+        finite(name, value, above=0, below=1 if key == "accuracy" else None)

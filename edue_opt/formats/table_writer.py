@@ -22,7 +22,7 @@ def write_table(path: Path, columns: Columns) -> None:
     """A comma-separated file in UTF-8."""
     rows = len(next(iter(columns.values())))
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        file.write(",".join(columns) + "\n")
+        file.write(",".join(map(_cell, columns)) + "\n")
         for first in range(0, rows, _CHUNK_ROWS):
             cells = (_cells(values[first : first + _CHUNK_ROWS]) for values in columns.values())
             file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")

@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edue_opt.display import html_card, largest_rows, pairs_left_out, text_table, with_error, wrapped
+from edue_opt.display import (
+    html_card,
+    largest_rows,
+    pairs_left_out,
+    text_table,
+    with_error,
+    wrapped,
+)
 from edue_opt.methods.readings import COLUMNS, COST, DEMAND, HEADINGS, TOTAL
 from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.scenario import Scenario

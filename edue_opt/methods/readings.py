@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from edue_opt.loading.result import Loading
-from edue_opt.problem.arrays import Floats
+from edue_opt.problem.arrays import Floats, Mask
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import MEASURES, class_rows, class_sums, pair_sums
 
@@ -38,6 +38,12 @@ def readings(loading: Loading, least_h: Floats) -> Floats:
     spent_h, travelling = np.concatenate([spent_h, by_class, [spent_h.sum()]]), table[:, DEMAND]
     np.divide(spent_h, travelling, out=table[:, COST], where=travelling > 0)
     return table
+
+
+def given_demands(scenario: Scenario) -> Mask:
+    """The rows whose demand is fixed, and so has no error."""
+    fixed = scenario.demand.fixed
+    return np.concatenate([fixed, np.bincount(class_rows(scenario)[1], ~fixed) == 0, [fixed.all()]])
 
 
 def sizes(scenario: Scenario, table: Floats) -> Floats:

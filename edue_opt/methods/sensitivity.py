@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from edue_opt.errors import InputError, whole
 from edue_opt.methods.driver import solve
+from edue_opt.methods.registry import METHODS
 from edue_opt.methods.result import Result
 from edue_opt.methods.start import starting_point, with_demand
 from edue_opt.methods.stopping import was_interrupted
+from edue_opt.parallel.choice import open_pool, unless_called_back
 from edue_opt.problem.arrays import Floats
+from edue_opt.problem.penalty import PENALTIES
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 
@@ -61,20 +68,38 @@ def solve_from_starts(
     *,
     seed: int = 0,
     on_result: Callable[[Result], None] | None = None,
+    workers: int | None = None,
+    client: Any = None,
     **options: Any,
 ) -> Spread:
-    """Solve from the default start, then from random ones. ``options`` go to ``solve``."""
+    """Solve from the default start, then from random ones. ``options`` go to ``solve``.
+
+    They run on all cores, on so many ``workers``, or on a Dask ``client``. Your own functions and
+    objects may keep a state, so with any of those the default is to stay in this process.
+    """
     whole("starts", starts, at_least=2)
     random = np.random.default_rng(whole("seed", seed, at_least=0))
     if "start" in options:
         raise InputError("solve_from_starts chooses its own starts. Leave start out.")
-    default = starting_point(scenario)
+    default, results = starting_point(scenario), list[Result]()
+    if workers is None and client is None and _has_own_parts(scenario, options):
+        workers = 1
+    points = (_random_start(scenario, default, random) if k else None for k in range(starts))
+    tasks = (partial(solve, scenario, start=point, workers=1, **options) for point in points)
+    with open_pool(unless_called_back(workers, client, options), client) as pool:
+        try:
+            with closing(pool.in_order(tasks)) as solved:
+                _collect(solved, results, on_result)
+        except KeyboardInterrupt:
+            if not results:
+                raise
+    return Spread(tuple(results))
 
-    def run(results: list[Result]) -> Result:
-        start = _random_start(scenario, default, random) if results else None
-        return solve(scenario, start=start, **options)
 
-    return _collect(starts, run, on_result)
+def _has_own_parts(scenario: Scenario, options: dict[str, Any]) -> bool:
+    parts = scenario.penalty, scenario.delay, scenario.demand.custom_inverse, *options.values()
+    ours = (*PENALTIES.values(), *METHODS.values())
+    return not all(isinstance(x, str | Real | PathLike | None) or type(x) in ours for x in parts)
 
 
 def refine_time_grid(
@@ -86,8 +111,8 @@ def refine_time_grid(
 ) -> Spread:
     """Solve with each multiple of the scenario's steps, starting from the grid before.
 
-    The error is of first order in Δt: when the steps double, the last change in the answer also
-    estimates how far it still is from the continuous-time one.
+    The error is of first order in Δt but uneven, so two grids can agree and both be off.
+    ``solve(accuracy=…)`` gives the limit, with its error.
     """
     steps = [whole("a refinement factor", factor) * scenario.time.steps for factor in factors]
     if len(set(steps)) < max(len(steps), 2):
@@ -95,23 +120,21 @@ def refine_time_grid(
     if scenario.delay is not None:
         raise InputError("Your own delay operator is tied to one grid. Solve each grid yourself.")
     grids = [scenario.replace(steps=count) for count in steps]
-    first = options.pop("start", None)
-
-    def run(results: list[Result]) -> Result:
-        return solve(grids[len(results)], start=results[-1] if results else first, **options)
-
-    return _collect(len(grids), run, on_result)
+    first, results = options.pop("start", None), list[Result]()
+    solved = (solve(grid, start=results[-1] if results else first, **options) for grid in grids)
+    _collect(solved, results, on_result)
+    return Spread(tuple(results))
 
 
 def _collect(
-    runs: int, run: Callable[[list[Result]], Result], on_result: Callable[[Result], None] | None
-) -> Spread:
-    results: list[Result] = []
-    while len(results) < runs and not (results and was_interrupted(results[-1])):
-        results.append(run(results))
+    solved: Iterable[Result], results: list[Result], on_result: Callable[[Result], None] | None
+) -> None:
+    for result in solved:
+        results.append(result)
         if on_result is not None:
-            on_result(results[-1])
-    return Spread(tuple(results))
+            on_result(result)
+        if was_interrupted(result):
+            return
 
 
 def _random_start(scenario: Scenario, default: Point, random: np.random.Generator) -> Point:

@@ -59,7 +59,8 @@ def met_papers_rule(result: Result) -> bool:
 
 def was_interrupted(result: Result) -> bool:
     """Also of a run that was within its gap by then, and so converged."""
-    return result.status is Status.INTERRUPTED or CUT_SHORT in result.message
+    messages = result.message + (result.continuous.message if result.continuous else "")
+    return result.status is Status.INTERRUPTED or CUT_SHORT in messages
 
 
 def explain(status: Status, gap: float, limits: Limits, advice: str, has_levelled_off: bool) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import multiprocessing
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -24,6 +25,14 @@ def open_pool(workers: int | None, client: Any = None) -> AbstractContextManager
     from edue_opt.parallel.local import LocalPool
 
     return nullcontext(LocalPool(size))
+
+
+def unless_called_back(workers: int | None, client: Any, options: Mapping[str, Any]) -> int | None:
+    """``workers``, or 1 if the ``options`` of ``solve`` hold a function that it must call here."""
+    given = [name for name in ("callback", "autosave", "on_grid") if options.get(name)]
+    if given and (client is not None or workers not in (None, 1)):
+        raise InputError(f"{given[0]} cannot be called from other processes. Leave it out.")
+    return 1 if given else workers
 
 
 def _default_size() -> int:

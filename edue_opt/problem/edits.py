@@ -8,7 +8,7 @@ from typing import Any
 
 from edue_opt.errors import InputError, one_of
 from edue_opt.problem.classes import class_name
-from edue_opt.problem.demand import Demand
+from edue_opt.problem.demand import Demand, Pair
 from edue_opt.problem.network import Network, link_position
 from edue_opt.problem.tolls import Toll
 
@@ -20,13 +20,23 @@ def with_link(network: Network, link_id: str, changes: dict[str, Any]) -> Networ
 
 
 def with_pair(demand: Demand, pair: tuple[str, ...], changes: dict[str, Any]) -> Demand:
-    """The demand with some fields of a pair changed. Trips replace a curve, and a curve trips."""
-    if "trips" in changes:
-        changes = {"intercept_h": None, "slope_h_per_veh": None} | changes
-    elif "intercept_h" in changes or "slope_h_per_veh" in changes:
-        changes = {"trips": None} | changes
-    pairs = _changed(demand.pairs, pair_row(demand, pair), changes)
+    """The demand with some fields of a pair changed."""
+    pairs = _changed(demand.pairs, pair_row(demand, pair), _with_blanks(changes))
     return Demand(pairs, demand.cross, inverse=demand.custom_inverse, classes=demand.classes)
+
+
+def changed_pair(pair: Pair, changes: dict[str, Any]) -> Pair:
+    """The pair with some fields changed."""
+    return replace(pair, **_with_blanks(changes))
+
+
+def _with_blanks(changes: dict[str, Any]) -> dict[str, Any]:
+    """Trips replace a curve, and a curve trips."""
+    if "trips" in changes:
+        return {"intercept_h": None, "slope_h_per_veh": None} | changes
+    if "intercept_h" in changes or "slope_h_per_veh" in changes:
+        return {"trips": None} | changes
+    return changes
 
 
 def pair_row(demand: Demand, pair: Any) -> int:

@@ -9,6 +9,7 @@ from .demand import (
 from .departures import plot_departures
 from .difference import Difference, diff
 from .difference_page import diff_html
+from .extrapolation import plot_extrapolation
 from .link import plot_link
 from .network import plot_network
 from .page import report_html
@@ -24,6 +25,7 @@ __all__ = [
     "plot_cost_history",
     "plot_demand_history",
     "plot_departures",
+    "plot_extrapolation",
     "plot_inverse_demand",
     "plot_link",
     "plot_network",

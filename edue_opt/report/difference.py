@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import isfinite, isnan
 
 import numpy as np
 import pandas as pd
 
-from edue_opt.display import html_card, number, text_table, wrapped
+from edue_opt.display import html_card, number, text_table, with_error, wrapped
 from edue_opt.formats.result_columns import Run, pair_columns
+from edue_opt.methods.continuous import Continuous
 from edue_opt.methods.result import Result, Status
 from edue_opt.problem.welfare import MEASURES
 from edue_opt.report.link import lost_hours, vehicles
@@ -21,7 +23,11 @@ _SHOWN = 6
 @dataclass(frozen=True, eq=False)
 class Difference:
     """Print it for a summary. But for the totals, a measure has the columns ``NAME_before``,
-    ``NAME_after`` and ``NAME_change``. What one side lacks counts as zero, and its cost as NaN."""
+    ``NAME_after`` and ``NAME_change``. What one side lacks counts as zero, and its cost as NaN.
+
+    If both results were solved with an accuracy, all but the links compare continuous time, and a
+    change has its error in ``NAME_change_error`` (``change_error`` in the totals).
+    """
 
     before: Run
     after: Run
@@ -47,14 +53,44 @@ class Difference:
 def diff(before: Run, after: Run) -> Difference:
     """Compare two results or loadings. Pairs are matched by their nodes and class, links by id."""
     runs = before, after
-    sums = [loading_of(run).welfare.by_class() for run in runs]
-    totals = pd.concat([table.sum(skipna=False) for table in sums], axis=1, keys=_SIDES)
+    if answers := _answers(before, after):
+        sums = [answer.by_class().drop(columns=["cost_h", "cost_h_error"]) for answer in answers]
+        by_pair = [answer.by_pair().rename(columns=_as_least_cost) for answer in answers]
+        in_all = [answer.totals().drop("cost_h") for answer in answers]
+    else:
+        sums = [run.welfare.by_class() for run in runs]
+        by_pair = [
+            r.welfare.by_pair().assign(min_cost_h=pair_columns(r)["min_cost_h"]) for r in runs
+        ]
+        in_all = [table.sum(skipna=False).to_frame("value") for table in sums]
+    totals = pd.concat([table["value"] for table in in_all], axis=1, keys=_SIDES)
     totals["change"] = totals.after - totals.before
-    old, new = _pairs(runs)
+    if answers:
+        totals["change_error"] = np.hypot(*(table["error"] for table in in_all))
+    old, new = _pairs(runs, by_pair)
     pairs = _side_by_side(old, new, unknown="min_cost_h")
     links = _side_by_side(*map(_links, runs))
     tables = totals.rename_axis("measure"), _side_by_side(*sums), pairs, links
     return Difference(before, after, *tables, _warnings(before, after))
+
+
+def _answers(*runs: Run) -> list[Continuous]:
+    """Those for continuous time, if every run has one whose errors are known."""
+    found = [answer for run in runs if (answer := getattr(run, "continuous", None))]
+    has_all = len(found) == len(runs) and all(isfinite(a.relative_error) for a in found)
+    return found if has_all else []
+
+
+def _as_least_cost(column: str) -> str:
+    return column.replace("cost_h", "min_cost_h")
+
+
+def shown_change(row: pd.Series, column: str, form: str = "+z,.1f") -> str:
+    """A change, with any error, and a mark if it is no larger than that."""
+    change, error = row[column], row.get(f"{column}_error")
+    if error is None or isnan(change):
+        return number(change, form)
+    return with_error(change, error, "+") + " ~" * bool(0 < abs(change) <= error)
 
 
 def heading(difference: Difference) -> str:
@@ -64,17 +100,17 @@ def heading(difference: Difference) -> str:
         gap = f"gap {run.relative_gap:.1e}" if isinstance(run, Result) else "one loading"
         return f"{run.scenario.name} ({gap})"
 
-    return f"From {named(difference.before)} to {named(difference.after)}."
+    text = f"From {named(difference.before)} to {named(difference.after)}."
+    if "change_error" in difference.totals:
+        text += " In continuous time, but for the links. ~ marks a change within its error."
+    return text
 
 
 def summaries(difference: Difference, most: int = _SHOWN) -> dict[str, list[list[str]]]:
     """By title: the totals, and the ``most`` rows of each other table that change most."""
     headings = {"demand": "demand (veh)", **MEASURES}
     totals = [
-        [
-            headings[name],
-            *(number(x, form) for x, form in zip(row, ["z,.1f"] * 2 + ["+z,.1f"], strict=True)),
-        ]
+        [headings[name], *(number(row[s], "z,.1f") for s in _SIDES), shown_change(row, "change")]
         for name, row in difference.totals.iterrows()
     ]
     people = {
@@ -83,6 +119,8 @@ def summaries(difference: Difference, most: int = _SHOWN) -> dict[str, list[list
         "revenue": "tolls",
         "surplus": "surplus",
     }
+    if "change_error" in difference.totals:  # errors take the room of two columns
+        people = {name: people[name] for name in ("demand", "surplus")}
     roads = {"vehicles": "vehicles", "queueing_h": "queues (h)"}
     found = {"In all": [["", *_SIDES, "change"], *totals]}
     if len(difference.classes) > 1:
@@ -104,21 +142,21 @@ def _largest(table: pd.DataFrame, measures: dict[str, str], most: int) -> list[l
     rows = [[f"change by {table.index.name}{shown}", *measures.values()]]
     for name, row in by_size(table, list(measures), most).iterrows():
         cells = (
-            number(row[f"{m}_change"], "+z.4f" if m == "min_cost_h" else "+z,.1f") for m in measures
+            shown_change(row, f"{m}_change", "+z.4f" if m == "min_cost_h" else "+z,.1f")
+            for m in measures
         )
         rows.append([str(name) or "no class", *cells])
     return rows
 
 
-def _pairs(runs: tuple[Run, Run]) -> list[pd.DataFrame]:
+def _pairs(runs: tuple[Run, Run], by_pair: list[pd.DataFrame]) -> list[pd.DataFrame]:
     """A pair keeps its row if its target moves, unless only targets tell it from another."""
     sides = [run.scenario.demand for run in runs]
     by_target = {
         p.label for d in sides for p, s in zip(d.pairs, d.suffixes, strict=True) if "@" in s
     }
     tables = []
-    for run, demand in zip(runs, sides, strict=True):
-        table = run.welfare.by_pair().assign(min_cost_h=pair_columns(run)["min_cost_h"])
+    for table, demand in zip(by_pair, sides, strict=True):
         names = []
         for pair in demand.pairs:
             suffix = pair.traveller_class or ""
@@ -142,7 +180,10 @@ def _side_by_side(before: pd.DataFrame, after: pd.DataFrame, unknown: str = "") 
     for name in before:
         missing = np.nan if name == unknown else 0.0
         old, new = (table[name].reindex(rows, fill_value=missing) for table in (before, after))
-        columns |= {f"{name}_before": old, f"{name}_after": new, f"{name}_change": new - old}
+        if name.endswith("_error"):
+            columns[name.replace("_error", "_change_error")] = np.hypot(old, new)
+        else:
+            columns |= {f"{name}_before": old, f"{name}_after": new, f"{name}_change": new - old}
     return pd.DataFrame(columns)
 
 
@@ -153,7 +194,8 @@ def _warnings(before: Run, after: Run) -> tuple[str, ...]:
             found.append(f"The run {side} did not converge, so part of each change is its error.")
         if np.isnan(run.welfare.surplus):
             found.append(f"In the run {side}: {run.welfare.remark}")
-    if (old.time, old.loading) != (new.time, new.loading):
+    has_errors = bool(_answers(before, after))
+    if (old.time != new.time and not has_errors) or old.loading != new.loading:
         found.append("The time grids or loadings differ, which by itself changes the numbers.")
     trips = [
         sorted((p.label, p.traveller_class or "", p.trips) for p in s.demand.pairs if p.trips)
@@ -161,7 +203,9 @@ def _warnings(before: Run, after: Run) -> tuple[str, ...]:
     ]
     if trips[0] != trips[1]:
         found.append("The fixed trips differ, and have no known worth: surplus compares only cost.")
-    found.append(
-        "Each result carries the error of its time grid, so check a small change on a finer one."
-    )
+    if not has_errors:
+        found.append(
+            "Each result carries the error of its time grid, which can exceed a small change. "
+            "Solve both with an accuracy to remove it."
+        )
     return tuple(found)

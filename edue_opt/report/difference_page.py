@@ -5,12 +5,11 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from edue_opt.problem.welfare import MEASURES
 from edue_opt.report.canvas import COLOURS, GREY, finish, plain
-from edue_opt.report.difference import Difference, by_size, heading, summaries
+from edue_opt.report.difference import Difference, by_size, heading, shown_change, summaries
 from edue_opt.report.page import render
 from edue_opt.report.page_figures import Picture, Section, page_style, picture
 from edue_opt.report.page_tables import Table
@@ -28,11 +27,11 @@ def diff_html(difference: Difference) -> str:
     with page_style():
         pictures = _pictures(difference)
     keys = {title: title.lower().replace(" ", "-") for title in summary}
-    change = difference.totals.change
+    totals = difference.totals.loc[list(MEASURES)].dropna()
     return render(
         name=f"{difference.before.scenario.name} → {difference.after.scenario.name}",
         verdict=Verdict("plain", "What changed", heading(difference)),
-        facts={MEASURES[m]: f"{change[m]:+z,.1f}" for m in MEASURES if np.isfinite(change[m])},
+        facts={MEASURES[name]: shown_change(row, "change") for name, row in totals.iterrows()},
         warnings=difference.warnings,
         notes=["Times are vehicle-hours, and the rest is money. Total is surplus plus revenue."],
         sections=[Section(keys[title], title, "", pictures[title]) for title in summary],
@@ -75,7 +74,8 @@ def _departures(difference: Difference, ax: Axes) -> None:
 
 
 def _bars(table: pd.DataFrame, measure: str, label: str, ax: Axes) -> None:
-    change = by_size(table, [measure], _MOST_BARS)[f"{measure}_change"].round(6).iloc[::-1]
-    ax.barh(range(len(change)), change, color=[COLOURS[int(x < 0)] for x in change])
+    rows = by_size(table, [measure], _MOST_BARS).iloc[::-1]
+    change, error = rows[f"{measure}_change"].round(6), rows.get(f"{measure}_change_error")
+    ax.barh(range(len(change)), change, xerr=error, color=[COLOURS[int(x < 0)] for x in change])
     ax.set_yticks(range(len(change)), [plain(str(name)) for name in change.index])
     finish(ax, label, "")

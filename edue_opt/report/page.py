@@ -5,7 +5,7 @@ from __future__ import annotations
 from edue_opt.loading.result import Loading
 from edue_opt.methods.result import Result
 from edue_opt.report.page_figures import sections
-from edue_opt.report.page_tables import link_table, pair_table, welfare_table
+from edue_opt.report.page_tables import continuous_table, link_table, pair_table, welfare_table
 from edue_opt.report.page_text import facts, notes, setup, verdict
 from edue_opt.report.selection import loading_of
 
@@ -14,6 +14,8 @@ def report_html(source: Result | Loading) -> str:
     """The page as text. It needs no other file, no network and no script."""
     loading = loading_of(source)
     tables = {"welfare": welfare_table(loading), "pairs": pair_table(source)}
+    if isinstance(source, Result) and source.continuous:
+        tables["continuous"] = continuous_table(source.continuous, loading.scenario)
     return render(
         name=loading.scenario.name,
         verdict=verdict(source),

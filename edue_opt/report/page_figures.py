@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from edue_opt.loading.result import Loading
+from edue_opt.methods.continuous import Continuous
 from edue_opt.methods.result import Result
 from edue_opt.report.canvas import legend_shape
 from edue_opt.report.convergence import plot_convergence
@@ -23,6 +24,7 @@ from edue_opt.report.demand import (
     plot_pairs,
 )
 from edue_opt.report.departures import plot_departures
+from edue_opt.report.extrapolation import plot_extrapolation
 from edue_opt.report.link import lost_hours, plot_link, vehicles
 from edue_opt.report.network import plot_network
 from edue_opt.report.selection import largest, loading_of
@@ -73,7 +75,17 @@ def sections(source: Result | Loading) -> list[Section]:
         found = [welfare, _departures(source), _pairs(source), _network(loading_of(source))]
         if isinstance(source, Result) and source.method != "optimum":  # which does not iterate
             found.append(_run(source))
+        if isinstance(source, Result) and source.continuous:
+            found.insert(0, _continuous(source, source.continuous))
         return found
+
+
+def _continuous(result: Result, answer: Continuous) -> Section:
+    draw, pictures = partial(plot_extrapolation, result), []
+    if answer.grids.fitted.any():
+        pictures.append(picture(draw, "The answer on each grid, against its step", wide=True))
+    text = f"{answer.message} The rest of this page is of the scenario's own grid."
+    return Section("continuous", "In continuous time", text, pictures)
 
 
 def _departures(source: Result | Loading) -> Section:

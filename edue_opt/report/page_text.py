@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edue_opt.loading.result import Loading
-from edue_opt.methods.result import Result, Status
+from edue_opt.methods.result import Result, Status, grid_remark
 from edue_opt.methods.warnings import INEXACT_SEARCH
 from edue_opt.report.selection import loading_of
 
@@ -32,6 +32,9 @@ def verdict(source: Result | Loading) -> Verdict:
         return Verdict("bad" if source.gridlock else "plain", "One network loading", text)
     if source.loading.gridlock:
         return Verdict("bad", "Gridlock", source.message)
+    if source.converged and source.continuous and not source.continuous.reached:
+        text = f"{source.message} {source.continuous.message}"
+        return Verdict("bad", "Accuracy not reached", text)
     if source.converged:
         return Verdict("good", "Equilibrium", source.message)
     if source.status is Status.OPTIMAL:
@@ -69,6 +72,8 @@ def notes(source: Result | Loading) -> list[str]:
     loading, found = loading_of(source), []
     if isinstance(source, Result):
         found.append(_scope(source))
+        if source.continuous is None and source.method != "optimum":
+            found.append(grid_remark(source, "solving with an accuracy"))
         if source.changed_model:
             found.append(
                 "The projections used a changed model. Where the change binds, it keeps travellers "

@@ -41,8 +41,9 @@ def short_links(finest: Pattern) -> list[str]:
     short = used[(seconds > 0) & (seconds < scenario.loading_step_s)]
     if not short.size or scenario.loading in ("vickrey", "point-queue"):
         return []
+    example = scenario.network.links[short[0]].link_id
     return [
-        f"{short.size:,} of the links in use, such as {scenario.network.links[short[0]].link_id!r}, "
+        f"{short.size:,} of the links in use, such as {example!r}, "
         f"are quicker than the finest loader step, {scenario.loading_step_s:.3g} s, and so hold "
         "more vehicles than their own storage. The errors do not cover blocking by that storage."
     ]

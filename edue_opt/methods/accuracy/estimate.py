@@ -10,7 +10,7 @@ import numpy as np
 from edue_opt.methods.accuracy.extrapolation import extrapolate
 from edue_opt.methods.accuracy.ladder import RUNGS_PER_HALVING
 from edue_opt.methods.accuracy.sample import Sample
-from edue_opt.methods.readings import COLUMNS, DEMAND, NEVER_NEGATIVE, shares, sizes
+from edue_opt.methods.readings import COLUMNS, DEMAND, NEVER_NEGATIVE, given_demands, shares, sizes
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.scenario import Scenario
 
@@ -45,7 +45,7 @@ class Estimate:
         hidden = _LASTING * unsettled[:, None] * np.abs(values)
         fixed = np.flatnonzero(scenario.demand.fixed)
         values[fixed, DEMAND] = scenario.demand.trips[fixed]
-        given = slice(None) if scenario.demand.fixed.all() else fixed
+        given = given_demands(scenario)
         hidden[given, DEMAND] = errors[given, DEMAND] = 0.0
         errors, size = np.hypot(errors, hidden), sizes(scenario, values)
         share = shares(errors, size)

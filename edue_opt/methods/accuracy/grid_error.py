@@ -7,8 +7,9 @@ import numpy as np
 from edue_opt.loading.roads import build_roads
 from edue_opt.methods.accuracy.ladder import most_steps, shifted
 from edue_opt.methods.accuracy.sample import Effort, Pattern, Sample, solve_grid
-from edue_opt.methods.readings import DEMAND
-from edue_opt.methods.result import Result
+from edue_opt.methods.readings import DEMAND, given_demands
+from edue_opt.methods.result import Result, Status
+from edue_opt.methods.stopping import Halt
 from edue_opt.problem.arrays import Floats
 
 _GRIDS = ((1.9, 0.1), (1.9, 0.6), (2.3, 0.35), (2.3, 0.85))
@@ -19,21 +20,21 @@ def grid_error(result: Result, max_seconds: float | None = None) -> Floats:
     """For each reading, twice its largest change on four shifted grids of about half the step.
 
     Such a grid keeps half of a first-order error, so its change is the other half. The errors are
-    NaN if there can be no other grid.
+    NaN if there can be no other grid, or one takes more than ``max_seconds``.
     """
     scenario, own = result.scenario, Sample.of(result)
     time, unknown = scenario.time, np.full(own.readings.shape, np.nan)
-    if scenario.delay is not None or result.changed_model:
+    if scenario.delay is not None or result.changed_model or result.status is Status.TIME_LIMIT:
         return unknown
     substeps = build_roads(scenario).substeps
     if max(finer for finer, _ in _GRIDS) * time.steps > most_steps(scenario, substeps):
         return unknown
     start, effort = Pattern.of(result), Effort.to_reach(2e-3, max_seconds)
-    others = [
-        solve_grid(start, shifted(time, time.step_h / finer, phase), substeps, effort, (-1) ** k)
-        for k, (finer, phase) in enumerate(_GRIDS)
-    ]
+    grids = [shifted(time, time.step_h / finer, phase) for finer, phase in _GRIDS]
+    try:
+        others = [solve_grid(start, g, substeps, effort, (-1) ** k) for k, g in enumerate(grids)]
+    except Halt:
+        return unknown
     errors = 2 * np.max([np.abs(other.readings - own.readings) for other in others], axis=0)
-    if scenario.demand.fixed.all():
-        errors[:, DEMAND] = 0.0
+    errors[given_demands(scenario), DEMAND] = 0.0
     return errors

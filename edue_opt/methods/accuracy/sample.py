@@ -10,10 +10,10 @@ import numpy as np
 from edue_opt.control.choice import make_projector
 from edue_opt.methods.accelerated import Accelerated
 from edue_opt.methods.accelerated.schedule import Schedule
-from edue_opt.methods.readings import COST, DEMAND, readings
 from edue_opt.methods.history import Progress
 from edue_opt.methods.method import Iterate
 from edue_opt.methods.operator import Operator
+from edue_opt.methods.readings import COST, DEMAND, readings
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.run import Run
 from edue_opt.methods.stopping import Halt, Limits, was_interrupted

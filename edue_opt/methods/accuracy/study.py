@@ -24,7 +24,7 @@ from edue_opt.methods.accuracy.sample import Effort, Pattern, Sample, solve_grid
 from edue_opt.methods.continuous import Continuous, Grids
 from edue_opt.methods.readings import COST, DEMAND, TOTAL
 from edue_opt.methods.result import Result, Status
-from edue_opt.methods.stopping import Halt, was_interrupted
+from edue_opt.methods.stopping import CUT_SHORT, Halt, was_interrupted
 from edue_opt.parallel.pool import Pool, WorkerLost
 
 FIRST_GRIDS = 2 * FEWEST_RUNGS
@@ -75,7 +75,7 @@ class AccuracyStudy:
                 raise KeyboardInterrupt
             obstacle = self._climb()
         except KeyboardInterrupt:
-            obstacle = "The run was interrupted."
+            obstacle = CUT_SHORT
         except Halt:
             obstacle = f"The time limit came first. {_SOONER}, or allow more time."
         except WorkerLost as error:
@@ -178,7 +178,9 @@ class AccuracyStudy:
             values = Sample.of(self.result).readings
             message = f"Too few grids were solved to tell the error. {obstacle}"
             unknown = np.full(values.shape, inf)
-            return Continuous(self.accuracy, inf, message, self._grids(0), scenario, values, unknown)
+            return Continuous(
+                self.accuracy, inf, message, self._grids(0), scenario, values, unknown
+            )
         estimate, finest = Estimate.of(scenario, fitted), self._finest()
         self.warnings += [*finest.warnings, *short_links(finest.pattern)]
         grids, error = self._grids(len(fitted)), estimate.relative_error
@@ -188,7 +190,7 @@ class AccuracyStudy:
             f"{'Within' if is_met else 'Not within'} {asked} of continuous time: the largest error "
             f"is {percent(error)}, in {estimate.least_sure}. Extrapolated from {len(steps)} grids "
             f"of {steps.min():,} to {steps.max():,} steps, with gaps of up to {gaps.max():.1e}."
-        ) + f" {obstacle}" * (not is_met)
+        ) + f" {obstacle}" * bool(obstacle)
         tables = estimate.values, estimate.errors
         return Continuous(self.accuracy, error, message, grids, scenario, *tables)
 

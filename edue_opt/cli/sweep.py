@@ -1,0 +1,87 @@
+"""Solve at several values of a parameter, with errors. Run it again to go on after a stop."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from edue_opt.cli import options
+from edue_opt.cli.console import printable, tell
+from edue_opt.cli.outcome import print_warnings
+from edue_opt.cli.solver_options import add_solver_options, announce, is_quiet, solver_arguments
+from edue_opt.cli.study_options import accuracy_from, add_accuracy, add_workers, workers_from
+from edue_opt.errors import InputError, whole
+
+if TYPE_CHECKING:
+    from edue_opt.problem.scenario import Scenario
+    from edue_opt.sweeps.driver import SweepProgress
+
+HELP = "vary a parameter: a table and a plot with error bars, and derivatives"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_scenario(parser)
+    parser.add_argument(
+        "--vary",
+        nargs="+",
+        action="append",
+        required=True,
+        metavar=("NAME", "VALUE"),
+        help="as in links.6.capacity_vph 1400 1500, or penalty.early 0.4 0.5; repeat it for a grid",
+    )
+    parser.add_argument(
+        "--out", type=options.path, metavar="DIR", help="default: results/<scenario's name>-sweep"
+    )
+    add_accuracy(parser)
+    add_workers(parser)
+    add_solver_options(parser)
+
+
+def run(args: Namespace) -> int:
+    from edue_opt.sweeps.driver import sweep
+
+    scenario = options.scenario_from(args)
+    values = _values(args.vary, scenario)
+    arguments, accuracy = solver_arguments(args, scenario), accuracy_from(args, scenario)
+    out = args.out or Path(f"{options.default_folder(scenario)}-sweep")
+    announce(scenario, arguments)
+    arguments |= workers_from(args) | {"on_point": None if is_quiet(args, scenario) else _show}
+    result = sweep(scenario, values, accuracy=accuracy, out=out, **arguments)
+    print(printable(f"\n{result}\n"))
+    if accuracy is None:
+        print("The errors are a quick estimate of the grid's. --accuracy 0.001 removes most of it.")
+    print_warnings(result.warnings)
+    print(f"The tables and the plot are in {out}")
+    return 0 if result.converged else 1
+
+
+def _values(flags: list[list[str]], scenario: Scenario) -> dict[str, list[Any]]:
+    from edue_opt.formats.cells import parse_hours, parse_number
+    from edue_opt.sweeps.parameters import parameter
+
+    found: dict[str, list[Any]] = {}
+    for name, *texts in flags:
+        if name in found:
+            raise InputError(f"--vary {name} is given twice. Put all its values after one.")
+        kind, read = parameter(name, scenario).kind, parse_number
+        if name.endswith(("start_h", "end_h", "arrival_h")):
+            read = parse_hours
+        if listed := [text for text in texts if "," in text]:
+            raise InputError(
+                f"--vary {name} has {listed[0]!r}. Separate values by spaces, and use no commas."
+            )
+        try:
+            found[name] = texts if kind is str else [read(text) for text in texts]
+            if kind is int:
+                found[name] = [whole("it", int(x) if x % 1 == 0 else x) for x in found[name]]
+        except InputError as error:
+            cause = str(error).removeprefix("it ")
+            raise InputError(f"A value of --vary {name} {cause}") from None
+    return found
+
+
+def _show(progress: SweepProgress) -> None:
+    gap = f", gap {progress.relative_gap:.1e}" * (progress.relative_gap >= 0)
+    kept = " (kept from an earlier run)" * progress.was_kept
+    tell(f"{progress.done}/{progress.total}  {progress.point}: {progress.status}{gap}{kept}")

@@ -1,0 +1,100 @@
+"""Telling a jump from noise and from a steep stretch.
+
+A change is suspect if the slopes on both sides of it, and its error, fall far short of it. Its
+interval is then halved again and again. A steep curve's change halves too, and a jump's does not.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import hypot
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from edue_opt.sweeps.lines import MAIN_MEASURES, Line, series, with_value
+from edue_opt.sweeps.plan import Values, halfway
+from edue_opt.sweeps.point import Outcome
+
+_HALVINGS = 5
+_ROUNDING = 1e-4
+"""A change below this share of the measure may be the solver's, and is never called a jump."""
+
+
+class Jump(NamedTuple):
+    """Between two rows of the sweep, and more closely between two values."""
+
+    rows: tuple[int, int]
+    axis: int
+    low: Any
+    high: Any
+
+
+class _End(NamedTuple):
+    x: Any
+    y: float
+    error: float
+
+
+@dataclass(frozen=True)
+class _Bracket:
+    rows: tuple[int, int]
+    axis: int
+    measure: str
+    trend: float
+    """The slope that the neighbours suggest."""
+    first_excess: float
+    low: _End
+    high: _End
+
+    @property
+    def excess(self) -> float:
+        """The change beyond the trend."""
+        return abs(self.high.y - self.low.y - self.trend * (self.high.x - self.low.x))
+
+    @property
+    def persists(self) -> bool:
+        noise = np.nan_to_num(hypot(self.low.error, self.high.error), nan=0.0, posinf=np.inf)
+        return self.excess > max(self.first_excess / 2, noise, _ROUNDING * abs(self.low.y))
+
+    def halved(self, x: Any, outcome: Outcome) -> _Bracket:
+        middle = _End(x, *(float(own[0]) for own in series([outcome], self.measure)))
+        halves = replace(self, high=middle), replace(self, low=middle)
+        return max(halves, key=lambda half: half.excess)
+
+
+def find_jumps(
+    lines: Sequence[Line],
+    points: Sequence[Values],
+    outcomes: Sequence[Outcome],
+    solve: Callable[[list[Values]], list[Outcome]],
+) -> list[Jump]:
+    """``solve`` gets the middles of all suspect intervals at once."""
+    brackets = [each for line in lines if line.is_numeric for each in _suspects(line, outcomes)]
+    for _ in range(_HALVINGS):
+        middles = [(b, x) for b in brackets if (x := halfway(b.low.x, b.high.x)) is not None]
+        solved = solve([with_value(points[b.rows[0]], b.axis, x) for b, x in middles])
+        pairs = zip(middles, solved, strict=True)
+        halves = [b.halved(x, outcome) for (b, x), outcome in pairs if outcome.is_equilibrium]
+        brackets = [bracket for bracket in halves if bracket.persists]
+    return [Jump(b.rows, b.axis, b.low.x, b.high.x) for b in brackets]
+
+
+def _suspects(line: Line, outcomes: Sequence[Outcome]) -> Iterator[_Bracket]:
+    """At most one for each interval."""
+    kept = [k for k, row in enumerate(line.rows) if outcomes[row].is_equilibrium]
+    rows, x, seen = [line.rows[k] for k in kept], [line.x[k] for k in kept], set()
+    for measure in MAIN_MEASURES if len(rows) > 2 else ():
+        y, errors = series([outcomes[row] for row in rows], measure)
+        slopes, ends = np.diff(y) / np.diff(np.array(x, float)), list(map(_End, x, y, errors))
+        for k, (low, high) in enumerate(pairwise(ends)):
+            beside = slopes[[j for j in (k - 1, k + 1) if 0 <= j < len(slopes)]]
+            trend = float(np.clip(slopes[k], beside.min(), beside.max()))
+            bracket = _Bracket((rows[k], rows[k + 1]), line.axis, measure, trend, 0.0, low, high)
+            is_adjacent = kept[k + 1] == kept[k] + 1
+            stands_out = abs(slopes[k] - trend) > abs(trend) / 2
+            if is_adjacent and k not in seen and stands_out and bracket.persists:
+                seen.add(k)
+                yield replace(bracket, first_excess=bracket.excess)

@@ -1,0 +1,54 @@
+"""Finished points on disk. Each has a result folder of its own, so none depends on another."""
+
+from __future__ import annotations
+
+import json
+import re
+import zlib
+from dataclasses import replace
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+from edue_opt.errors import InputError
+from edue_opt.formats.output import output_folder
+from edue_opt.formats.result_writer import SUMMARY_FILE, write_result
+from edue_opt.methods.result import Result
+from edue_opt.sweeps.plan import Values, spelt
+from edue_opt.sweeps.point import Outcome
+
+_FILE = "point.npz"
+_FACTS = ("status", "message", "relative_gap", "pairs", "warnings")
+
+
+def folder_of(point: Values, fingerprint: str) -> str:
+    """Its values are for the reader, and its fingerprint for us."""
+    label = re.sub(r"[^A-Za-z0-9.,+-]+", "_", ",".join(map(spelt, point)))[:40]
+    return f"points/at-{label}-{fingerprint}"
+
+
+def keep(out: Path, folder: str, outcome: Outcome, result: Result) -> Outcome:
+    """The point's own file comes last, and marks it as whole. A failure ends no sweep."""
+    facts = json.dumps({name: getattr(outcome, name) for name in _FACTS})
+    try:
+        write_result(result, out / folder)
+        with output_folder(out / folder, "point") as staging:
+            np.savez(staging / _FILE, facts=facts, values=outcome.values, errors=outcome.errors)
+    except InputError as error:
+        return replace(outcome, warnings=(*outcome.warnings, f"A point was not kept. {error}"))
+    return replace(outcome, folder=folder)
+
+
+def recall(out: Path, folder: str) -> Outcome | None:
+    """A point that has succeeded before. Any other is solved again."""
+    try:
+        with (out / folder / _FILE).open("rb") as file, np.load(file) as stored:
+            facts = json.loads(str(stored["facts"]))
+            facts |= {name: tuple(facts[name]) for name in ("pairs", "warnings")}
+            found = Outcome(
+                **facts, values=stored["values"], errors=stored["errors"], folder=folder
+            )
+    except (OSError, EOFError, ValueError, KeyError, TypeError, BadZipFile, zlib.error):
+        return None
+    return found if found.succeeded and (out / folder / SUMMARY_FILE).is_file() else None
