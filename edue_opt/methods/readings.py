@@ -55,7 +55,8 @@ def sizes(scenario: Scenario, table: Floats) -> Floats:
     found[-1, DEMAND] = demand.sum()
     # A subsidy can bring a cost near zero, and a fixed pair's surplus can cancel an elastic one's.
     found[:pairs, COST] = np.maximum(np.abs(cost_h), free_flow_h)
-    found[-1, TOTAL] = np.abs(table[:pairs, [REVENUE, SURPLUS]]).sum()
+    parts = np.abs(table[:pairs, [REVENUE, SURPLUS]]).sum()
+    found[-1, TOTAL] = np.maximum(abs(table[-1, TOTAL]), parts / 4)
     return found
 
 

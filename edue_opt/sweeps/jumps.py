@@ -88,10 +88,13 @@ def _suspects(line: Line, outcomes: Sequence[Outcome]) -> Iterator[_Bracket]:
     rows, x, seen = [line.rows[k] for k in kept], [line.x[k] for k in kept], set()
     for measure in MAIN_MEASURES if len(rows) > 2 else ():
         y, errors = series([outcomes[row] for row in rows], measure)
-        slopes, ends = np.diff(y) / np.diff(np.array(x, float)), list(map(_End, x, y, errors))
+        widths, ends = np.diff(np.array(x, float)), list(map(_End, x, y, errors))
+        slopes = np.diff(y) / widths
+        doubt = np.nan_to_num(np.hypot(errors[1:], errors[:-1]) / widths)
         for k, (low, high) in enumerate(pairwise(ends)):
-            beside = slopes[[j for j in (k - 1, k + 1) if 0 <= j < len(slopes)]]
-            trend = float(np.clip(slopes[k], beside.min(), beside.max()))
+            beside = [j for j in (k - 1, k + 1) if 0 <= j < len(slopes)]
+            bounds = (slopes - doubt)[beside].min(), (slopes + doubt)[beside].max()
+            trend = float(np.clip(slopes[k], *bounds))
             bracket = _Bracket((rows[k], rows[k + 1]), line.axis, measure, trend, 0.0, low, high)
             is_adjacent = kept[k + 1] == kept[k] + 1
             stands_out = abs(slopes[k] - trend) > abs(trend) / 2

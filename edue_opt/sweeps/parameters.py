@@ -86,7 +86,7 @@ def _ids(scenario: Scenario, table: str) -> list[tuple[str, ...]]:
     if table != "demand":
         return [(getattr(e, "link_id", None) or e.name,) for e in _entries(scenario, table)]
     demand = scenario.demand
-    names = []
+    names: list[tuple[str, ...]] = []
     for p, suffix, label in zip(demand.pairs, demand.suffixes, demand.labels, strict=True):
         ends = f"{p.origin}-{p.destination}"
         names.append((ends + f"-{suffix}" * bool(suffix), label, ends))

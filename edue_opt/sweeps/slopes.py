@@ -14,22 +14,29 @@ def derivatives(x: Floats, y: Floats, error: Floats) -> tuple[Floats, Floats]:
 
     It is the slope of a parabola through three points. Its error is the points' own, plus what a
     fourth point changes (or, of only three, what the third does). Near points magnify the noise and
-    far ones miss the curvature, so every first, second, fourth, … point is tried, and the best
-    kept. Two points give a slope whose error is unknown.
+    far ones miss the curvature, so ever wider spacings are tried, and the best is kept. Two points
+    give a slope whose error is unknown.
     """
     found = np.full((2, len(x)), nan)
     if len(x) == 2:
         found[0] = (y[1] - y[0]) / (x[1] - x[0])
     for at in range(len(x) * (len(x) > 2)):
-        strides = [2**k for k in range(len(x).bit_length())]
-        lines = [slice(at % stride, None, stride) for stride in strides]
-        tried = [
-            _on_line(x[line], y[line], error[line], at // stride)
-            for stride, line in zip(strides, lines, strict=True)
-            if stride == 1 or len(x[line]) > 3
-        ]
+        tried, spacing = [], 0.99 * np.diff(x).min()
+        while len(line := _spaced(x, at, spacing)) > 2:
+            tried.append(_on_line(x[line], y[line], error[line], line.index(at)))
+            spacing *= 2
         found[:, at] = min(tried, key=lambda pair: inf if np.isnan(pair[1]) else pair[1])
     return found[0], found[1]
+
+
+def _spaced(x: Floats, at: int, spacing: float) -> list[int]:
+    """The point ``at`` and up to three on each side, all at least ``spacing`` apart."""
+    line = [at]
+    for _ in range(3):
+        below = int(np.searchsorted(x, x[line[0]] - spacing)) - 1
+        above = int(np.searchsorted(x, x[line[-1]] + spacing, side="right"))
+        line = [below] * (below >= 0) + line + [above] * (above < len(x))
+    return line
 
 
 def _on_line(x: Floats, y: Floats, error: Floats, at: int) -> tuple[float, float]:

@@ -42,6 +42,8 @@ _ROUND_WORK = 2e9
 _SHORTEST_ROUND, _LONGEST_ROUND = 15, 40
 _SETTLING_ROUNDS = 10
 """An even start uses every cell, so only after these does a working set show a problem's size."""
+_SETTLING_STEPS = 300
+"""Filtered steps first raise the gap of a good start, and have lowered it again by then."""
 _MANY_PAIRS = 200
 _THINNINGS = 4
 _UNBOUNDED_GAP = 1e-3
@@ -94,8 +96,11 @@ class Schedule:
             self._cycles += 1
 
     def _reflected_phase(self) -> Iterator[Iterate]:
-        halved = RunningMinimum(0.5, self._gap, self._steps)
+        halved, first = RunningMinimum(0.5, self._gap, self._steps), (self._gap, self._point)
         while not self._stalled():
+            if self._has_strayed(first[0], self._steps - halved.set_at):
+                yield self._jump_to(first[1])
+                return
             cells, state = self._working_set(3)
             if self._steps - halved.set_at >= self._patience() and not self._constrained:
                 return
@@ -125,6 +130,11 @@ class Schedule:
             if is_stuck and self._gap > FAR_GAP and self._thinnings < _THINNINGS:
                 self._thinnings += 1
                 yield self._jump_to(thinned(self._operator.scenario, self._point))
+
+    def _has_strayed(self, first_gap: float, idle_steps: int) -> bool:
+        """Where the steps are unstable, a good start is better left to Newton's."""
+        is_fresh = self._always_filters and self._cycles == 0 and self._cells <= NEWTON_CELLS
+        return is_fresh and idle_steps > _SETTLING_STEPS and self._gap > 10 * first_gap
 
     def _patience(self) -> int:
         """The reflected steps allowed for halving the gap."""

@@ -43,6 +43,11 @@ class Estimate:
         finest = [grid for k in np.argsort(step_h)[:RUNGS_PER_HALVING] for grid in rungs[k]]
         unsettled = np.mean([grid.unsettled for grid in finest], axis=0)
         hidden = _LASTING * unsettled[:, None] * np.abs(values)
+        # Until a rush spans some steps, the part of it that the fit takes for bias may be real.
+        by_rung = [np.mean([grid.unresolved for grid in rung], axis=0) for rung in rungs]
+        unresolved = np.average(by_rung, axis=0, weights=1 / step_h)
+        bias = np.mean([grid.readings for grid in finest], axis=0) - values
+        errors += 2 * unresolved[:, None] * np.abs(bias)
         fixed = np.flatnonzero(scenario.demand.fixed)
         values[fixed, DEMAND] = scenario.demand.trips[fixed]
         given = given_demands(scenario)

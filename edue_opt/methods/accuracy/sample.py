@@ -26,27 +26,26 @@ from edue_opt.problem.time_grid import TimeGrid
 _FAIR_LOADINGS, _MOST_LOADINGS = 1000, 8000
 """Limits in seconds would make the answer depend on the machine."""
 _LOOSEST_GAP = 5e-4
+_SHORT_RUSH = 2
 
 
 @dataclass(frozen=True)
 class Effort:
     """How far a grid is solved. Demands and costs settle long before the gap is tiny."""
 
-    gap: float
-    fair_gap: float
-    """It serves too, if ``gap`` is slow to come."""
+    accuracy: float
     max_seconds: float | None = None
     keeps_branch: bool = True
     """Whether the filter is bounded: slower on fine grids, but it stays with one equilibrium."""
 
-    @classmethod
-    def to_reach(cls, accuracy: float, max_seconds: float | None = None) -> Effort:
-        """Gaps that use up only a part of the accuracy."""
-        return cls(min(accuracy / 5, _LOOSEST_GAP), accuracy / 2, max_seconds)
+    @property
+    def gap(self) -> float:
+        """The target, which uses up only a part of the accuracy."""
+        return min(self.accuracy / 5, _LOOSEST_GAP)
 
     def check(self, progress: Progress) -> None:
-        """End a run that has had its share of loadings."""
-        is_fair = progress.best_gap <= self.fair_gap
+        """End a run whose target is slow to come: early if its gap will do, and otherwise late."""
+        is_fair = progress.best_gap <= self.accuracy / 2
         if progress.loadings > (_FAIR_LOADINGS if is_fair else _MOST_LOADINGS):
             raise Halt(Status.ITERATION_LIMIT)
 
@@ -91,6 +90,8 @@ class Sample:
     readings: Floats
     unsettled: Floats
     """By row of the readings: the share by which the solver may still be off."""
+    unresolved: Floats
+    """By row: how full the roads are if the rush is too short for the grid to show, else 0."""
     relative_gap: float
     loadings: int
     warnings: tuple[str, ...]
@@ -111,7 +112,26 @@ class Sample:
         own = off_h / np.maximum(np.abs(paid_h), max(0.1 * np.abs(paid_h).mean(), 1e-12))
         unsettled[:pairs] = np.maximum(own, result.relative_gap)
         facts = result.relative_gap, result.loadings, result.loading.warnings
-        return cls(Pattern.of(result), table, unsettled, *facts)
+        return cls(Pattern.of(result), table, unsettled, _unresolved(result, table), *facts)
+
+
+def _unresolved(result: Result, table: Floats) -> Floats:
+    """A rush within a step or two queues less than it would in continuous time, or not at all."""
+    scenario, curves, pairs = result.scenario, result.loading.links, len(result.min_cost_h)
+    assert curves is not None
+    paths, used = scenario.paths, result.rates_vph > 0
+    peak_vph = np.diff(curves.entered_veh).max(axis=1, initial=0) / np.ptp(curves.times_h[:2])
+    fullest = np.maximum.reduceat(
+        (peak_vph / scenario.network.capacity_vph)[paths.links], paths.start[:-1]
+    )
+    own, busy = np.zeros(pairs), np.zeros((pairs, scenario.time.steps), bool)
+    for path in np.flatnonzero(used.any(axis=1)):
+        own[paths.pair[path]] = max(own[paths.pair[path]], min(fullest[path], 1.0))
+        busy[paths.pair[path]] |= used[path]
+    own *= busy.sum(axis=1) <= _SHORT_RUSH
+    travelling = table[:pairs, DEMAND]
+    overall = own @ travelling / (travelling.sum() or 1.0)
+    return np.concatenate([own, np.full(len(table) - pairs, overall)])
 
 
 def solve_grid(start: Pattern, time: TimeGrid, substeps: int, effort: Effort, nudge: int) -> Sample:

@@ -34,6 +34,7 @@ _MOST_REPEATS = 80
 """Rungs beyond the finest that the limits allow."""
 _HOPELESS = 2.0
 """It gives up once all the work that is left would still miss the accuracy by this factor."""
+_FIRST_AIM = 1e-3
 _SOONER = "Ask for less accuracy"
 
 
@@ -62,7 +63,7 @@ class AccuracyStudy:
     ) -> None:
         self.result, self.accuracy, self.pool, self.on_grid = result, accuracy, pool, on_grid
         self.ends_at = time.monotonic() + (max_seconds or inf) - result.seconds
-        self.ladder, self.effort = Ladder.of(result.scenario), Effort.to_reach(accuracy)
+        self.ladder, self.keeps_branch = Ladder.of(result.scenario), True
         self.rungs: list[Rung] = []
         self.errors: dict[int, float] = {}
         """The relative error after so many rungs."""
@@ -83,6 +84,10 @@ class AccuracyStudy:
         answer = self._answer(obstacle)
         warnings = tuple(dict.fromkeys([*self.result.warnings, *self.warnings]))
         return replace(self.result, continuous=answer, warnings=warnings)
+
+    @property
+    def _error(self) -> float:
+        return [inf, *self.errors.values()][-1]
 
     def _climb(self) -> str:
         """Returns what stands in the way, or "" once the accuracy is reached."""
@@ -107,48 +112,49 @@ class AccuracyStudy:
         numbers = range(len(self.rungs), len(self.rungs) + count)
         grids = [(number, side) for number in numbers for side in (0, 1)]
         rung: list[Sample] = []
-        for sample in self._solved(grids, start, self.effort):
+        for sample in self._solved(grids, start, self.keeps_branch):
             rung.append(sample)
             if self.on_grid is not None:
-                error, done = [inf, *self.errors.values()][-1], 2 * len(self.rungs) + len(rung)
-                facts = sample.time.steps, sample.relative_gap, error, self.accuracy
-                self.on_grid(GridProgress(done, *facts))
+                facts = sample.time.steps, sample.relative_gap, self._error, self.accuracy
+                self.on_grid(GridProgress(2 * len(self.rungs) + len(rung), *facts))
             if len(rung) == 2:
                 self.rungs.append(rung)
                 rung = []
 
     def _solved(
-        self, grids: list[tuple[int, int]], start: Pattern, effort: Effort
+        self, grids: list[tuple[int, int]], start: Pattern, keeps_branch: bool
     ) -> Iterator[Sample]:
+        # Coarse grids gain nothing from the tiny gaps that the last ones may need.
+        aim = max(self.accuracy, min(self._error / 8, _FIRST_AIM))
+
         def tasks() -> Iterator[Callable[[], Sample]]:
             for number, side in grids:
                 grid, left_s = self.ladder.grids(number)[side], self.ends_at - time.monotonic()
                 if left_s <= 0:
                     yield _out_of_time
                     return
-                limited = replace(effort, max_seconds=left_s if left_s < inf else None)
-                yield partial(solve_grid, start, grid, self.ladder.substeps, limited, 2 * side - 1)
+                effort = Effort(aim, left_s if left_s < inf else None, keeps_branch)
+                yield partial(solve_grid, start, grid, self.ladder.substeps, effort, 2 * side - 1)
 
         with closing(self.pool.in_order(tasks())) as samples:
             yield from samples
 
     def _try_quicker_steps(self, start: Pattern) -> None:
         """Unbounded filtered steps are used from here on if they find the same equilibrium."""
-        quicker, last = replace(self.effort, keeps_branch=False), len(self.rungs) - 1
-        again = list(self._solved([(last, 0), (last, 1)], start, quicker))
+        last = len(self.rungs) - 1
+        again = list(self._solved([(last, 0), (last, 1)], start, keeps_branch=False))
         if warning := rival_equilibrium(self.rungs[last], again):
             self.warnings.append(warning)
         else:
-            self.effort = quicker
+            self.keeps_branch = False
 
     def _obstacle(self, estimate: Estimate) -> str:
         rungs, error = len(self.rungs), estimate.relative_error
-        if not estimate.from_solver <= 0.9 * self.accuracy and estimate.from_solver >= error / 4:
+        if estimate.from_solver > max(0.9 * self.accuracy, error / 2):
             gap = max(grid.relative_gap for rung in self._fitted() for grid in rung)
-            return (
-                f"The grids' own gaps, of up to {gap:.1e}, leave too much unknown. "
-                f"{_SOONER}, or use a loading that converges further, such as vickrey."
-            )
+            is_blocking = self.result.scenario.loading != "vickrey" and gap > _FIRST_AIM
+            other = ", or try the loading vickrey, which converges further" * is_blocking
+            return f"The grids' own gaps leave too much unknown. {_SOONER}{other}."
         before = [e for n, e in self.errors.items() if n <= rungs - 3 * RUNGS_PER_HALVING]
         if before and rungs <= self.ladder.height and error > before[-1] / 2:
             return (
