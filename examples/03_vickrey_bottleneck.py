@@ -98,8 +98,10 @@ for steps in (25, 50, 100, 200, 400):
 #
 # ## The check
 #
-# On the finest grid, demand and cost are within half a per cent of Vickrey's.
+# Asking for an accuracy removes the grid's error, and brings demand and cost within 0.1% of
+# Vickrey's. [Lesson 9](09_a_converged_answer_can_be_wrong.py) explains how.
 
 # %%
-print(f"Q = {result.demand[0]:.2f} against {Q:.2f}; v = {result.min_cost_h[0]:.4f} against {v:.4f}")
-assert np.allclose([result.demand[0], result.min_cost_h[0]], [Q, v], rtol=0.005)
+limit = eo.solve(scenario, projector="closed-form", accuracy=0.001).continuous
+print(f"Q = {limit.demand[0]:.2f} against {Q:.2f}; v = {limit.min_cost_h[0]:.4f} against {v:.4f}")
+assert np.allclose([limit.demand[0], limit.min_cost_h[0]], [Q, v], rtol=0.001)

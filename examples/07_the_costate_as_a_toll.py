@@ -23,7 +23,7 @@ scenario = eo.Scenario(
     eo.LinearPenalty(beta, gamma),
     paths={"1": ["road"]},
 )
-free = eo.solve(scenario, projector="closed-form")
+free = eo.solve(scenario, projector="closed-form", accuracy=0.002)
 print(free.welfare)
 
 # %% [markdown]
@@ -86,12 +86,16 @@ print(priced.message, f"Welfare is {priced.welfare.total:.1f}.")
 #
 # ## The check
 #
-# With $\delta = \beta\gamma/(\beta+\gamma)$, Vickrey's revenue and gain are both $\delta Q^2/2s$.
+# With $\delta = \beta\gamma/(\beta+\gamma)$, Vickrey's revenue and gain are both $\delta Q^2/2s$. The
+# gain is measured from the welfare with no toll in continuous time.
 
 # %%
 delta = beta * gamma / (beta + gamma)
 Q = (a - T) / (b + delta / s)
-revenue, gain = optimum.result.welfare.revenue, optimum.result.welfare.total - free.welfare.total
+revenue, gain = (
+    optimum.result.welfare.revenue,
+    optimum.result.welfare.total - free.continuous.welfare,
+)
 print(f"Revenue {revenue:.1f} and gain {gain:.1f}, against {delta * Q**2 / (2 * s):.1f}")
 assert np.allclose([revenue, gain], delta * Q**2 / (2 * s), rtol=0.02)
 assert np.allclose(costate, a - b * Q, rtol=0.005)

@@ -18,24 +18,24 @@ T, a, b = 0.2, 1.2, 0.0005
 
 
 def equilibrium(capacity_vph, penalty):
-    """On a grid of 14 s, whose error is well below the effects that we look at."""
+    """In continuous time."""
     scenario = eo.Scenario(
         [eo.Link("road", "home", "work", capacity_vph, 60 * T)],
         [eo.Pair("home", "work", 3.0, a, b)],
-        eo.TimeGrid(2.2, 3.2, 250),
+        eo.TimeGrid(2.2, 3.2, 60),
         penalty,
         paths=1,
     )
-    result = eo.solve(scenario, projector="closed-form")
-    assert result.converged
-    return result.demand[0], result.min_cost_h[0]
+    limit = eo.solve(scenario, projector="closed-form", accuracy=0.002).continuous
+    assert limit.reached
+    return limit.demand[0], limit.min_cost_h[0]
 
 
 (Q, v), (wide_Q, wide_v) = (equilibrium(s, eo.LinearPenalty(0.5, 2)) for s in (2000, 4000))
 taken_back = 1 - (v - wide_v) / (v - (T + 0.4 * Q / 4000))
 print(f"Q rises from {Q:.0f} to {wide_Q:.0f}, and takes back {taken_back:.0%} of the saving.")
-assert np.allclose([Q, wide_Q], [10_000 / 7, 10_000 / 6], rtol=0.003)
-assert abs(taken_back - 1 / 6) < 0.015
+assert np.allclose([Q, wide_Q], [10_000 / 7, 10_000 / 6], rtol=0.002)
+assert abs(taken_back - 1 / 6) < 0.01
 
 # %% [markdown]
 # ## Exercise 2: a quadratic penalty
@@ -50,4 +50,4 @@ width = 2000 * (0.8**-0.5 + 1.2**-0.5)
 theory = brentq(lambda q: q - width * np.sqrt(a - b * q - T), 0, 1990)
 Q, _ = equilibrium(2000, eo.QuadraticPenalty(0.8, 1.2))
 print(f"Q = {Q:.1f} against {theory:.1f}")
-assert np.isclose(Q, theory, rtol=0.003)
+assert np.isclose(Q, theory, rtol=0.002)

@@ -21,12 +21,13 @@ scenario = eo.Scenario(
     paths=1,
 )
 free, flat = (
-    eo.solve(scenario.with_toll("road", x), projector="closed-form").welfare for x in (0, 2 / 9)
+    eo.solve(scenario.with_toll("road", x), projector="closed-form", accuracy=0.003).continuous
+    for x in (0, 2 / 9)
 )
 best = eo.solve_optimum(scenario).result.welfare
-share = (flat.total - free.total) / (best.total - free.total)
+share = (flat.welfare - free.welfare) / (best.total - free.welfare)
 print(f"The flat toll wins {share:.0%} of the gain.")
-assert abs(share - 2 / 9) < 0.015
+assert abs(share - 2 / 9) < 0.01
 
 # %% [markdown]
 # ## Exercise 2: what capacity is worth

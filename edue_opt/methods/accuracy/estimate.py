@@ -30,24 +30,25 @@ class Estimate:
     """The largest share among the readings that an accuracy binds."""
     least_sure: str
     """Which reading that is."""
+    from_scatter: float
+    """The largest share that the grids' scatter would leave on its own."""
     from_solver: float
-    """The largest share that the grids' gaps would leave on their own."""
+    """The largest share that their gaps would."""
 
     @classmethod
     def of(cls, scenario: Scenario, rungs: Sequence[Rung]) -> Estimate:
         """The scatter of the grids, and what the finest ones' gaps may hide."""
         step_h = np.array([rung[0].time.step_h for rung in rungs])
         means = np.array([np.mean([grid.readings for grid in rung], axis=0) for rung in rungs])
-        values, errors = extrapolate(step_h, means)
+        values, scatter = extrapolate(step_h, means)
         values[:, NEVER_NEGATIVE] = values[:, NEVER_NEGATIVE].clip(0)
         finest = [grid for k in np.argsort(step_h)[:RUNGS_PER_HALVING] for grid in rungs[k]]
         unsettled = np.mean([grid.unsettled for grid in finest], axis=0)
         hidden = _LASTING * unsettled[:, None] * np.abs(values)
         # Until a rush spans some steps, the part of it that the fit takes for bias may be real.
-        by_rung = [np.mean([grid.unresolved for grid in rung], axis=0) for rung in rungs]
-        unresolved = np.average(by_rung, axis=0, weights=1 / step_h)
-        bias = np.mean([grid.readings for grid in finest], axis=0) - values
-        errors += 2 * unresolved[:, None] * np.abs(bias)
+        unresolved = np.array([np.mean([g.unresolved for g in rung], axis=0) for rung in rungs])
+        doubtful = unresolved[:, :, None] * np.abs(means - values)
+        errors = scatter + 2 * np.average(doubtful, axis=0, weights=1 / step_h)
         fixed = np.flatnonzero(scenario.demand.fixed)
         values[fixed, DEMAND] = scenario.demand.trips[fixed]
         given = given_demands(scenario)
@@ -58,4 +59,5 @@ class Estimate:
         labels = scenario.demand.labels
         name = {"cost_h": "cost", "total": "welfare"}.get(COLUMNS[column], COLUMNS[column])
         name = f"the {name} of {labels[row]}" if row < len(labels) else f"the total {name}"
-        return cls(values, errors, float(share.max()), name, float(shares(hidden, size).max()))
+        parts = (float(shares(part, size).max()) for part in (scatter, hidden))
+        return cls(values, errors, float(share.max()), name, *parts)

@@ -16,7 +16,7 @@ RUNGS_PER_HALVING = 4
 FITTED_RUNGS = 4 * RUNGS_PER_HALVING
 """The fit forgets coarser rungs than these, whose error is not yet of first order."""
 FEWEST_RUNGS = 2 * RUNGS_PER_HALVING
-_FEWEST_STEPS = 32
+_FEWEST_STEPS, _FIRST_RUSH_STEPS = 32, 20
 _MOST_CELLS = MAX_CELLS // 4
 """Several grids are in memory at once, and each may find more paths."""
 
@@ -33,8 +33,13 @@ class Ladder:
     """The rungs that the size limits allow. Later ones repeat the finest, at other phases."""
 
     @classmethod
-    def of(cls, scenario: Scenario) -> Ladder:
-        """It starts near the scenario's own grid, and soon passes its loader's own step."""
+    def of(cls, scenario: Scenario, rush_steps: int) -> Ladder:
+        """It starts near the scenario's own grid, and soon passes its loader's own step.
+
+        It starts coarser if a typical pair's rush takes many ``rush_steps`` there.
+        """
+        if rush_steps > _FIRST_RUSH_STEPS:
+            scenario = scenario.replace(steps=scenario.time.steps * _FIRST_RUSH_STEPS // rush_steps)
         time, roads = scenario.time, build_roads(scenario)
         substeps = ceil(roads.substeps / 4)
         finest_h = time.length_h / max(most_steps(scenario, substeps), 4 * _FEWEST_STEPS)

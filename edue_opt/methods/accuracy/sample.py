@@ -115,6 +115,14 @@ class Sample:
         return cls(Pattern.of(result), table, unsettled, _unresolved(result, table), *facts)
 
 
+def rush_steps(result: Result) -> Indices:
+    """In how many intervals each pair departs."""
+    path, interval = np.nonzero(result.rates_vph)
+    busy = np.zeros((len(result.min_cost_h), result.scenario.time.steps), bool)
+    busy[result.scenario.paths.pair[path], interval] = True
+    return busy.sum(axis=1)
+
+
 def _unresolved(result: Result, table: Floats) -> Floats:
     """A rush within a step or two queues less than it would in continuous time, or not at all."""
     scenario, curves, pairs = result.scenario, result.loading.links, len(result.min_cost_h)
@@ -124,11 +132,9 @@ def _unresolved(result: Result, table: Floats) -> Floats:
     fullest = np.maximum.reduceat(
         (peak_vph / scenario.network.capacity_vph)[paths.links], paths.start[:-1]
     )
-    own, busy = np.zeros(pairs), np.zeros((pairs, scenario.time.steps), bool)
-    for path in np.flatnonzero(used.any(axis=1)):
-        own[paths.pair[path]] = max(own[paths.pair[path]], min(fullest[path], 1.0))
-        busy[paths.pair[path]] |= used[path]
-    own *= busy.sum(axis=1) <= _SHORT_RUSH
+    own, driven = np.zeros(pairs), used.any(axis=1)
+    np.maximum.at(own, paths.pair[driven], fullest[driven].clip(0, 1))
+    own *= rush_steps(result) <= _SHORT_RUSH
     travelling = table[:pairs, DEMAND]
     overall = own @ travelling / (travelling.sum() or 1.0)
     return np.concatenate([own, np.full(len(table) - pairs, overall)])

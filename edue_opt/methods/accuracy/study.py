@@ -20,7 +20,7 @@ from edue_opt.methods.accuracy.cautions import rival_equilibrium, short_links
 from edue_opt.methods.accuracy.estimate import Estimate, Rung
 from edue_opt.methods.accuracy.extrapolation import FEWEST_POINTS
 from edue_opt.methods.accuracy.ladder import FEWEST_RUNGS, FITTED_RUNGS, RUNGS_PER_HALVING, Ladder
-from edue_opt.methods.accuracy.sample import Effort, Pattern, Sample, solve_grid
+from edue_opt.methods.accuracy.sample import Effort, Pattern, Sample, rush_steps, solve_grid
 from edue_opt.methods.continuous import Continuous, Grids
 from edue_opt.methods.readings import COST, DEMAND, TOTAL
 from edue_opt.methods.result import Result, Status
@@ -35,6 +35,7 @@ _MOST_REPEATS = 80
 _HOPELESS = 2.0
 """It gives up once all the work that is left would still miss the accuracy by this factor."""
 _FIRST_AIM = 1e-3
+_BLIND = 0.5
 _SOONER = "Ask for less accuracy"
 
 
@@ -63,7 +64,8 @@ class AccuracyStudy:
     ) -> None:
         self.result, self.accuracy, self.pool, self.on_grid = result, accuracy, pool, on_grid
         self.ends_at = time.monotonic() + (max_seconds or inf) - result.seconds
-        self.ladder, self.keeps_branch = Ladder.of(result.scenario), True
+        self.ladder = Ladder.of(result.scenario, int(np.median(rush_steps(result))))
+        self.keeps_branch = True
         self.rungs: list[Rung] = []
         self.errors: dict[int, float] = {}
         """The relative error after so many rungs."""
@@ -163,7 +165,7 @@ class AccuracyStudy:
             )
         # Finer rungs gain in proportion, and repeated ones with the root of their number.
         repeats = max(rungs - self.ladder.height, 0)
-        best = error / 2 ** (max(self.ladder.height - rungs, 0) / RUNGS_PER_HALVING)
+        best = estimate.from_scatter / 2 ** (max(self.ladder.height - rungs, 0) / RUNGS_PER_HALVING)
         best *= sqrt((FITTED_RUNGS + repeats) / (FITTED_RUNGS + _MOST_REPEATS))
         if repeats >= _MOST_REPEATS or (rungs >= FITTED_RUNGS and best > _HOPELESS * self.accuracy):
             return (
@@ -173,7 +175,11 @@ class AccuracyStudy:
         return ""
 
     def _fitted(self) -> list[Rung]:
-        return self.rungs[max(min(len(self.rungs), self.ladder.height) - FITTED_RUNGS, 0) :]
+        """The finest rungs; and of those, if there are enough, the ones that resolve the rushes."""
+        rungs = self.rungs[max(min(len(self.rungs), self.ladder.height) - FITTED_RUNGS, 0) :]
+        blind_h = [g.time.step_h for rung in rungs for g in rung if g.unresolved[-1] > _BLIND]
+        seeing = [rung for rung in rungs if rung[0].time.step_h < 0.999 * min(blind_h, default=inf)]
+        return seeing if len(seeing) >= FEWEST_RUNGS else rungs
 
     def _finest(self) -> Sample:
         return min((rung[0] for rung in self.rungs), key=lambda grid: grid.time.step_h)
@@ -185,11 +191,11 @@ class AccuracyStudy:
             message = f"Too few grids were solved to tell the error. {obstacle}"
             unknown = np.full(values.shape, inf)
             return Continuous(
-                self.accuracy, inf, message, self._grids(0), scenario, values, unknown
+                self.accuracy, inf, message, self._grids([]), scenario, values, unknown
             )
         estimate, finest = Estimate.of(scenario, fitted), self._finest()
         self.warnings += [*finest.warnings, *short_links(finest.pattern)]
-        grids, error = self._grids(len(fitted)), estimate.relative_error
+        grids, error = self._grids(fitted), estimate.relative_error
         steps, gaps = grids.steps[grids.fitted], grids.relative_gap[grids.fitted]
         is_met = error <= self.accuracy
         message = (
@@ -200,7 +206,7 @@ class AccuracyStudy:
         tables = estimate.values, estimate.errors
         return Continuous(self.accuracy, error, message, grids, scenario, *tables)
 
-    def _grids(self, fitted_rungs: int) -> Grids:
+    def _grids(self, fitted: list[Rung]) -> Grids:
         solved = [grid for rung in self.rungs for grid in rung]
         step_h = np.array([grid.time.step_h for grid in solved])
         demand, cost_h, welfare = (
@@ -217,7 +223,7 @@ class AccuracyStudy:
             total_demand=demand,
             mean_cost_h=cost_h,
             welfare=welfare,
-            fitted=np.arange(len(solved)) >= len(solved) - 2 * fitted_rungs,
+            fitted=np.repeat([rung in fitted for rung in self.rungs], 2).astype(bool),
         )
 
 

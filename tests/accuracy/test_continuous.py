@@ -1,0 +1,180 @@
+"""Answers for continuous time, against closed forms."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import affine_delay
+
+import edue_opt as eo
+from edue_opt.methods.accuracy import study
+from edue_opt.report import diff, diff_html, report_html
+
+HERE = {"projector": "closed-form", "workers": 1}
+T, DELTA = 11.3 / 60, 0.43 * 1.7 / 2.13
+
+
+def test_every_measure_of_a_bottleneck_is_within_its_error(accurate, vickrey):
+    answer, q = accurate.continuous, vickrey()
+    lost = DELTA * q**2 / (2 * 1873)
+    surplus = 6.1e-4 * q**2 / 2
+    truth = [q, T + DELTA * q / 1873, T * q + lost, lost, lost, 0, surplus, surplus]
+    totals = answer.totals()
+    assert (abs(totals.value - truth) <= totals.error).all()
+    assert answer.reached and answer.welfare_error <= 0.01 * answer.welfare
+    assert answer.min_cost_error_h[0] <= 0.01 * answer.min_cost_h[0]
+    assert accurate.scenario.time.steps == 28 and accurate.relative_gap < 1e-6
+
+
+@pytest.mark.parametrize("loading", ["point-queue", "vickrey", "spatial-queue"])
+def test_a_found_path_a_toll_and_a_class(road, loading):
+    """Each road carries s·(v − its cost when empty)/δ, and Q = (a − v)/b."""
+    links = [eo.Link("old", "a", "b", 1130, 11.3), eo.Link("new", "a", "b", 870, 9.1)]
+    pair = eo.Pair("a", "b", 2.93, 1.13, 6.1e-4, traveller_class="van")
+    demand = eo.Demand([pair], classes=[eo.TravellerClass("van", 17)])
+    tolls = [eo.Toll("new", None, 1.9)]
+    scenario = eo.Scenario(links, demand, road.time, road.penalty, loading=loading, tolls=tolls)
+    answer = eo.solve(scenario, accuracy=0.01, **HERE).continuous
+    empty_h, rate = np.array([T, 9.1 / 60 + 1.9 / 17]), np.array([1130, 870]) / DELTA
+    v = (1.13 / 6.1e-4 + rate @ empty_h) / (1 / 6.1e-4 + rate.sum())
+    van = answer.by_class().loc["van"]
+    assert answer.reached and abs(van.cost_h - v) <= van.cost_h_error
+    assert abs(van.revenue - 1.9 * rate[1] * (v - empty_h[1])) <= van.revenue_error
+
+
+def test_a_rush_shorter_than_a_step_is_not_taken_for_none(road):
+    """No grid of the first rounds shows a queue, so they all point to the free-flow time."""
+    answer = eo.solve(road.with_pair(("home", "work"), trips=4), accuracy=0.0015, **HERE).continuous
+    assert abs(answer.min_cost_h[0] - (T + DELTA * 4 / 1873)) <= answer.min_cost_error_h[0]
+    assert (answer.total_demand, answer.total_demand_error) == (4, 0)
+
+
+def test_a_pair_that_is_priced_out_stays_so(road):
+    scenario = road.with_pair(("home", "work"), intercept_h=0.1)
+    answer = eo.solve(scenario, accuracy=0.01, **HERE).continuous
+    assert answer.reached and answer.total_demand == answer.total_demand_error == 0
+    assert abs(answer.min_cost_h[0] - T) <= answer.min_cost_error_h[0]
+
+
+def test_the_grids_stay_with_the_runs_own_equilibrium_and_warn_of_others():
+    """The tied paths of 4 → 2 may share its travellers in many ways, at costs 4% apart."""
+    whole = eo.read_scenario("nguyen-dupuis")
+    paths = whole.paths.link_ids(whole.network)
+    kept = [1, 2]
+    paths = {k: v for (k, v), w in zip(paths.items(), whole.paths.pair, strict=True) if w in kept}
+    pairs = [whole.demand.pairs[w] for w in kept]
+    scenario = whole.replace(demand=pairs, paths=paths, time=eo.TimeGrid(2, 3.2, 24))
+    result = eo.solve(scenario, accuracy=0.03, **HERE)
+    plain = eo.solve(scenario.replace(steps=60), projector="closed-form", start=result)
+    assert result.continuous.min_cost_h[1] == pytest.approx(plain.min_cost_h[1], rel=0.012)
+    assert any("not to be unique" in warning for warning in result.warnings)
+
+
+def test_grids_that_never_agree_are_not_called_grid_error(road, monkeypatch):
+    sample = study.Sample.of(eo.solve(road, projector="closed-form"))
+
+    def two_branches(start, grid, *_):
+        pattern = replace(start, scenario=start.scenario.replace(time=grid, loading_step_s=1.0))
+        branch = 1 + 0.2 * (np.random.default_rng(grid.steps // 2).random() < 0.5)
+        return replace(sample, pattern=pattern, readings=branch * sample.readings)
+
+    monkeypatch.setattr(study, "solve_grid", two_branches)
+    answer = eo.solve(road, accuracy=0.01, **HERE).continuous
+    assert not answer.reached and "different equilibria" in answer.message
+
+
+def test_a_link_quicker_than_the_loaders_step_is_named(road):
+    links = [eo.Link("ramp", "home", "m", 2500, 0.02), eo.Link("road", "m", "work", 1873, 11.3)]
+    result = eo.solve(road.replace(network=links, paths=1), accuracy=0.05, **HERE)
+    assert any("'ramp'" in warning for warning in result.warnings)
+
+
+def test_an_interruption_keeps_what_is_known(road):
+    def stop_at(grids):
+        def on_grid(progress):
+            if progress.grids == grids:
+                raise KeyboardInterrupt
+
+        return eo.solve(road, accuracy=1e-4, on_grid=on_grid, **HERE)
+
+    early, late = stop_at(3), stop_at(11)
+    assert early.converged and early.continuous.total_demand_error == np.inf
+    assert early.continuous.total_demand == pytest.approx(early.demand.sum())
+    assert np.isfinite(late.continuous.total_demand_error) and not late.continuous.reached
+    assert "interrupted" in late.continuous.message
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"accuracy": 0}, "above 0"),
+        ({"accuracy": 5}, "0.01 for 1%"),
+        ({"accuracy": 0.01, "workers": 0}, "workers is 0"),
+        ({"accuracy": 0.01, "client": 7}, "Give a Dask Client"),
+        ({"accuracy": 0.01, "client": "a", "workers": 2}, "Keep one"),
+        ({"accuracy": 0.01, "change_model": print}, "tied to one grid"),
+    ],
+)
+def test_bad_requests_are_refused_before_solving(road, options, words):
+    with pytest.raises(eo.InputError, match=words):
+        eo.solve(road, callback=pytest.fail, **options)
+
+
+def test_an_own_delay_operator_has_no_other_grids():
+    with pytest.raises(eo.InputError, match="delay operator is tied"):
+        eo.solve(affine_delay(), accuracy=0.01)
+
+
+def test_the_answer_is_stored_whole_and_reported(accurate, tmp_path):
+    answer, again = accurate.continuous, eo.read_result(eo.write_result(accurate, tmp_path))
+    pd.testing.assert_frame_equal(again.continuous.by_pair(), answer.by_pair())
+    assert (again.continuous.message, again.continuous.reached) == (answer.message, True)
+    assert pd.read_csv(tmp_path / "grids.csv").steps.tolist() == answer.grids.steps.tolist()
+    table = pd.read_csv(tmp_path / "continuous.csv").set_index("of")
+    assert table.total_error["all"] == pytest.approx(answer.welfare_error)
+    assert "In continuous time" in report_html(again) and "±" in again._repr_html_()
+    eo.write_result(replace(accurate, continuous=None), tmp_path)
+    assert not (tmp_path / "continuous.csv").exists()
+
+
+def test_a_difference_has_errors_if_both_sides_do(road, accurate, vickrey):
+    tolled = eo.solve(road.with_toll("road", 0.07), accuracy=0.01, **HERE)
+    change = diff(accurate, tolled)
+    demand, pair = change.totals.loc["demand"], change.pairs.iloc[0]
+    assert abs(demand.change - (vickrey(toll=0.07) - vickrey())) <= demand.change_error < 10
+    errors = accurate.continuous.demand_error[0], tolled.continuous.demand_error[0]
+    assert pair.demand_change_error == pytest.approx(np.hypot(*errors))
+    assert "±" in diff_html(change) and not change.warnings and " ~\n" not in f"{change}\n"
+
+    barely = eo.solve(road.with_toll("road", 1e-4), accuracy=0.01, **HERE)
+    assert " ~\n" in str(diff(accurate, barely))
+    one_sided = diff(accurate, replace(tolled, continuous=None))
+    assert "change_error" not in one_sided.totals and "accuracy" in one_sided.warnings[-1]
+
+
+def test_the_command_writes_the_answer_and_a_plain_run_says_how_to_get_it(edue, vickrey):
+    status, out, _ = edue("solve road --out plain")
+    assert status == 0 and out.count("grid error") == 1 and "--accuracy" in out
+    assert "continuous" not in json.loads(Path("plain/summary.json").read_text())
+
+    status, out, err = edue("solve road --accuracy 0.02 --workers 1 --out fine")
+    stored = json.loads(Path("fine/summary.json").read_text())["continuous"]
+    assert status == 0 and "Within 2%" in out and "grid 1:" in err
+    assert abs(stored["total_demand"] - vickrey()) <= stored["total_demand_error"]
+    assert {"demand", "demand_error", "min_cost_h", "min_cost_error_h"} < stored["od"][0].keys()
+
+
+def test_an_accuracy_out_of_reach_exits_with_1(edue, monkeypatch):
+    monkeypatch.setattr("edue_opt.methods.accuracy.ladder.MAX_STEPS", 130)
+    monkeypatch.setattr(study, "FITTED_RUNGS", 8)
+    status, out, _ = edue("solve road --accuracy 1e-6 --workers 1 --out a")
+    assert status == 1 and "Not within" in out and "size limits" in " ".join(out.split())
+    assert eo.read_result("a").converged
+
+    status, out, _ = edue("solve road --accuracy 0.01 --workers 1 --max-seconds 1e-4 --out b")
+    assert status == 1 and "time limit came first" in " ".join(out.split())
+    assert eo.read_result("b").continuous.relative_error == np.inf
+    assert edue("report b")[0] == edue("diff a b")[0] == 0

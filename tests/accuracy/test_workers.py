@@ -1,0 +1,94 @@
+"""Real worker processes, on the local cores and under a Dask scheduler."""
+
+import os
+import threading
+from functools import partial
+
+import pandas as pd
+import pytest
+
+import edue_opt as eo
+from edue_opt.parallel import cluster, local
+from edue_opt.parallel.choice import open_pool
+from edue_opt.parallel.pool import WorkerLost
+
+VALUES = {"links.road.capacity_vph": [1500, 1900]}
+
+
+def dies_once(marker):
+    def task():
+        if not marker.exists():
+            marker.touch()
+            os._exit(3)
+        return "second try"
+
+    return task
+
+
+def assert_the_same_everywhere(road, accurate, **where):
+    answer = eo.solve(road, projector="closed-form", accuracy=0.01, **where).continuous
+    pd.testing.assert_frame_equal(answer.totals(), accurate.continuous.totals(), check_exact=True)
+    there, here = (
+        eo.sweep(road, VALUES, projector="closed-form", **place).table
+        for place in (where, {"workers": 1})
+    )
+    pd.testing.assert_frame_equal(there, here, check_exact=True)
+    there, here = (
+        eo.solve_from_starts(road, 3, projector="closed-form", **place).demand
+        for place in (where, {"workers": 1})
+    )
+    assert there.tolist() == here.tolist()
+
+
+def test_local_workers_give_the_same_answers(road, accurate):
+    assert_the_same_everywhere(road, accurate, workers=2)
+
+
+def test_a_dead_local_worker_loses_nothing_else(tmp_path, monkeypatch):
+    monkeypatch.setattr(local, "_TRIES", 2)
+    lock = threading.Lock()  # which cannot be sent, so its task runs here
+    tasks = [os.getpid, partial(os._exit, 3), dies_once(tmp_path / "died"), partial(int, "x")]
+    with open_pool(2) as pool:
+        answers = dict(pool.as_finished([*tasks, lambda: lock and os.getpid()]))
+    assert answers[0] != os.getpid() == answers[4] and answers[2] == "second try"
+    assert isinstance(answers[1], WorkerLost) and isinstance(answers[3], ValueError)
+
+
+def test_a_callback_keeps_the_runs_in_this_process(road):
+    seen = []
+    eo.solve_from_starts(road, 2, projector="closed-form", max_iterations=0, callback=seen.append)
+    assert len(seen) == 2
+    with pytest.raises(eo.InputError, match="callback cannot be called"):
+        eo.solve_from_starts(road, 2, workers=2, callback=seen.append)
+
+
+def test_a_dask_cluster_of_two_processes(road, accurate, edue, tmp_path):
+    from distributed import Client, LocalCluster
+
+    shape = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "silence_logs": 50}
+    scheduler = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(**shape, **scheduler, scheduler_kwargs={"allowed_failures": 1}) as own,
+        Client(own, set_as_default=False) as client,
+    ):
+        assert_the_same_everywhere(road, accurate, client=client)
+        finished = own.scheduler.n_tasks
+        line = "sweep road --vary penalty.early 0.4 0.5 --out s --scheduler"
+        assert edue(f"{line} {own.scheduler_address}")[0] == 0
+        assert own.scheduler.n_tasks == finished + 2
+
+        with open_pool(None, client) as pool:
+            assert list(pool.in_order([dies_once(tmp_path / "died")])) == ["second try"]
+            (lost,) = dict(pool.as_finished([partial(os._exit, 3)])).values()
+            assert isinstance(lost, WorkerLost) and next(pool.in_order([os.getpid])) != os.getpid()
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input(edue, monkeypatch):
+    import socket
+
+    monkeypatch.setattr(cluster, "_CONNECT_S", 0.2)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        status, _, err = edue(f"sweep road --vary penalty.early 0.4 --scheduler {address}")
+    assert status == 2 and "No Dask scheduler answers" in err
