@@ -86,8 +86,8 @@ print(priced.message, f"Welfare is {priced.welfare.total:.1f}.")
 #
 # ## The check
 #
-# With $\delta = \beta\gamma/(\beta+\gamma)$, Vickrey's revenue and gain are both $\delta Q^2/2s$. The
-# gain is measured from the welfare with no toll in continuous time.
+# With $\delta = \beta\gamma/(\beta+\gamma)$, Vickrey's revenue and gain are both $\delta Q^2/2s$.
+# The gain is measured from the welfare with no toll in continuous time.
 
 # %%
 delta = beta * gamma / (beta + gamma)

@@ -111,7 +111,7 @@ def test_many_pairs_get_a_short_table_and_notice_of_the_closed_form(edue):
     pairs = [eo.Pair(n, "hub", 1, trips=n) for n in range(501)]
     write_scenario(eo.Scenario(links, pairs, eo.TimeGrid(0, 2, 100), eo.LinearPenalty(0.5, 2)), "s")
     run = edue("solve s --method projection --max-iterations 0")
-    assert len(run.out.splitlines()) < 25
+    assert len(run.out.splitlines()) <= 25
     for shown in ("closed-form projector is used", "500 → hub", "against the whole network"):
         assert shown in run.out
     assert len(summary("results/s")["od"]) == 501

@@ -48,7 +48,7 @@ class Estimate:
         # Until a rush spans some steps, the part of it that the fit takes for bias may be real.
         unresolved = np.array([np.mean([g.unresolved for g in rung], axis=0) for rung in rungs])
         doubtful = unresolved[:, :, None] * np.abs(means - values)
-        errors = scatter + 2 * np.average(doubtful, axis=0, weights=1 / step_h)
+        errors = scatter + 2 * doubtful.mean(axis=0)
         fixed = np.flatnonzero(scenario.demand.fixed)
         values[fixed, DEMAND] = scenario.demand.trips[fixed]
         given = given_demands(scenario)
