@@ -16,16 +16,27 @@ STEPS_H = 0.05 / 2 ** (np.arange(10) / 4)
 quick = settings(derandomize=True, deadline=None, max_examples=25)
 
 
+def rungs(means, apart=0.0):
+    return np.stack([means - apart, means + apart], axis=1)
+
+
 def test_a_first_order_bias_is_removed_exactly():
-    values, errors = extrapolate(STEPS_H, np.stack([1428.5 + 190 * STEPS_H, 0.7 + 0 * STEPS_H], 1))
+    values, errors = extrapolate(STEPS_H, rungs(np.c_[1428.5 + 190 * STEPS_H, 0.7 + 0 * STEPS_H]))
     assert values == pytest.approx([1428.5, 0.7], rel=1e-13)
     assert errors[0] < 1e-9 and errors[1] == 0
 
 
 def test_the_interval_covers_99_in_100():
     noise = np.random.default_rng(3).normal(size=(10, 40_000))
-    values, errors = extrapolate(STEPS_H, 75 + (190 + 60 * noise) * STEPS_H[:, None])
+    values, errors = extrapolate(STEPS_H, rungs(75 + (190 + 60 * noise) * STEPS_H[:, None]))
     assert np.mean(np.abs(values - 75) <= errors) == pytest.approx(0.99, abs=0.002)
+
+
+def test_rungs_that_line_up_by_chance_are_not_believed():
+    """Of 8 degrees of freedom and 3 expected ones, only the latter have a variance: (60/2)²."""
+    _, error = extrapolate(STEPS_H, rungs(75 + 190 * STEPS_H, 60 * STEPS_H))
+    spread = np.std(1 / STEPS_H) * 10**0.5
+    assert error == pytest.approx(3.355 * 30 * (3 / 11) ** 0.5 / spread, rel=1e-3)
 
 
 @quick

@@ -39,15 +39,15 @@ class Estimate:
     def of(cls, scenario: Scenario, rungs: Sequence[Rung]) -> Estimate:
         """The scatter of the grids, and what the finest ones' gaps may hide."""
         step_h = np.array([rung[0].time.step_h for rung in rungs])
-        means = np.array([np.mean([grid.readings for grid in rung], axis=0) for rung in rungs])
-        values, scatter = extrapolate(step_h, means)
+        readings = np.array([[grid.readings for grid in rung] for rung in rungs])
+        values, scatter = extrapolate(step_h, readings)
         values[:, NEVER_NEGATIVE] = values[:, NEVER_NEGATIVE].clip(0)
         finest = [grid for k in np.argsort(step_h)[:RUNGS_PER_HALVING] for grid in rungs[k]]
         unsettled = np.mean([grid.unsettled for grid in finest], axis=0)
         hidden = _LASTING * unsettled[:, None] * np.abs(values)
         # Until a rush spans some steps, the part of it that the fit takes for bias may be real.
         unresolved = np.array([np.mean([g.unresolved for g in rung], axis=0) for rung in rungs])
-        doubtful = unresolved[:, :, None] * np.abs(means - values)
+        doubtful = unresolved[:, :, None] * np.abs(readings.mean(axis=1) - values)
         errors = scatter + 2 * doubtful.mean(axis=0)
         fixed = np.flatnonzero(scenario.demand.fixed)
         values[fixed, DEMAND] = scenario.demand.trips[fixed]
