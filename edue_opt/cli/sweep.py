@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
+from importlib import import_module
+from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -39,14 +42,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.sweeps.driver import sweep
-
     scenario = options.scenario_from(args)
     values = _values(args.vary, scenario)
     arguments, accuracy = solver_arguments(args, scenario), accuracy_from(args, scenario)
     out = args.out or Path(f"{options.default_folder(scenario)}-sweep")
     announce(scenario, arguments)
     arguments |= workers_from(args) | {"on_point": None if is_quiet(args, scenario) else _show}
+    if args.scheduler is None:
+        _start_workers(args.workers, prod(map(len, values.values())))
+
+    from edue_opt.sweeps.driver import sweep
+
     result = sweep(scenario, values, accuracy=accuracy, out=out, **arguments)
     print(printable(f"\n{result}\n"))
     if accuracy is None:
@@ -54,6 +60,14 @@ def run(args: Namespace) -> int:
     print_warnings(result.warnings)
     print(f"The tables and the plot are in {out}")
     return 0 if result.converged else 1
+
+
+def _start_workers(workers: int | None, points: int) -> None:
+    """They import the numerical code while this process does."""
+    from edue_opt.parallel.choice import open_pool
+
+    with open_pool(workers) as pool:
+        pool.prepare(partial(import_module, "edue_opt.sweeps.point"), points)
 
 
 def _values(flags: list[list[str]], scenario: Scenario) -> dict[str, list[Any]]:

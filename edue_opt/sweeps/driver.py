@@ -6,6 +6,7 @@ import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -135,6 +136,8 @@ class _Runner:
         with closing(self.pool.as_finished(tasks())) as answers:
             for number, answer in answers:
                 row, folder = sent[number]
+                if self.out is not None:  # now, while the workers are busy, and not after them
+                    import_module("matplotlib.figure")
                 if isinstance(answer, Exception):
                     finish(row, self._failure(answer))
                 else:
