@@ -21,7 +21,7 @@ from .methods.start import starting_point
 from .problem.capacities import CapacityPeriod
 from .problem.classes import TravellerClass
 from .problem.demand import CrossSlope, Demand, Pair
-from .problem.network import Link, Network, Node
+from .problem.network import Link, Network, Node, Turn
 from .problem.penalty import LinearPenalty, QuadraticPenalty
 from .problem.projector import Projector
 from .problem.scenario import Scenario
@@ -67,6 +67,7 @@ __all__ = [
     "TimeGrid",
     "Toll",
     "TravellerClass",
+    "Turn",
     "Welfare",
     "load",
     "read_result",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 
@@ -22,6 +23,22 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """A subproblem was not solved, or two projectors disagree. Its answer is never used."""
+
+
+class InputWarning(UserWarning):
+    """The input was read, but perhaps not as it was meant."""
+
+
+def warn(message: str) -> None:
+    """Tell the user of a doubt that does not stop the reading."""
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def of_type(name: str, value: object, kind: type, remedy: str = "") -> None:
+    """Refuse a value that is not of that kind."""
+    if not isinstance(value, kind):
+        wanted = remedy or f"Give a {kind.__name__}."
+        raise InputError(f"{name} is of type {type(value).__name__}. {wanted}")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -13,6 +13,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TextIO
 
 from edue_opt.display import text_table
+from edue_opt.errors import InputWarning
 
 _PLAIN = {
     "→": "->", "−": "-", "–": "-", "—": "-", "×": "x", "·": "*", "…": "...", "≤": "<=", "≥": ">=",
@@ -44,7 +45,7 @@ def forgiving_console() -> Iterator[None]:
     show_others, shown = warnings.showwarning, set()
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if category.__name__ != "InputWarning":
+        if category is not InputWarning:
             show_others(message, category, *place, **more)
         elif str(message) not in shown:
             shown.add(str(message))
@@ -52,7 +53,7 @@ def forgiving_console() -> Iterator[None]:
 
     out, err = _Forgiving(sys.stdout), _Forgiving(sys.stderr)
     with redirect_stdout(out), redirect_stderr(err), warnings.catch_warnings():  # type: ignore[type-var]
-        warnings.filterwarnings("always", module="edue_opt.formats")
+        warnings.filterwarnings("always", category=InputWarning)
         warnings.showwarning = show
         try:
             yield

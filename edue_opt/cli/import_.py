@@ -25,6 +25,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--time-unit", required=True, choices=("min", "h", "s"), help="of the free-flow times")
     add("--nodes", dest="node_file", type=options.path, metavar="FILE", help="coordinates")
     add("--time-from-speed", action="store_true", help="use length / speed, in that time unit")
+    add("--time-scale", type=float, metavar="F", help="multiply the times, for any other unit")
+    add("--length-unit", metavar="mile|km|m|ft", help="to check the implied speeds")
     _add_recipe(tntp)
 
     gmns = formats.add_parser("gmns", help="General Modeling Network Specification")
@@ -37,6 +39,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--capacity-per", choices=("lane", "link"), help="default: lane")
     add("--default-speed", type=float, metavar="V", help="for links that have none")
     add("--default-capacity", type=float, metavar="C", help="for links that have none")
+    add("--uses", nargs="+", metavar="USE", help="the allowed uses to import (default: a car's)")
+    add(
+        "--movements",
+        choices=("by-node", "by-link", "ignore"),
+        help="where unlisted turns are banned",
+    )
+    add(
+        "--day",
+        metavar="DAY",
+        help="for link_tod.csv: monday and so on, or holiday (default: tuesday)",
+    )
+    add("--ignore-vdf", action="store_true", help="leave VDF_fftt1 and VDF_cap1 out")
+    add("--use-dir-flag", action="store_true", help="a dir_flag of 0 or 2 means both ways")
     _add_recipe(gmns)
 
 
@@ -57,6 +72,16 @@ def _add_recipe(parser: ArgumentParser) -> None:
     add("--steps", type=int, metavar="N", help="departure intervals (default: 100)")
     options.add_loading(group, "how traffic queues (default: ltm)")
     add("--drop-unreachable", action="store_true", help="leave out pairs that have no route")
+    add(
+        "--zones",
+        choices=("open", "closed"),
+        help="to through traffic (default: as the files suggest)",
+    )
+    add("--value-of-time", type=float, metavar="M", help="an hour's worth in the tolls' money")
+    add = parser.add_argument_group("trips in a matrix").add_argument
+    add("--matrix", metavar="NAME", help="which sheet of a workbook, or matrix of an OMX file")
+    add("--lookup", metavar="NAME", help="which list of zone ids in an OMX file")
+    add("--rows", choices=("origins", "destinations"), help="what its rows are (default: origins)")
 
 
 def _hours(text: str) -> float:

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from edue_opt.errors import warn
 from edue_opt.formats.table import Table, read_table
-from edue_opt.formats.text import PathLike, warn
+from edue_opt.formats.text import PathLike
 from edue_opt.problem.arrays import Floats, Indices, Mask
+from edue_opt.problem.ids import matcher
 from edue_opt.problem.limits import MAX_CELLS
 from edue_opt.problem.scenario import Scenario
 
@@ -56,7 +58,7 @@ def read_departures(file: PathLike, scenario: Scenario) -> Floats:
 
 def _path_rows(table: Table, scenario: Scenario) -> Indices:
     ids, index = table.texts("path_id"), scenario.paths.index
-    rows = np.array([index.get(name, -1) for name in ids], dtype=int)
+    rows = np.array([index.get(name, -1) for name in map(matcher(index), ids)], dtype=int)
     if (rows < 0).any():
         row = int(rows.argmin())
         known = ", ".join(scenario.paths.ids[:5]) + ", …" * (len(index) > 5)

@@ -9,8 +9,8 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -36,7 +36,7 @@ def check_output(
         existing = next(path for path in (target, *target.parents) if os.path.lexists(path))
         if not existing.is_dir():
             raise InputError(f"{existing} is not a folder. Choose another place for the output.")
-        os.rmdir(tempfile.mkdtemp(prefix=".edue-", dir=existing))
+        _new_folder(existing).rmdir()
         ours, read = _replaceable(target, owner), {Path(path).resolve() for path in inputs}
         for name in names:
             path = target / name
@@ -73,7 +73,7 @@ def output_folder(
     with _explained(target):
         is_new = not target.exists()
         target.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".edue-", dir=target))
+        staging = _new_folder(target)
         try:
             yield staging
             _move_in(staging, target, owner, obsolete, keep_earlier)
@@ -107,6 +107,13 @@ def remove_output(folder: Path, owner: str) -> None:
             _remove_if_ours(folder / name, checksums)
         manifest.unlink()
         folder.rmdir()
+
+
+def _new_folder(parent: Path) -> Path:
+    """Not ``mkdtemp``: on Windows, files keep its owner-only rights when they are moved out."""
+    folder = parent / f".edue-{secrets.token_hex(6)}"
+    folder.mkdir()
+    return folder
 
 
 def _remove_if_ours(path: Path, checksums: list[str]) -> None:

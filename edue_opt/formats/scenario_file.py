@@ -5,13 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from edue_opt.errors import InputError, one_of, whole
+from edue_opt.errors import InputError, finite, one_of, warn, whole
 from edue_opt.formats.scenario_settings import read_settings
 from edue_opt.formats.scenario_tables import ScenarioTables
 from edue_opt.formats.shipped import SCENARIO_FILE, locate_scenario
 from edue_opt.formats.solver_table import checked_solver_table
-from edue_opt.formats.text import PathLike, warn
+from edue_opt.formats.text import PathLike
 from edue_opt.problem.demand import Demand
+from edue_opt.problem.ids import matcher
 from edue_opt.problem.network import Network, Node
 from edue_opt.problem.penalty import PENALTIES
 from edue_opt.problem.scenario import Scenario
@@ -25,6 +26,7 @@ _FILE_KEYS = {
     "paths": ("paths", "table"),
     "tolls": ("network", "tolls"),
     "capacities": ("network", "capacities"),
+    "banned_turns": ("network", "banned_turns"),
     "classes": ("demand", "classes"),
 }
 
@@ -63,22 +65,28 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
         time = TimeGrid(time.start_h, time.end_h, steps or default_steps)
         kind = one_of("[penalty] kind", settings["penalty"]["kind"].strip().lower(), PENALTIES)
         penalty: Any = PENALTIES[kind](settings["penalty"]["early"], settings["penalty"]["late"])
+        if "target_arrival_h" in settings["demand"]:
+            finite("[demand] target_arrival_h", settings["demand"]["target_arrival_h"])
+        one_of(
+            "[demand] rows", settings["demand"].get("rows", "origins"), ("origins", "destinations")
+        )
     except InputError as error:
         raise tables.placed(error, file) from None
 
     files, choice = _table_files(file, settings), settings.get("paths", {})
-    links, pairs = tables.links(files["links"]), tables.pairs(files["demand"])
+    links, pairs = tables.links(files["links"]), tables.pairs(files["demand"], settings["demand"])
     nodes = tables.nodes(files["nodes"]) if "nodes" in files else []
     cross = tables.cross(files["cross"]) if "cross" in files else []
     classes = tables.classes(files["classes"]) if "classes" in files else []
     tolls = tables.tolls(files["tolls"]) if "tolls" in files else []
     capacities = tables.capacities(files["capacities"]) if "capacities" in files else []
+    turns = tables.banned_turns(files["banned_turns"]) if "banned_turns" in files else []
     paths = tables.paths(files["paths"], time.steps) if "paths" in files else choice.get("per_od")
     try:
         if "per_od" in choice:
             whole("[paths] per_od", choice["per_od"])
         scenario = Scenario(
-            Network(links, nodes),
+            Network(links, nodes, turns),
             Demand(pairs, cross, classes=classes),
             time,
             penalty,
@@ -100,7 +108,8 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
 
 def _check_nodes(path: Path, listed: list[Node], network: Network) -> None:
     """Spare nodes are harmless, unless they are misspellings of ones that are not listed."""
-    spare = [node.node_id for node in listed if node.node_id not in network.node_index]
+    match = matcher(network.node_index)
+    spare = [node.node_id for node in listed if match(node.node_id) not in network.node_index]
     if spare and len(listed) - len(spare) < len(network.nodes):
         warn(f"{path} lists node {spare[0]!r}, which no link touches. Check its id.")
 

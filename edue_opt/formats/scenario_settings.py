@@ -13,7 +13,7 @@ from edue_opt.formats.cells import parse_hours
 from edue_opt.formats.text import read_text
 
 SCENARIO_FORMAT = 2
-"""Format 2 adds tolls, capacity periods, and classes."""
+"""Format 2 adds tolls, capacity periods, classes, banned turns, and demand as a matrix."""
 
 _TOP_KEYS = {"format": int, "name": str, "encoding": str, "python_parts": list}
 _NUMBER = object  # checked, with its bounds, by the class that takes it
@@ -26,8 +26,17 @@ _KEYS: dict[str, dict[str, type]] = {
         "loading_step_s": _NUMBER,
         "tolls": str,
         "capacities": str,
+        "banned_turns": str,
     },
-    "demand": {"table": str, "cross": str, "classes": str},
+    "demand": {
+        "table": str,
+        "cross": str,
+        "classes": str,
+        "target_arrival_h": _NUMBER,
+        "matrix": str,
+        "lookup": str,
+        "rows": str,
+    },
     "paths": {"table": str, "per_od": _NUMBER, "find_more": bool},
     "penalty": {"kind": str, "early": _NUMBER, "late": _NUMBER},
 }
@@ -55,8 +64,9 @@ def read_settings(path: Path) -> dict[str, Any]:
     check_format(path, settings.get("format", 1), SCENARIO_FORMAT)
     try:
         _check_keys(settings)
-        for key in ("start_h", "end_h"):
-            settings["time"][key] = _hours(key, settings["time"][key])
+        for table, key in (("time", "start_h"), ("time", "end_h"), ("demand", "target_arrival_h")):
+            if key in settings[table]:
+                settings[table][key] = _hours(f"[{table}] {key}", settings[table][key])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return settings
@@ -114,4 +124,4 @@ def _hours(key: str, value: object) -> object:
     try:
         return parse_hours(str(value).strip())
     except InputError as error:
-        raise InputError(f"[time] {key} {error}") from None
+        raise InputError(f"{key} {error}") from None

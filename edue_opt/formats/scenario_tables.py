@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from edue_opt.errors import InputError
 from edue_opt.formats.cells import split_ids
-from edue_opt.formats.table import Table, read_table
+from edue_opt.formats.table import Table, read_table, table_text
+from edue_opt.formats.trips import MatrixChoice, square_or_text
 from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.classes import TravellerClass
 from edue_opt.problem.demand import CrossSlope, Pair
+from edue_opt.problem.ids import as_id, matched_ends
 from edue_opt.problem.limits import MAX_CELLS, MAX_LINKS, MAX_PAIRS
-from edue_opt.problem.network import Link, Node, as_id, index_by_id
+from edue_opt.problem.matrix import between_zones
+from edue_opt.problem.network import Link, Node, Turn, index_by_id
 from edue_opt.problem.tolls import Toll
 
 _MAX_ROWS = 2_000_000
@@ -37,7 +42,8 @@ class ScenarioTables:
         ids, numbers = ("link_id", "from_node", "to_node"), ("capacity_vph", "free_flow_min")
         table = self._table("links", path, ids, numbers, ("storage_veh",), MAX_LINKS)
         storage = table.numbers("storage_veh", optional=True)
-        links = table.build(Link, *map(table.texts, ids), *map(table.numbers, numbers), storage)
+        ends = matched_ends(*map(table.texts, ids[1:]))
+        links = table.build(Link, table.texts(ids[0]), *ends, *map(table.numbers, numbers), storage)
         # In the other tables such a row names an unknown id; here it would pass for a new road.
         *others, last = links
         touched = {end for link in others for end in (link.from_node, link.to_node)}
@@ -53,19 +59,39 @@ class ScenarioTables:
         through = [allowed is not False for allowed in table.truths("through")]
         return table.build(Node, table.texts("node_id"), x, y, through)
 
-    def pairs(self, path: Path) -> list[Pair]:
-        """The rows of the demand table."""
+    def pairs(self, path: Path, settings: Mapping[str, Any]) -> list[Pair]:
+        """The rows of the demand table, or a matrix's trips. ``settings`` are those of [demand]."""
         ids, amounts = ("origin", "destination"), ("intercept_h", "slope_h_per_veh", "trips")
+        chosen = {key: settings.get(key) for key in ("matrix", "lookup", "rows")}
+        choice = MatrixChoice("the key {} under [demand]", code_page=self._code_page, **chosen)
+        target, usual_h = ("target_arrival_h",), settings.get("target_arrival_h")
+        found = square_or_text(path, choice, (*ids, *target, *amounts))
+        if not isinstance(found, str):
+            if usual_h is None:
+                raise InputError(
+                    f"{path} is a matrix, and does not say when travellers want to arrive. "
+                    "Add target_arrival_h under [demand]."
+                )
+            trips = between_zones(found, str(path))
+            return [Pair(origin, end, usual_h, trips=count) for origin, end, count in trips]
+        required, optional = (target, ()) if usual_h is None else ((), target)
         table = self._table(
-            "demand", path, ids, ("target_arrival_h",), (*amounts, "class"), MAX_PAIRS
+            "demand", path, ids, required, (*optional, *amounts, "class"), MAX_PAIRS, found
         )
+        targets = table.numbers(target[0], optional=usual_h is not None)
         return table.build(
             Pair,
             *map(table.texts, ids),
-            table.numbers("target_arrival_h"),
+            [usual_h if hours is None else hours for hours in targets],
             *(table.numbers(name, optional=True) for name in amounts),
             table.texts("class"),
         )
+
+    def banned_turns(self, path: Path) -> list[Turn]:
+        """The rows of the table of banned turns."""
+        ids = "from_link", "to_link"
+        table = self._table("banned_turns", path, ids, (), (), _MAX_ROWS)
+        return table.build(Turn, *map(table.texts, ids))
 
     def cross(self, path: Path) -> list[CrossSlope]:
         """The rows of the table of cross slopes."""
@@ -112,7 +138,10 @@ class ScenarioTables:
         numbers: tuple[str, ...],
         optional: tuple[str, ...],
         max_rows: int,
+        content: str | None = None,
     ) -> Table:
+        if content is None:
+            content = table_text(path, self._code_page, (None, name, ""))
         table = read_table(
             path,
             ids + numbers,
@@ -121,7 +150,7 @@ class ScenarioTables:
             aliases={"x_coord": "x", "y_coord": "y"} if name == "nodes" else None,
             max_rows=max_rows,
             too_many=_TOO_MANY_PATHS if name == "paths" else "Use a part of the network.",
-            code_page=self._code_page,
+            content=content,
         )
         if not len(table) and name in ("links", "demand", "paths", "classes"):
             raise InputError(f"{path} has a header but no rows. Add at least one.")

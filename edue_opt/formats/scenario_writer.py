@@ -24,7 +24,7 @@ from edue_opt.problem.arrays import Floats
 from edue_opt.problem.demand import Demand
 from edue_opt.problem.network import Node
 from edue_opt.problem.penalty import PENALTIES
-from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.scenario import Scenario, check_scenario
 
 _PENALTY_KINDS = {penalty: kind for kind, penalty in PENALTIES.items()}
 _HEADINGS = {"traveller_class": "class", "name": "class"}
@@ -35,6 +35,7 @@ def write_scenario(scenario: Scenario, folder: PathLike, *, remarks: Iterable[st
 
     A scenario that finds its own paths, and has only one a pair so far, gets no paths table.
     """
+    check_scenario(scenario)
     if parts := python_parts(scenario):
         raise InputError(
             f"The {' and '.join(parts)} of scenario {scenario.name!r} came from Python, and a file "
@@ -66,7 +67,7 @@ def format_of(scenario: Scenario) -> int:
     """The oldest format that can hold it, so that earlier releases open all that they can."""
     demand = scenario.demand
     is_new = scenario.tolls or scenario.capacities or demand.class_names or any(demand.suffixes)
-    return SCENARIO_FORMAT if is_new else 1
+    return SCENARIO_FORMAT if is_new or scenario.network.banned_turns else 1
 
 
 def _tables(scenario: Scenario, demand: Demand) -> dict[str, Sequence[Any]]:
@@ -76,6 +77,7 @@ def _tables(scenario: Scenario, demand: Demand) -> dict[str, Sequence[Any]]:
     tables: dict[str, Sequence[Any]] = {
         "links": network.links,
         "nodes": network.nodes if has_nodes else (),
+        "banned_turns": network.banned_turns,
         "demand": demand.pairs,
         "cross": demand.cross,
         "classes": demand.classes,
@@ -153,6 +155,7 @@ def _settings(scenario: Scenario, files: list[str]) -> dict[str, Any]:
             "nodes": file("nodes.csv"),
             "loading": scenario.loading,
             "loading_step_s": scenario.loading_step_s,
+            "banned_turns": file("banned_turns.csv"),
             "tolls": file("tolls.csv"),
             "capacities": file("capacities.csv"),
         },

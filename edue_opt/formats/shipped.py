@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from edue_opt.errors import InputError, suggestion
+from edue_opt.errors import InputError, of_type, suggestion
 from edue_opt.formats.text import PathLike
 
 SCENARIO_FILE = "scenario.toml"
@@ -21,6 +21,8 @@ def shipped_models() -> dict[str, Path]:
 
 def locate_scenario(source: PathLike) -> Path:
     """The scenario file meant by a file, a folder or a model's name. Your own files come first."""
+    if not isinstance(source, str):
+        of_type("the scenario", source, os.PathLike, "Give its file, its folder or a model's name.")
     path, models = Path(os.path.expanduser(source)), shipped_models()
     if os.path.isfile(path):
         return path

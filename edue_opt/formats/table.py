@@ -7,21 +7,23 @@ import difflib
 import io
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
-from edue_opt.errors import InputError
+from edue_opt.errors import InputError, warn
 from edue_opt.formats.cells import decimal_marks, parse_hours, parse_number, parse_truth, unprotect
-from edue_opt.formats.text import read_text, warn
+from edue_opt.formats.text import read_text
+from edue_opt.formats.workbook import is_workbook, sheet_text
+from edue_opt.problem.records import column_key
 
 _Value = TypeVar("_Value")
 
-_SEPARATORS = ",;\t|"
-_TITLE_LINES = 50
+SEPARATORS = ",;\t|"
+TITLE_LINES = 50
 _NO_VALUE = frozenset(("", "na", "n/a", "null", "(null)", "none", "-"))
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f")
 
@@ -35,6 +37,8 @@ class Table:
     lines: list[int]
     separator: str
     numeric: Sequence[str]
+    unused: Sequence[str] = ()
+    """The headings of the file's other columns, if they hold more than blanks and zeros."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -102,19 +106,28 @@ def read_table(
     too_many: str = "Use fewer.",
     code_page: str | None = None,
     check_spelling: bool = True,
+    missing: Collection[str] = (),
+    content: str | None = None,
+    usual_header: str = "",
 ) -> Table:
-    """The ``required`` and ``optional`` columns of a file; all but the ``text`` hold numbers."""
-    known = {_key(name): name for name in (*required, *optional)}
-    others = {_key(alias): name for alias, name in (aliases or {}).items()}
-    # "ü" can be one character or two, and ids that look the same must be the same.
-    content = unicodedata.normalize("NFC", read_text(path, code_page).translate(_INVISIBLE))
-    separator, header_line, header = _find_header(path, content, required, known | others)
+    """The ``required`` and ``optional`` columns of a file; all but the ``text`` hold numbers.
+
+    The words in ``missing`` are blanks. ``content`` is the file's ``table_text``, if it is at hand.
+    """
+    known = {column_key(name): name for name in (*required, *optional)}
+    others = {column_key(alias): name for alias, name in (aliases or {}).items()}
+    content = (
+        table_text(path, code_page, (None, path.stem.lower(), "")) if content is None else content
+    )
+    separator, header_line, header = _find_header(
+        path, content, required, known | others, usual_header
+    )
     places = _column_places(path, header_line, header, known, others)
     if check_spelling:
         _check_spelling(path, header, places, optional)
 
     rows, lines = [], []
-    for line, cells in _rows(path, content, separator, header_line):
+    for line, cells in split_rows(path, content, separator, header_line):
         if len(cells) != len(header):
             if any(cell.strip() for cell in cells[len(header) :]):
                 raise InputError(
@@ -128,15 +141,38 @@ def read_table(
         if max_rows is not None and len(rows) > max_rows:
             raise InputError(f"{path} has more rows than the limit of {max_rows:,}. {too_many}")
     columns = {name: [row[place].strip() for row in rows] for name, place in places.items()}
-    return Table(path, columns, lines, separator, [name for name in places if name not in text])
+    for name, cells in columns.items() if missing else ():
+        columns[name] = ["" if cell.lower() in missing else cell for cell in cells]
+    unused = [
+        name.strip()
+        for place, name in enumerate(header)
+        if place not in places.values() and name.strip()
+        if any(row[place].strip().lower() not in ("", "0", "0.0", *missing) for row in rows)
+    ]
+    numeric = [name for name in places if name not in text]
+    return Table(path, columns, lines, separator, numeric, unused)
 
 
-def _key(name: str) -> str:
-    """Headers match whatever their case, spaces and punctuation: "Capacity (vph)" will do."""
-    return re.sub(r"[\W_]", "", name.lower())
+def table_text(
+    path: Path, code_page: str | None = None, sheet: tuple[str | None, str, str] = (None, "", "")
+) -> str:
+    """Of a text file, or of the workbook's sheet that ``sheet_text`` picks with ``sheet``."""
+    text = sheet_text(path, *sheet) if is_workbook(path) else read_text(path, code_page)
+    # "ü" can be one character or two, and ids that look the same must be the same.
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE))
 
 
-def _rows(path: Path, content: str, separator: str, after: int) -> Iterator[tuple[int, list[str]]]:
+def names_columns(content: str, headings: Collection[str], least: int) -> bool:
+    """Whether a line at the top holds at ``least`` so many of the ``headings``."""
+    keys = set(map(column_key, headings))
+    lines = islice(io.StringIO(content), TITLE_LINES)
+    cells = (re.split(f"[{SEPARATORS}]", line[:50_000]) for line in lines)
+    return any(len(keys.intersection(map(column_key, own))) >= least for own in cells)
+
+
+def split_rows(
+    path: Path, content: str, separator: str, after: int
+) -> Iterator[tuple[int, list[str]]]:
     """The rows below line ``after`` with their lines, but for empty ones and ``#`` remarks."""
     csv.field_size_limit(max(csv.field_size_limit(), len(content)))
     # The added line is swallowed by a quote that is never closed, which is how that shows.
@@ -155,26 +191,26 @@ def _rows(path: Path, content: str, separator: str, after: int) -> Iterator[tupl
 
 
 def _find_header(
-    path: Path, content: str, required: Sequence[str], known: Mapping[str, str]
+    path: Path, content: str, required: Sequence[str], known: Mapping[str, str], usual: str
 ) -> tuple[str, int, list[str]]:
     """The first line that names the most columns, whichever separator it uses."""
     best: tuple[tuple[int, int], str, int, list[str], list[str]] | None = None
-    for line, words in enumerate(islice(io.StringIO(content), _TITLE_LINES), 1):
-        for separator in _SEPARATORS:
+    for line, words in enumerate(islice(io.StringIO(content), TITLE_LINES), 1):
+        for separator in SEPARATORS:
             cells = next(csv.reader([words[:50_000]], delimiter=separator, skipinitialspace=True))
-            named = {known.get(_key(cell)) for cell in cells} - {None}
+            named = {known.get(column_key(cell)) for cell in cells} - {None}
             missing = [name for name in required if name not in named]
             fit = -len(missing), len(named)
             if named and (best is None or fit > best[0]):
                 best = fit, separator, line, cells, missing
     if best is None:
         state = "has no header" if content.strip() else "is empty"
-        names = ",".join(required or dict.fromkeys(known.values()))
+        names = usual or ",".join(required or dict.fromkeys(known.values()))
         raise InputError(f"{path} {state}. Start it with the line: {names}")
     _, separator, line, cells, missing = best
     if not missing:
         return separator, line, cells
-    unknown = [cell.strip() for cell in cells if _key(cell) not in known]
+    unknown = [cell.strip() for cell in cells if column_key(cell) not in known]
     near = difflib.get_close_matches(missing[0], unknown, n=1, cutoff=0.5)
     remedy = f"If {near[0]!r} is meant, rename it and check its unit." if near else "Add it."
     raise InputError(f"{path}, line {line}: the header has no column {missing[0]!r}. {remedy}")
@@ -183,7 +219,7 @@ def _find_header(
 def _column_places(
     path: Path, line: int, header: list[str], known: Mapping[str, str], aliases: Mapping[str, str]
 ) -> dict[str, int]:
-    keys = [_key(cell) for cell in header]
+    keys = [column_key(cell) for cell in header]
     places: dict[str, int] = {}
     for key, name in (*known.items(), *aliases.items()):
         if key in keys and name not in places:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import codecs
 import os
-import warnings
 from pathlib import Path
 
-from edue_opt.errors import InputError
+from edue_opt.errors import InputError, warn
+from edue_opt.errors import InputWarning as InputWarning
 from edue_opt.problem.limits import check_size
 
 PathLike = str | os.PathLike[str]
@@ -22,19 +22,11 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "is a workbook or a zip archive. Save or unpack the table as CSV.",
-    b"\xd0\xcf\x11\xe0": "is an Excel workbook. Save the table as CSV.",
+    b"PK\x03\x04": "is a workbook or a zip archive. Unpack it, or end a workbook's name in .xlsx.",
+    b"\xd0\xcf\x11\xe0": "is an old Excel workbook. Save it as .xlsx or CSV.",
+    b"\x89HDF": "is an HDF5 file. If it holds a matrix of trips, end its name in .omx.",
     b"\x1f\x8b": "is compressed. Unpack it first.",
 }
-
-
-class InputWarning(UserWarning):
-    """The input was read, but perhaps not as it was meant."""
-
-
-def warn(message: str) -> None:
-    """Tell the user of a doubt that does not stop the reading."""
-    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def read_text(path: Path, code_page: str | None = None) -> str:
@@ -42,7 +34,8 @@ def read_text(path: Path, code_page: str | None = None) -> str:
 
     A byte-order mark decides the encoding; else it is UTF-8 if it can be, and else ``code_page``.
     """
-    data = _read_bytes(path)
+    check_file(path)
+    data = path.read_bytes()
     for magic, fault in _NOT_TEXT.items():
         if data.startswith(magic):
             raise InputError(f"{path} {fault}")
@@ -57,12 +50,15 @@ def read_text(path: Path, code_page: str | None = None) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _read_bytes(path: Path) -> bytes:
+def check_file(path: Path, most_bytes: int | None = MAX_FILE_BYTES) -> None:
+    """Refuse what is no file that can be read, or too large a one."""
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file in it.")
-        check_size(f"bytes in {path}", path.stat().st_size, MAX_FILE_BYTES, "Use a part of it.")
-        return path.read_bytes()
+        if most_bytes is not None:
+            check_size(f"bytes in {path}", path.stat().st_size, most_bytes, "Use a part of it.")
+        if not path.is_fifo():
+            path.open("rb").close()
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the name and the folder.") from None
     except (OSError, UnicodeError) as error:

@@ -9,7 +9,7 @@ from edue_opt.problem.arrays import Floats, Indices, Mask
 
 
 class Graph(NamedTuple):
-    """Links by the node that they leave."""
+    """A ``RouteGraph``'s arcs, here called links, by the vertex that they leave."""
 
     first_link: Indices  # by node: the range of ``leaving``
     leaving: Indices

@@ -22,7 +22,7 @@ from edue_opt.loading.tolling import Tolling
 from edue_opt.loading.transmission import TRANSMISSION
 from edue_opt.loading.vickrey import VICKREY
 from edue_opt.problem.arrays import Floats, Indices
-from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.scenario import Scenario, check_scenario
 
 _MODELS = {
     "ltm": TRANSMISSION,
@@ -169,6 +169,7 @@ class Loader:
 
 def checked_rates(scenario: Scenario, rates_vph: ArrayLike) -> Floats:
     """A copy of a user's departure rates, if they fit the scenario."""
+    check_scenario(scenario)
     shape = scenario.space.shape
     try:
         rates = np.array(rates_vph, dtype=float, order="C")

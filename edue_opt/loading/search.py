@@ -16,8 +16,9 @@ from edue_opt.loading.delays import AT_ORIGIN, Waits, link_wait, wait_at
 from edue_opt.loading.graph import Graph, pop, push
 from edue_opt.loading.loader import Flows, Loader
 from edue_opt.loading.tolled_search import TolledSearch
-from edue_opt.problem.arrays import Floats, Indices
+from edue_opt.problem.arrays import Floats, Indices, take_rows
 from edue_opt.problem.paths import PathSet, numbered_paths
+from edue_opt.problem.route_graph import NO_LINK, RouteGraph
 from edue_opt.problem.shortest import pair_nodes
 
 _ROUNDING = 1e-12
@@ -42,31 +43,34 @@ class PathSearch:
     def __init__(self, loader: Loader) -> None:
         self._scenario, self._roads = loader.scenario, loader.roads
         network = self._scenario.network
-        leaving = np.argsort(network.tail, kind="stable")
-        first_link = np.searchsorted(network.tail[leaving], np.arange(len(network.nodes) + 1))
-        free_flow = network.free_flow_h / loader.roads.step_h
-        tail, head = network.tail.astype(np.uint32), network.head.astype(np.uint32)
-        first_link, leaving = first_link.astype(np.uint32), leaving.astype(np.uint32)
-        self._graph = Graph(first_link, leaving, tail, head, network.through, free_flow)
-        self._origin, self._destination = pair_nodes(network, self._scenario.demand)
+        self._arcs = arcs = RouteGraph.of(network)
+        leaving = np.argsort(arcs.tail, kind="stable")
+        first_link = np.searchsorted(arcs.tail[leaving], np.arange(len(arcs.through) + 1))
+        free_flow = arcs.by_arc(network.free_flow_h) / loader.roads.step_h
+        places = (own.astype(np.uint32) for own in (first_link, leaving, arcs.tail, arcs.head))
+        self._graph = Graph._make([*places, arcs.through, free_flow])
+        self._origin, destination = pair_nodes(network, self._scenario.demand)
+        self._destination = arcs.arrival[destination]
         by_origin = np.argsort(self._origin, kind="stable")
         firsts = np.flatnonzero(np.diff(self._origin[by_origin])) + 1
         self._groups: list[Indices] = np.split(by_origin, firsts)
         self._tolled = None
         if self._scenario.tolls:
-            self._tolled = TolledSearch(self._scenario, self._roads, self._graph)
+            self._tolled = TolledSearch(self._scenario, self._roads, self._graph, arcs)
             self._groups = [own for group in self._groups for own in self._tolled.split(group)]
 
     def __call__(self, flows: Flows, known_h: Floats) -> Alternatives:
         """Search for anything cheaper than ``known_h``, each pair's least cost on its own paths."""
         least_h = known_h.copy()
         missed: list[bool] = []
-        found = in_threads(lambda own: self._from_origin(flows, own, least_h, missed), self._groups)
-        pair, lengths, links = (np.concatenate(column) for column in zip(*found, strict=True))
-        return Alternatives(least_h, numbered_paths(pair, lengths, links), not any(missed))
+        waits = _by_arc(flows.waits, self._arcs)
+        found = in_threads(lambda own: self._from_origin(waits, own, least_h, missed), self._groups)
+        pair, lengths, arcs = (np.concatenate(column) for column in zip(*found, strict=True))
+        paths = numbered_paths(pair, *self._arcs.routes(lengths, arcs))
+        return Alternatives(least_h, paths, not any(missed))
 
     def _from_origin(
-        self, flows: Flows, pairs: Indices, least_h: Floats, missed: list[bool]
+        self, waits: Waits, pairs: Indices, least_h: Floats, missed: list[bool]
     ) -> tuple[Indices, Indices, Indices]:
         scenario, roads = self._scenario, self._roads
         origin, destinations = int(self._origin[pairs[0]]), self._destination[pairs]
@@ -75,7 +79,7 @@ class PathSearch:
 
         # A departure time that loses even on an empty network needs no search.
         before_any_queue = np.array([-np.inf])
-        empty = _trees(self._graph, flows.waits, origin, before_any_queue)[0][:, destinations]
+        empty = _trees(self._graph, waits, origin, before_any_queue)[0][:, destinations]
         bound = scenario.trip_cost(pairs, departure_h[:, None], roads.step_h * empty)
         if self._tolled is not None:
             bound = bound + self._tolled.most_negative_h(pairs[0])
@@ -85,10 +89,10 @@ class PathSearch:
 
         leaves = ((hopeful + 1) * roads.substeps).astype(np.float64)
         if self._tolled is not None:
-            labels = self._tolled.labels(flows.waits, pairs[0], origin, leaves, to_beat.max())
+            labels = self._tolled.labels(waits, pairs[0], origin, leaves, to_beat.max())
             missed.append(labels.has_missed)
             return self._tolled.best(labels, pairs, destinations, hopeful, to_beat, least_h)
-        times, came_by = _trees(self._graph, flows.waits, origin, leaves)
+        times, came_by = _trees(self._graph, waits, origin, leaves)
         hours = roads.step_h * times[:, destinations]
         cost_h = scenario.trip_cost(pairs, departure_h[hopeful, None], hours)
         better = np.flatnonzero(cost_h.min(axis=0) < to_beat)
@@ -96,6 +100,17 @@ class PathSearch:
         least_h[pairs[better]] = cost_h[tree, better]
         lengths, links = _trace(self._graph, came_by, tree, destinations[better])
         return pairs[better], lengths, links
+
+
+def _by_arc(waits: Waits, arcs: RouteGraph) -> Waits:
+    """The kernels take each arc for a link."""
+    if len(arcs.link) == len(waits.lag):
+        return waits
+    links = np.where(arcs.link == NO_LINK, len(waits.lag), arcs.link)
+    first_knot = np.append(waits.first_knot[: len(waits.lag) + 1], waits.first_knot[len(waits.lag)])
+    first_knot, knots = take_rows(first_knot, np.arange(len(waits.knots)), links)
+    row, lag = arcs.by_arc(waits.row, -1), arcs.by_arc(waits.lag)
+    return waits._replace(row=row, lag=lag, first_knot=first_knot, knots=waits.knots[knots])
 
 
 def _trees(graph: Graph, waits: Waits, origin: int, leaves: Floats) -> tuple[Floats, Indices]:

@@ -19,6 +19,7 @@ from edue_opt.loading.graph import Graph, pop, push
 from edue_opt.loading.roads import Roads
 from edue_opt.loading.tolling import TollTable, toll_at, toll_table
 from edue_opt.problem.arrays import Floats, Indices
+from edue_opt.problem.route_graph import RouteGraph
 from edue_opt.problem.scenario import Scenario
 
 MOST_LABELS, MOST_IF_DOMINATED = 12, 4
@@ -48,9 +49,11 @@ class _Query(NamedTuple):
 class TolledSearch:
     """Searches for pairs that share an origin, a tariff and a value of time."""
 
-    def __init__(self, scenario: Scenario, roads: Roads, graph: Graph) -> None:
+    def __init__(self, scenario: Scenario, roads: Roads, graph: Graph, arcs: RouteGraph) -> None:
         self._scenario, self._step_h, self._graph = scenario, roads.step_h, graph
-        self._table, tariffs = toll_table(scenario, roads), scenario.tariffs
+        table, tariffs = toll_table(scenario, roads), scenario.tariffs
+        first, end = (np.ascontiguousarray(arcs.by_arc(own.T).T) for own in table[:2])
+        self._table = table._replace(first=first, end=end, free_flow=graph.free_flow)
         self._tariff, self._value_of_time = tariffs.of_pair, scenario.demand.value_of_time
         self._subsidy = np.minimum(tariffs.lowest, 0.0).sum(axis=1)
         self._is_simple = (tariffs.lowest == tariffs.highest).all(axis=1) & (self._subsidy == 0)

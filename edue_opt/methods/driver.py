@@ -18,7 +18,7 @@ from edue_opt.methods.run import Run
 from edue_opt.methods.start import Start
 from edue_opt.methods.stopping import Limits
 from edue_opt.problem.projector import Projector
-from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.scenario import Scenario, check_scenario
 from edue_opt.problem.space import Space
 
 if TYPE_CHECKING:
@@ -69,6 +69,7 @@ def solve(
         client: A Dask client, or its scheduler's address, to solve them on instead.
         on_grid: Gets a ``GridProgress`` after each of them.
     """
+    check_scenario(scenario)
     if not isinstance(method, Method):
         method = METHODS[one_of("method", method, METHODS)]()
     target = method.default_gap if gap is None else gap

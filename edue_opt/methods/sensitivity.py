@@ -21,7 +21,7 @@ from edue_opt.methods.stopping import was_interrupted
 from edue_opt.parallel.choice import open_pool, unless_called_back
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.penalty import PENALTIES
-from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.scenario import Scenario, check_scenario
 from edue_opt.problem.space import Point
 
 
@@ -77,6 +77,7 @@ def solve_from_starts(
     They run on all cores, on so many ``workers``, or on a Dask ``client``. Your own functions and
     objects may keep a state, so with any of those the default is to stay in this process.
     """
+    check_scenario(scenario)
     whole("starts", starts, at_least=2)
     random = np.random.default_rng(whole("seed", seed, at_least=0))
     if "start" in options:
@@ -114,6 +115,7 @@ def refine_time_grid(
     The error is of first order in Δt but uneven, so two grids can agree and both be off.
     ``solve(accuracy=…)`` gives the limit, with its error.
     """
+    check_scenario(scenario)
     steps = [whole("a refinement factor", factor) * scenario.time.steps for factor in factors]
     if len(set(steps)) < max(len(steps), 2):
         raise InputError(f"The factors are {list(factors)}. Give two or more different ones.")

@@ -12,7 +12,8 @@ import numpy as np
 from edue_opt.errors import InputError, finite
 from edue_opt.problem.arrays import Mask
 from edue_opt.problem.demand import Demand
-from edue_opt.problem.network import Network, as_id, link_position
+from edue_opt.problem.ids import as_id
+from edue_opt.problem.network import Network, link_position
 from edue_opt.problem.paths import PathSet
 from edue_opt.problem.time_grid import TimeGrid
 
@@ -76,7 +77,7 @@ def avoiding(network: Network, shut: Mask) -> Network:
     links = (
         replace(a, **slow) if is_shut else a for a, is_shut in zip(network.links, shut, strict=True)
     )
-    return Network(links, network.nodes)
+    return network.with_links(links)
 
 
 def check_not_stranded(

@@ -9,7 +9,7 @@ import numpy as np
 
 from edue_opt.errors import InputError, finite
 from edue_opt.problem.arrays import Floats, Indices
-from edue_opt.problem.network import as_id
+from edue_opt.problem.ids import as_id
 from edue_opt.problem.penalty import LinearPenalty, Penalty, QuadraticPenalty, evaluate_penalty
 
 

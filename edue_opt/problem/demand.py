@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from edue_opt.errors import InputError, finite, suggestion
 from edue_opt.problem.arrays import Floats, Indices, sum_by
 from edue_opt.problem.classes import TravellerClass, class_name
+from edue_opt.problem.frames import is_square, square_trips
+from edue_opt.problem.ids import as_id, matched
 from edue_opt.problem.limits import MAX_OWN_INVERSE_PAIRS, MAX_PAIRS, check_size
-from edue_opt.problem.network import as_id, index_by_id
+from edue_opt.problem.network import index_by_id
+from edue_opt.problem.records import column_key, is_frame, rows_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_CROSS_ENDS = "origin", "destination", "other_origin", "other_destination"
 _NEARLY_NO_ONE = 1e-12
 """A user's Θ is never asked about less, so that −log Q and 1/Q stay finite."""
 
@@ -83,12 +87,27 @@ class CrossSlope:
     other_class: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("origin", "destination", "other_origin", "other_destination"):
+        for name in _CROSS_ENDS:
             object.__setattr__(self, name, as_id(name, getattr(self, name)))
         for name in ("traveller_class", "other_class"):
             object.__setattr__(self, name, class_name(getattr(self, name)))
         pair = f"pair {self.origin} → {self.destination}"
         finite(f"the cross slope_h_per_veh of {pair}", self.slope_h_per_veh)
+
+
+def _pairs(given: Any, target_arrival_h: float | None) -> tuple[Pair, ...]:
+    has_targets = not is_frame(given) or "targetarrivalh" in map(column_key, given.columns)
+    if has_targets and target_arrival_h is not None:
+        raise InputError("The pairs have their own target_arrival_h. Leave the argument out.")
+    trips = square_trips(given) if is_frame(given) and is_square(given) else None
+    if not has_targets and target_arrival_h is None:
+        raise InputError(
+            "demand does not say when travellers want to arrive. Give the argument "
+            "target_arrival_h" + ", or add that column" * (trips is None) + "."
+        )
+    if trips is None or target_arrival_h is None:
+        return rows_of(Pair, given, "demand", target_arrival_h=target_arrival_h)
+    return tuple(Pair(a, b, target_arrival_h, trips=count) for a, b, count in trips)
 
 
 class Demand:
@@ -97,6 +116,9 @@ class Demand:
     ``inverse`` replaces the linear curves: it maps the demands of all pairs, shape (pairs,), to Θ
     of the same shape. Its entries for pairs with fixed ``trips`` are ignored. Without
     ``classes``, a pair's class is only a name, and an hour is worth 1.
+
+    Each table may be a DataFrame. ``pairs`` may be a square one of fixed trips, with the origins in
+    its index. ``target_arrival_h`` serves a frame that has no such column.
     """
 
     is_stand_in = False
@@ -109,10 +131,18 @@ class Demand:
         *,
         inverse: Callable[[Floats], Floats] | None = None,
         classes: Iterable[TravellerClass] = (),
+        target_arrival_h: float | None = None,
     ) -> None:
-        self.classes = tuple(classes)
-        self.pairs = tuple(pairs)
-        self.cross = tuple(cross)
+        self.classes = rows_of(TravellerClass, classes, "classes")
+        self.pairs = _pairs(pairs, target_arrival_h)
+        self.cross = rows_of(CrossSlope, cross, "cross")
+        if self.classes:
+            self.pairs = matched(self.pairs, {c.name for c in self.classes}, "traveller_class")
+        if self.cross:
+            nodes = {end for pair in self.pairs for end in (pair.origin, pair.destination)}
+            self.cross = matched(self.cross, nodes, *_CROSS_ENDS)
+        if inverse is not None and not callable(inverse):
+            raise InputError(f"inverse is {inverse!r}. Give a function of the demands.")
         self.custom_inverse = inverse
         if not self.pairs:
             raise InputError("The demand has no pairs. Add at least one.")
@@ -152,6 +182,13 @@ class Demand:
 
     def __repr__(self) -> str:
         return f"Demand({len(self)} pairs, {int(self.fixed.sum())} of them fixed)"
+
+    def on_nodes(self, nodes: Collection[str]) -> Demand:
+        """With any ids that differ from those of the ``nodes`` only by .0 made the same."""
+        if all(a in nodes and b in nodes for a, b in self.pair_index):
+            return self
+        pairs = matched(self.pairs, nodes, "origin", "destination")
+        return Demand(pairs, self.cross, inverse=self.custom_inverse, classes=self.classes)
 
     @property
     def separable(self) -> bool:

@@ -16,7 +16,7 @@ from edue_opt.problem.tolls import Toll
 def with_link(network: Network, link_id: str, changes: dict[str, Any]) -> Network:
     """The network with some fields of a link changed."""
     row = link_position(network, str(link_id))
-    return Network(_changed(network.links, row, changes), network.nodes)
+    return network.with_links(_changed(network.links, row, changes))
 
 
 def with_pair(demand: Demand, pair: tuple[str, ...], changes: dict[str, Any]) -> Demand:

@@ -8,18 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from edue_opt.errors import InputError, finite, suggestion
+from edue_opt.problem.ids import as_id, matched
 from edue_opt.problem.limits import MAX_LINKS, check_size
+from edue_opt.problem.records import rows_of
 
 DEFAULT_STORAGE = 4.0
 """A link holds this many times capacity × free-flow time, unless it says otherwise."""
-
-
-def as_id(name: str, value: object) -> str:
-    """Ids are text: the node 1 and the node "1" are the same."""
-    text = "" if value is None else str(value).strip()
-    if not text:
-        raise InputError(f"{name} is empty. Give it a value.")
-    return text
 
 
 @dataclass(frozen=True)
@@ -66,6 +60,18 @@ class Node:
             finite(f"y of node {self.node_id!r}", self.y)
 
 
+@dataclass(frozen=True)
+class Turn:
+    """From one link onto another that starts where it ends."""
+
+    from_link: str
+    to_link: str
+
+    def __post_init__(self) -> None:
+        for name in ("from_link", "to_link"):
+            object.__setattr__(self, name, as_id(name, getattr(self, name)))
+
+
 def index_by_id(table: str, noun: str, ids: Iterable[str]) -> dict[str, int]:
     """The position of each id, refusing one that is listed twice."""
     index: dict[str, int] = {}
@@ -80,19 +86,25 @@ def index_by_id(table: str, noun: str, ids: Iterable[str]) -> dict[str, int]:
 class Network:
     """A directed graph with parallel links allowed, and its columns as arrays over the links.
 
-    ``nodes`` holds every node that a link touches, whether or not it was listed.
+    ``nodes`` holds every node that a link touches, whether or not it was listed. No path takes one
+    of the ``banned_turns``. Each argument may also be a DataFrame.
     """
 
-    def __init__(self, links: Iterable[Link], nodes: Iterable[Node] = ()) -> None:
-        self.links = tuple(links)
+    def __init__(
+        self, links: Iterable[Link], nodes: Iterable[Node] = (), banned_turns: Iterable[Turn] = ()
+    ) -> None:
+        self.links = rows_of(Link, links, "links")
         if not self.links:
             raise InputError("The network has no links. Add at least one.")
         check_size("links", len(self.links), MAX_LINKS, "Cut out a part of the network.")
         self.link_index = index_by_id("links", "link", (link.link_id for link in self.links))
 
-        listed = tuple(nodes)
-        row = index_by_id("nodes", "node", (node.node_id for node in listed))
         names = dict.fromkeys(end for link in self.links for end in (link.from_node, link.to_node))
+        listed = rows_of(Node, nodes, "nodes")
+        row = index_by_id("nodes", "node", (node.node_id for node in listed))
+        if names.keys() - row.keys():
+            listed = matched(listed, names, "node_id")
+            row = {node.node_id: number for number, node in enumerate(listed)} | row
         self.nodes = tuple(listed[row[name]] if name in row else Node(name) for name in names)
         self.node_index = {name: number for number, name in enumerate(names)}
         self.through = np.array([node.through for node in self.nodes], dtype=bool)
@@ -104,6 +116,28 @@ class Network:
         given = np.array([link.storage_veh for link in self.links], dtype=float)
         default = DEFAULT_STORAGE * self.capacity_vph * self.free_flow_h
         self.storage_veh = np.where(np.isnan(given), default, given)
+
+        turns = rows_of(Turn, banned_turns, "banned_turns")
+        self.banned_turns = matched(turns, self.link_index, "from_link", "to_link")
+        self.banned_links = np.array(
+            [self._turn(row, turn) for row, turn in enumerate(self.banned_turns)], int
+        ).reshape(-1, 2)
+        """The positions of each banned turn's two links."""
+
+    def _turn(self, row: int, turn: Turn) -> tuple[int, int]:
+        place = "banned_turns", row
+        before, after = (link_position(self, name, place) for name in vars(turn).values())
+        if self.head[before] != self.tail[after]:
+            raise InputError(
+                f"link {turn.from_link!r} ends at node {self.links[before].to_node!r}, where link "
+                f"{turn.to_link!r} does not start, so that is no turn. Check the two ids.",
+                place,
+            )
+        return before, after
+
+    def with_links(self, links: Iterable[Link]) -> Network:
+        """The same nodes and banned turns, with other links."""
+        return Network(links, self.nodes, self.banned_turns)
 
     def __repr__(self) -> str:
         return f"Network({len(self.links)} links, {len(self.nodes)} nodes)"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count, islice, pairwise
@@ -12,7 +12,8 @@ import numpy as np
 from edue_opt.errors import InputError
 from edue_opt.problem.arrays import Floats, Indices, take_rows
 from edue_opt.problem.demand import Demand
-from edue_opt.problem.network import Network, as_id, index_by_id
+from edue_opt.problem.ids import as_id, matcher
+from edue_opt.problem.network import Network, index_by_id
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,11 +127,13 @@ def _read_routes(
 ) -> tuple[PathSet, Indices, dict[int, str]]:
     """A path for each pair that a valid one serves, its position, and the others' faults."""
     tail, head, through = network.tail.tolist(), network.head.tolist(), network.through.tolist()
+    match, bans = matcher(network.link_index), set(map(tuple, network.banned_links.tolist()))
     pairs, routes, source, faults = [], [], [], {}
     for row, (name, link_ids) in enumerate(paths.items()):
         try:
-            route = _link_positions(network, link_ids)
+            route = _link_positions(network, link_ids, match)
             _check_connected(network, route, tail, head, through)
+            _check_turns(network, route, bans)
             for pair in _pairs_served(network, demand, name, route):
                 pairs.append(pair)
                 routes.append(route)
@@ -142,10 +145,14 @@ def _read_routes(
     return numbered_paths(np.array(pairs), lengths, links), np.array(source, int), faults
 
 
-def _link_positions(network: Network, link_ids: Iterable[str]) -> list[int]:
+def _link_positions(
+    network: Network, link_ids: Iterable[str], match: Callable[[str], str]
+) -> list[int]:
+    if not isinstance(link_ids, Iterable):
+        raise InputError(f"is {link_ids!r}. Give a list of link ids.")
     names = link_ids.split() if isinstance(link_ids, str) else link_ids
     try:
-        route = [network.link_index[str(name)] for name in names]
+        route = [network.link_index[match(str(name))] for name in names]
     except KeyError as unknown:
         raise InputError(f"uses link {unknown}, which is not in the network. Correct it.") from None
     if not route:
@@ -170,6 +177,15 @@ def _check_connected(
                 f"passes through node {network.links[before].to_node!r}, which the nodes forbid. "
                 "Reroute it, or allow that node to be passed through."
             )
+
+
+def _check_turns(network: Network, route: list[int], bans: set[tuple[int, ...]]) -> None:
+    for turn in bans.intersection(pairwise(route)) if bans else ():
+        before, after = (network.links[link].link_id for link in turn)
+        raise InputError(
+            f"turns from link {before!r} onto link {after!r}, which is banned. "
+            "Reroute it, or lift the ban."
+        )
 
 
 def _pairs_served(network: Network, demand: Demand, name: str, route: list[int]) -> list[int]:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 from edue_opt.display import html_card
-from edue_opt.errors import InputError, finite, one_of, whole
+from edue_opt.errors import InputError, finite, of_type, one_of, whole
 from edue_opt.problem import edits
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.capacities import (
@@ -20,10 +21,13 @@ from edue_opt.problem.capacities import (
 from edue_opt.problem.classes import ClassPenalties
 from edue_opt.problem.demand import Demand, Pair
 from edue_opt.problem.gap import relative_gap
+from edue_opt.problem.graphs import from_networkx, is_graph
+from edue_opt.problem.ids import matched
 from edue_opt.problem.limits import check_cells
 from edue_opt.problem.network import Link, Network, link_position
 from edue_opt.problem.paths import PathSet, listed_paths
 from edue_opt.problem.penalty import Penalty
+from edue_opt.problem.records import rows_of
 from edue_opt.problem.shortest import first_paths, pair_nodes, shortest_paths
 from edue_opt.problem.space import Space
 from edue_opt.problem.time_grid import TimeGrid
@@ -36,8 +40,8 @@ class Scenario:
     """An E-DUE problem. It is checked when made, and changed only through ``replace``.
 
     Args:
-        network: A ``Network``, or just its links.
-        demand: A ``Demand``, or just its pairs.
+        network: A ``Network``, just its links as a list or a DataFrame, or a networkx graph.
+        demand: A ``Demand``, or just its pairs as a list or a DataFrame, long or square.
         time: The departure intervals.
         penalty: f of equation (5): any function of the lateness in hours.
         paths: Path ids mapped to link ids; or K for each pair's K shortest; or None to start from
@@ -51,6 +55,7 @@ class Scenario:
         solver_defaults: A scenario file's ``[solver]`` table: defaults for the command's flags.
         tolls: What travellers pay on entering links.
         capacities: The periods in which a link lets out more or less than usual.
+        target_arrival_h: For a DataFrame of demand that has no such column.
     """
 
     def __init__(
@@ -69,9 +74,17 @@ class Scenario:
         solver_defaults: Mapping[str, Any] | None = None,
         tolls: Iterable[Toll] = (),
         capacities: Iterable[CapacityPeriod] = (),
+        target_arrival_h: float | None = None,
     ) -> None:
+        if is_graph(network):
+            network = from_networkx(network)
         self.network = network if isinstance(network, Network) else Network(network)
-        self.demand = demand if isinstance(demand, Demand) else Demand(demand)
+        if not isinstance(demand, Demand):
+            demand = Demand(demand, target_arrival_h=target_arrival_h)
+        elif target_arrival_h is not None:
+            raise InputError("The Demand has its own target_arrival_h. Leave the argument out.")
+        self.demand = demand.on_nodes(self.network.node_index)
+        of_type("time", time, TimeGrid, "Give a TimeGrid(start_h, end_h, steps).")
         self.time = time
         self.penalty = penalty
         self.find_paths = paths is None if find_paths is None else find_paths
@@ -84,15 +97,16 @@ class Scenario:
             finite("loading_step_s", loading_step_s, above=0)
         if not callable(penalty):
             raise InputError(f"penalty is {penalty!r}. Give a function, such as a LinearPenalty.")
+        if delay is not None and not callable(delay):
+            raise InputError(f"delay is {delay!r}. Give a function of the departure rates.")
         if delay is not None and self.find_paths:
             raise InputError("Paths cannot be found with your own delay operator. Give the paths.")
-        self.tolls, self.capacities = tuple(tolls), tuple(capacities)
-        for what, rows, kind in (
-            ("tolls", self.tolls, Toll),
-            ("capacities", self.capacities, CapacityPeriod),
-        ):
-            if not all(isinstance(row, kind) for row in rows):
-                raise InputError(f"{what} holds something else. Give a list of {kind.__name__}.")
+        links, classes = self.network.link_index, self.demand.class_names
+        self.tolls = matched(rows_of(Toll, tolls, "tolls"), links, "link_id")
+        self.tolls = matched(self.tolls, classes, "traveller_class")
+        periods = rows_of(CapacityPeriod, capacities, "capacities")
+        self.capacities = matched(periods, links, "link_id")
+        for what, rows in (("tolls", self.tolls), ("capacities", self.capacities)):
             if rows and delay is not None:
                 raise InputError(
                     f"Your own delay operator would ignore the {what}. Put them in it."
@@ -131,6 +145,8 @@ class Scenario:
             check_cells(len(paths), self.time.steps)
             pair_nodes(self.network, self.demand)
             return self._resolve(listed_paths(self.network, self.demand, paths))
+        if not isinstance(paths, Real | None):
+            of_type("paths", paths, Mapping, "Give {path id: link ids}, a number a pair, or None.")
         per_pair = 1 if paths is None else whole("per_od, the number of paths a pair,", paths)
         check_cells(per_pair * len(self.demand), self.time.steps)
         if paths is None:
@@ -220,3 +236,8 @@ class Scenario:
         if not (self.tariffs.lowest < 0).any():
             return 0.0
         return self.space.least(self.paths.total(self.network.free_flow_h)[:, None])
+
+
+def check_scenario(scenario: object) -> None:
+    """Refuse anything else, such as the name of one."""
+    of_type("scenario", scenario, Scenario, "Give a Scenario, such as read_scenario(name) returns.")

@@ -1,4 +1,4 @@
-"""Shortest paths at free flow. They never pass through a node that forbids it."""
+"""Shortest paths at free flow. They pass through no closed node, and take no banned turn."""
 
 from __future__ import annotations
 
@@ -12,10 +12,13 @@ from edue_opt.problem.demand import Demand
 from edue_opt.problem.limits import MAX_LISTED_PATHS, MAX_PATHS_PER_PAIR, check_size
 from edue_opt.problem.network import Network
 from edue_opt.problem.paths import PathSet, numbered_paths
+from edue_opt.problem.route_graph import NO_LINK, RouteGraph
 
 _HOP_H = 1e-12
 """Added to each link, so that of two equally quick paths the one with fewer links wins."""
 _TIE_H = 1e-9
+_TREE_VERTICES = 4_000_000
+"""So many of the trees' vertices are in memory at once."""
 
 
 def pair_nodes(network: Network, demand: Demand) -> tuple[Indices, Indices]:
@@ -33,63 +36,78 @@ def pair_nodes(network: Network, demand: Demand) -> tuple[Indices, Indices]:
     return np.array(origins), np.array(destinations)
 
 
-def _arrival_copy(network: Network, nodes: Indices) -> Indices:
-    """A node that forbids passing through is split in two: links into it end at a dead-end copy."""
-    return np.where(network.through[nodes], nodes, nodes + len(network.nodes))
+def _dead_end(graph: RouteGraph, vertices: Indices) -> Indices:
+    """A vertex that forbids passing through is split in two: arcs into it end at a copy."""
+    return np.where(graph.through[vertices], vertices, vertices + len(graph.through))
 
 
-def _no_route(demand: Demand, row: int) -> InputError:
+def _no_route(network: Network, demand: Demand, row: int) -> InputError:
+    turns = " and the banned turns" * bool(network.banned_turns)
     return InputError(
         f"pair {demand.pairs[row].label} has no route in the network. "
-        "Check the links' directions, or remove the pair.",
+        f"Check the links' directions{turns}, or remove the pair.",
         ("demand", row),
     )
 
 
 def shortest_routes(
     network: Network, origins: Indices, destinations: Indices, extra_h: Floats | float = 0.0
-) -> list[list[int]]:
-    """The links of the quickest route for each origin and destination; empty if there is none.
+) -> PathSet:
+    """The quickest route for each origin and destination, with no links if there is none.
 
     Routes to one destination come from one tree, so they share their remainders.
     """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
-    heads, hours = _arrival_copy(network, network.head), network.free_flow_h + extra_h
-    slowest_first = np.argsort(-hours, kind="stable").tolist()
-    quickest = {(int(network.tail[a]), int(heads[a])): a for a in slowest_first}
-    kept = np.array(list(quickest.values()))
-    size = 2 * len(network.nodes)
-    ends = heads[kept].astype(np.int32), network.tail[kept].astype(np.int32)
+    graph = RouteGraph.of(network)
+    heads, size = _dead_end(graph, graph.head), 2 * len(graph.through)
+    hours = graph.by_arc(network.free_flow_h + extra_h)
+    # Of equally quick parallel arcs, the last serves.
+    quickest_first = np.argsort(-hours, kind="stable")[::-1]
+    keys, places = np.unique((graph.tail * size + heads)[quickest_first], return_index=True)
+    kept = quickest_first[places]
+    # SciPy before 1.15 takes only 32-bit indices here.
+    ends = heads[kept].astype(np.int32), graph.tail[kept].astype(np.int32)
     backwards = csr_array((hours[kept] + _HOP_H, ends), shape=(size, size))
 
-    routes: list[list[int]] = [[] for _ in origins]
-    targets = _arrival_copy(network, destinations)
-    for target in np.unique(targets):
-        onward = dijkstra(backwards, indices=target, return_predecessors=True)[1].tolist()
-        for row in np.flatnonzero(targets == target):
-            node = int(origins[row])
-            while onward[node] >= 0:
-                routes[row].append(quickest[node, onward[node]])
-                node = onward[node]
-    return routes
+    targets, tree = np.unique(_dead_end(graph, graph.arrival[destinations]), return_inverse=True)
+    steps, batch = [np.empty((2, 0), np.int32)], max(_TREE_VERTICES // size, 1)
+    for first in range(0, len(targets), batch):
+        own = targets[first : first + batch].astype(np.int32)
+        onward = dijkstra(backwards, indices=own, return_predecessors=True)[1]
+        rows = np.flatnonzero((first <= tree) & (tree < first + batch))
+        here = origins[rows]
+        while rows.size:
+            following = onward[tree[rows] - first, here].astype(np.int64)
+            rows, here, following = (each[following >= 0] for each in (rows, here, following))
+            arcs = kept[np.searchsorted(keys, here * size + following)]
+            steps.append(np.array([rows, arcs], np.int32))
+            here = following
+    rows, arcs = np.concatenate(steps, axis=1)
+    lengths = np.bincount(rows, minlength=len(origins))
+    routes = graph.routes(lengths, arcs[np.argsort(rows, kind="stable")])
+    return numbered_paths(np.arange(len(origins)), *routes)
 
 
 def shortest_paths(network: Network, demand: Demand, per_pair: int = 1) -> PathSet:
     """The ``per_pair`` quickest loop-free paths of each pair, or all it has if they are fewer."""
     origins, destinations = pair_nodes(network, demand)
     quickest = shortest_routes(network, origins, destinations)
-    if [] in quickest:
-        raise _no_route(demand, quickest.index([]))
+    for row in np.flatnonzero(np.diff(quickest.start) == 0):
+        raise _no_route(network, demand, int(row))
     if per_pair == 1:
-        found = [[route] for route in quickest]
-    else:
-        remedy = "Lower per_od, or leave the paths out so that the solver finds those it needs."
-        check_size("paths a pair", per_pair, MAX_PATHS_PER_PAIR, remedy)
-        check_size("shortest paths", per_pair * len(demand), MAX_LISTED_PATHS, remedy)
-        found = _k_shortest(network, origins, destinations, per_pair)
-    return _numbered(found)
+        return quickest
+    remedy = "Lower per_od, or leave the paths out so that the solver finds those it needs."
+    check_size("paths a pair", per_pair, MAX_PATHS_PER_PAIR, remedy)
+    check_size("shortest paths", per_pair * len(demand), MAX_LISTED_PATHS, remedy)
+    found = _k_shortest(network, origins, destinations, per_pair)
+    routes = [route for options in found for route in options]
+    return numbered_paths(
+        np.repeat(np.arange(len(found)), [len(options) for options in found]),
+        np.array([len(route) for route in routes]),
+        np.array([link for route in routes for link in route]),
+    )
 
 
 def first_paths(network: Network, demand: Demand) -> PathSet:
@@ -100,19 +118,11 @@ def first_paths(network: Network, demand: Demand) -> PathSet:
     """
     paths = shortest_paths(network, demand)
     busy = np.bincount(paths.links, minlength=len(network.links)) / network.capacity_vph
-    others = shortest_routes(network, *pair_nodes(network, demand), _TIE_H * busy / busy.max())
-    quickest = (paths.links_of(pair).tolist() for pair in range(len(demand)))
-    return _numbered([[a] if a == b else [a, b] for a, b in zip(quickest, others, strict=True)])
-
-
-def _numbered(found: list[list[list[int]]]) -> PathSet:
-    """From each pair's routes."""
-    routes = [route for options in found for route in options]
-    return numbered_paths(
-        np.repeat(np.arange(len(found)), [len(options) for options in found]),
-        np.array([len(route) for route in routes]),
-        np.array([link for route in routes for link in route]),
+    both = paths.union(
+        shortest_routes(network, *pair_nodes(network, demand), _TIE_H * busy / busy.max())
     )
+    both = both.select(np.argsort(both.pair, kind="stable"))
+    return numbered_paths(both.pair, np.diff(both.start), both.links)
 
 
 def _k_shortest(
@@ -120,17 +130,19 @@ def _k_shortest(
 ) -> list[list[list[int]]]:
     import networkx as nx
 
-    graph = nx.DiGraph()
-    heads = _arrival_copy(network, network.head).tolist()
-    for link, (tail, head) in enumerate(zip(network.tail.tolist(), heads, strict=True)):
-        hours = network.free_flow_h[link] + _HOP_H
+    arcs, graph = RouteGraph.of(network), nx.DiGraph()
+    columns = arcs.tail, _dead_end(arcs, arcs.head), arcs.link, arcs.by_arc(network.free_flow_h)
+    for arc, (tail, head, link, hours) in enumerate(
+        zip(*(c.tolist() for c in columns), strict=True)
+    ):
+        facts = {"hours": hours + _HOP_H, "links": [link] * (link != NO_LINK)}
         if graph.has_edge(tail, head):
             # Yen's algorithm takes no parallel edges, so a second one gets a node of its own.
-            graph.add_edge(tail, ("via", link), hours=hours, links=[link])
-            graph.add_edge(("via", link), head, hours=0.0, links=[])
+            graph.add_edge(tail, ("via", arc), **facts)
+            graph.add_edge(("via", arc), head, hours=0.0, links=[])
         else:
-            graph.add_edge(tail, head, hours=hours, links=[link])
-    targets = _arrival_copy(network, destinations).tolist()
+            graph.add_edge(tail, head, **facts)
+    targets = _dead_end(arcs, arcs.arrival[destinations]).tolist()
     return [
         [
             [link for edge in pairwise(nodes) for link in graph.edges[edge]["links"]]

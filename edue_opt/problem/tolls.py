@@ -10,7 +10,8 @@ import numpy as np
 from edue_opt.errors import InputError, finite, suggestion
 from edue_opt.problem.classes import class_name
 from edue_opt.problem.demand import Demand
-from edue_opt.problem.network import Network, as_id, link_position
+from edue_opt.problem.ids import as_id
+from edue_opt.problem.network import Network, link_position
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,9 @@ def _layout(network: Network) -> Floats:
     from scipy.sparse.csgraph import shortest_path
 
     nodes = len(network.nodes)
-    graph = csr_array((np.ones(len(network.tail)), (network.tail, network.head)), (nodes, nodes))
+    # SciPy before 1.15 takes only 32-bit indices here.
+    ends = network.tail.astype(np.int32), network.head.astype(np.int32)
+    graph = csr_array((np.ones(len(network.tail)), ends), (nodes, nodes))
     refine = nodes <= _REFINED_NODES
     pivots = np.linspace(0, nodes - 1, nodes if refine else _PIVOTS).astype(int)
     hops = shortest_path(graph, directed=False, unweighted=True, indices=pivots).T

@@ -10,7 +10,6 @@ from typing import Any
 from edue_opt.errors import InputError, finite, one_of, suggestion
 from edue_opt.problem.demand import Demand, Pair
 from edue_opt.problem.edits import changed_pair
-from edue_opt.problem.network import Network
 from edue_opt.problem.penalty import PENALTIES
 from edue_opt.problem.scenario import Scenario
 
@@ -121,7 +120,7 @@ def _with_cells(
             changed_pair(old, change) if isinstance(old, Pair) else replace(old, **change)
         )
     if table == "links":
-        return scenario.replace(network=Network(entries, scenario.network.nodes))
+        return scenario.replace(network=scenario.network.with_links(entries))
     if table in ("tolls", "capacities"):
         return scenario.replace(**{table: entries})
     pairs, classes = (entries, demand.classes) if table == "demand" else (demand.pairs, entries)

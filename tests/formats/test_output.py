@@ -90,3 +90,11 @@ def test_the_list_of_our_files_cannot_reach_outside_its_folder(tmp_path):
     record.write_text(json.dumps({"sha256": listed | {"../mine": listed["a"]}}))
     write(tmp_path / "out", "result", {"a": "new"})
     assert contents(tmp_path) == {"mine": "same", "out/a": "new"}
+
+
+def test_output_is_staged_with_the_rights_of_any_other_subfolder(tmp_path):
+    """On Windows, a file keeps the rights of the folder in which it was made."""
+    (tmp_path / "plain").mkdir()
+    with output_folder(tmp_path, "test") as staging:
+        assert staging.parent == tmp_path
+        assert staging.stat().st_mode == (tmp_path / "plain").stat().st_mode

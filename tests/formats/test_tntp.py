@@ -146,3 +146,71 @@ def test_coordinates_are_found_beside_the_network(run, tmp_path, heading):
 def test_bad_input_is_refused_with_its_cause(run, arguments, message):
     with pytest.raises(eo.InputError, match=message):
         run(**arguments)
+
+
+def network(*rows, headings=HEADINGS):
+    """From (length, time, speed) of links in series from node 1 to node 2."""
+    nodes = [1, *range(10, 9 + len(rows)), 2]
+    ends = zip(nodes, nodes[1:], rows, strict=False)
+    return headings + "".join(f"{a} {b} 1900 {x} {t} 0.15 4 {v} ;\n" for a, b, (x, t, v) in ends)
+
+
+ONE_PAIR = "Origin 1\n2 : 80;"
+MISREAD = {
+    "hours": (network((20, 0.25, 80), (9, 0.2, 45)), "min", "--time-unit h", 27),
+    "minutes": (network((20, 15, 80), (9, 12, 45)), "s", "--time-unit min", 27),
+    "feet a minute": (network((9000, 2, 4500), (2200, 1, 2200)), "h", "--time-unit min", 3),
+    "metres at km/h": (network((1500, 108, 50), (900, 72, 45)), "min", "--time-unit s", 3),
+    "seconds, no speeds": (network((3100, 130, 0), (950, 50, 0)), "min", "--time-unit s", 3),
+    "hours, no speeds": (network((20, 0.25, 0), (9, 0.2, 0)), "min", "--time-unit h", 27),
+    "headed": (
+        network((0, 0.25, 0), (0, 0.2, 0), headings="<ORIGINAL HEADER>~ Free Flow Time (hr)\n"),
+        "min",
+        "--time-unit h",
+        27,
+    ),
+    "placeholders": (
+        network(*((k, 1.5, 30) for k in range(1, 11))),
+        "min",
+        "--time-from-speed --time-unit h",
+        110,
+    ),
+}
+
+
+@pytest.mark.parametrize("case", MISREAD)
+def test_a_wrong_time_unit_gets_advice_that_works(run, case):
+    net, unit, flags, minutes = MISREAD[case]
+    warnings = " ".join(run(net, ONE_PAIR, time_unit=unit).warnings)
+    assert flags in warnings and ("--time-from-speed" in warnings) == ("speed" in flags)
+    mended = run(net, ONE_PAIR, time_unit=flags.split()[-1], time_from_speed="speed" in flags)
+    assert 60 * mended.scenario.network.free_flow_h.sum() == pytest.approx(minutes)
+    assert not mended.warnings
+
+
+def test_any_other_unit_is_a_factor(run):
+    imported = run(network((3.2, 5, 0)), ONE_PAIR, time_scale=0.6, length_unit="km")
+    assert imported.scenario.network.links[0].free_flow_min == 3
+    assert "Implied speeds: 64 km/h." in imported.notes
+
+
+def test_tolls_count_once_time_has_a_value_and_are_named_until_then(run):
+    net = "1 2 1900 9 12 0.15 4 45 70 1 ;\n"
+    assert "--value-of-time" in run(net, ONE_PAIR).warnings[0]
+    for imported in (
+        run(net, ONE_PAIR, value_of_time=3000),
+        run(f"<TOLL FACTOR> 0.02\n{net}", ONE_PAIR),
+    ):
+        assert imported.scenario.tolls == (eo.Toll("1", None, 70),)
+        assert imported.scenario.demand.value_of_time[0] == pytest.approx(3000)
+
+
+def test_capacities_that_are_headed_by_the_day_are_doubted(run):
+    net = "<ORIGINAL HEADER>~ Capacity (veh/day)\n" + network((9, 12, 45))
+    assert "--capacity-scale" in run(net, ONE_PAIR).warnings[0]
+
+
+def test_a_flag_closes_the_zones(run):
+    opened = NET.replace("<FIRST THRU NODE> 4", "<NUMBER OF ZONES> 3")
+    scenario = run(opened, "Origin 1\n2 : 80;", zones="closed").scenario
+    assert scenario.paths.link_ids(scenario.network)["1"] == ["3", "4"]

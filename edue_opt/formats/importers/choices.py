@@ -24,11 +24,22 @@ class Choices:
     steps: int = 100
     loading: str = "ltm"
     drop_unreachable: bool = False
+    zones: str | None = None
+    """Whether zones are "open" or "closed" to through traffic. By default, as the files suggest."""
+    value_of_time: float | None = None
+    """An hour's worth in the money of the tolls."""
+    matrix: str | None = None
+    lookup: str | None = None
+    rows: str | None = None
 
     def __post_init__(self) -> None:
         finite("the demand scale", self.demand_scale, above=0)
         finite("the capacity scale", self.capacity_scale, above=0)
         one_of("loading", self.loading, LOADINGS)
+        one_of("zones", self.zones or "open", ("open", "closed"))
+        one_of("rows", self.rows or "origins", ("origins", "destinations"))
+        if self.value_of_time is not None:
+            finite("the value of time", self.value_of_time, above=0)
         start_h, end_h = self.horizon_h or (0, 1)
         TimeGrid(start_h, end_h, self.steps)
         if self.target_arrival_h is not None:

@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from edue_opt.formats.importers.source import counted
+from edue_opt.formats.importers.source import counted, rounded
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.network import DEFAULT_STORAGE, Network
 from edue_opt.problem.time_grid import TimeGrid
 
+USUAL_KPH, USUAL_LINK_MIN = (5.0, 140.0), (0.02, 20.0)
+"""Of the median link."""
 _LONG_LINK_H = 2.0
 _LONG_TRIP_H = 5.0
 _SHORT_TRIP_H = 1 / 60
 _USUAL_CAPACITY_VPH = 50.0, 30_000.0
 _HEAVY_LOAD_H = 1.0
+
+
+def spread(values: Sequence[float] | Floats) -> str:
+    """The least, the median and the greatest."""
+    least, middle, most = (rounded(float(x)) for x in np.percentile(values, [0, 50, 100]))
+    return least if least == most else f"median {middle}, from {least} to {most}"
 
 
 def network_notes(network: Network, loading: str) -> list[str]:
@@ -31,8 +41,9 @@ def network_notes(network: Network, loading: str) -> list[str]:
     ]
     closed = int((~network.through).sum())
     if closed:
-        return [*notes, f"Paths may start or end at {counted(closed, 'zone')}, not pass through."]
-    return [*notes, "Paths may pass through every node."]
+        zones = counted(closed, "zone")
+        return [*notes, f"Paths may start or end at {zones}, not pass through (--zones)."]
+    return [*notes, "Paths may pass through every node (--zones)."]
 
 
 def loading_advice(loading: str, busiest_h: float) -> tuple[str, str] | None:

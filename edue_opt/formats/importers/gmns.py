@@ -2,29 +2,40 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from edue_opt.errors import InputError, finite, one_of
 from edue_opt.formats.importers.choices import Choices
-from edue_opt.formats.importers.gmns_links import gmns_ids, read_links
-from edue_opt.formats.importers.gmns_units import find_units
-from edue_opt.formats.importers.gmns_zones import Zones, guess_demand_ids, zone_nodes
+from edue_opt.formats.importers.gmns_doubts import judge_links
+from edue_opt.formats.importers.gmns_links import Reading, Row, read_links
+from edue_opt.formats.importers.gmns_movements import read_movements
+from edue_opt.formats.importers.gmns_periods import DAYS, read_periods
+from edue_opt.formats.importers.gmns_table import gmns_table
+from edue_opt.formats.importers.gmns_units import find_units, read_config
+from edue_opt.formats.importers.gmns_uses import Uses
+from edue_opt.formats.importers.gmns_zones import (
+    Zones,
+    find_centroids,
+    guess_demand_ids,
+    zone_nodes,
+)
 from edue_opt.formats.importers.recipe import Imported, make_scenario
-from edue_opt.formats.importers.source import Source
-from edue_opt.formats.table import read_table
+from edue_opt.formats.importers.source import CLOSED, Source, listed
+from edue_opt.formats.importers.trip_table import plain_ids, read_trips
 from edue_opt.formats.text import PathLike
 from edue_opt.problem.limits import MAX_LINKS
-from edue_opt.problem.network import Node, as_id
+from edue_opt.problem.network import Node
 
-_MAX_DEMAND_ROWS = 10_000_000
-_DEMAND_ALIASES = (
-    dict.fromkeys(("orig_taz", "origin", "from_zone_id", "o_zone", "o_taz"), "o_zone_id")
-    | dict.fromkeys(("dest_taz", "destination", "to_zone_id", "d_zone", "d_taz"), "d_zone_id")
-    | dict.fromkeys(("total", "trips", "demand", "flow"), "volume")
-)
+_DATA = (".csv", ".xlsx", ".omx", ".yml", ".yaml")
+_LINK_REMEDIES = {
+    "infinite capacity": "--default-capacity fills in a capacity.",
+    "infinite free-flow": "--default-speed fills in a speed.",
+    CLOSED: "--uses names the uses to import.",
+}
 
 
 def import_gmns(
@@ -37,6 +48,11 @@ def import_gmns(
     capacity_per: str = "lane",
     default_speed: float | None = None,
     default_capacity: float | None = None,
+    uses: Iterable[str] | None = None,
+    movements: str = "by-node",
+    day: str = "tuesday",
+    ignore_vdf: bool = False,
+    use_dir_flag: bool = False,
     **options: Any,
 ) -> Imported:
     """A scenario from a folder with ``link.csv``, ``node.csv`` and ``demand.csv``.
@@ -49,6 +65,11 @@ def import_gmns(
         capacity_per: "lane", as in the specification, or "link".
         default_speed: For links that have none, in the unit of the others.
         default_capacity: Likewise.
+        uses: The allowed uses that admit the travellers. By default, those of a car.
+        movements: Unlisted turns are banned "by-node", or only "by-link" listed; or "ignore".
+        day: Whose capacities and tolls by time of day to take: "monday" and so on, or "holiday".
+        ignore_vdf: Leave ``VDF_fftt1`` and ``VDF_cap1`` out.
+        use_dir_flag: Where ``directed`` is blank, a ``dir_flag`` of 0 or 2 means both ways.
         options: As for ``import_tntp``.
     """
     choices, home = Choices(**options), Path(folder)
@@ -56,75 +77,103 @@ def import_gmns(
     for name, default in (("speed", default_speed), ("capacity", default_capacity)):
         if default is not None:
             finite(f"the default {name}", default, above=0)
+    one_of("movements", movements, ("by-node", "by-link", "ignore"))
+    day = one_of("day", str(day).lower(), DAYS)
     if not home.is_dir():
         raise InputError(f"{home} is not a folder. Name the folder that holds link.csv.")
     files = {path.name.lower(): path for path in sorted(home.iterdir())}
     if "link.csv" not in files:
         raise InputError(f"{home} holds no link.csv. Name the folder of a GMNS network.")
-    demand = files.get("demand.csv") if demand_file is None else Path(demand_file)
-    if demand is None:
-        raise InputError(
-            f"{home} holds no demand.csv, and GMNS itself has no trips. "
-            "Name a table of o_zone_id, d_zone_id, volume with --demand."
-        )
+    demand = _demand_file(home, files) if demand_file is None else Path(demand_file)
+    unit_remedy = "Check --length-unit and --speed-unit."
     source = Source(
-        name=home.resolve().name,
-        network_file=str(files["link.csv"]),
-        trips_file=str(demand),
-        unit_remedy="Check --length-unit and --speed-unit.",
-        link_remedy="--default-speed and --default-capacity fill in what links lack.",
-    )
-    units = find_units(files.get("config.csv"), length_unit, speed_unit)
-    read_links(source, files["link.csv"], units, per_lane, default_speed, default_capacity)
-    zones = _read_nodes(source, files["node.csv"]) if "node.csv" in files else {}
-    _read_demand(source, demand, zones, demand_ids)
+        home.resolve().name, str(files["link.csv"]), str(demand), unit_remedy, _LINK_REMEDIES,
+        choices.capacity_scale,
+    )  # fmt: skip
+    config = read_config(files.pop("config.csv", None))
+    source.currency, units = config.get("currency", ""), find_units(config, length_unit, speed_unit)
+    reading = Reading(units, per_lane, default_speed, default_capacity, ignore_vdf, use_dir_flag)
+    admitted = Uses(source, files.pop("use_group.csv", None), uses)
+    rows, left_out = read_links(source, files.pop("link.csv"), reading, admitted)
+    zones = _read_nodes(source, files.pop("node.csv")) if "node.csv" in files else {}
+    entries, names_nodes = read_trips(source, demand, choices)
+    named = list(dict.fromkeys(end for *ends, _ in entries for end in ends))
+    if demand_ids is None:
+        demand_ids = "nodes" if names_nodes else guess_demand_ids(source, named, zones)
+    by_zone = one_of("demand_ids", demand_ids, ("zones", "nodes")) == "zones"
+    zones, rows = _mark_zones(source, rows, zones if by_zone else {name: [name] for name in named})
+    judge_links(source, rows, reading)
+    if movements != "ignore" and "movement.csv" in files:
+        path, by_link = files.pop("movement.csv"), movements == "by-link"
+        read_movements(source, path, rows, left_out, admitted, by_link)
+    if "link_tod.csv" in files:
+        tables = files.pop("link_tod.csv"), files.pop("time_set_definitions.csv", None)
+        read_periods(source, *tables, (rows, left_out), reading, admitted, day)
+    admitted.report(source)
+    _name_unused(source, [path for path in files.values() if path.resolve() != demand.resolve()])
+    node_of = zone_nodes(source, named, zones) if by_zone else {name: name for name in named}
+    meaning = "the zone_id of nodes" if by_zone else "nodes"
+    source.notes.append(f"The demand's ids are read as {meaning} (--demand-ids).")
+    source.add_trips((node_of[a], node_of[b], trips) for a, b, trips in entries)
     return make_scenario(source, choices)
 
 
-def _read_nodes(source: Source, path: Path) -> Zones:
-    """Each zone's nodes: its centroids if it has any, else all."""
-    words, place = ("node_id", "zone_id", "node_type"), ("x_coord", "y_coord")
-    table = read_table(
-        path, words[:1], words[1:] + place, text=words, max_rows=4 * MAX_LINKS, check_spelling=False
+def _demand_file(home: Path, files: dict[str, Path]) -> Path:
+    for suffix in _DATA[:3]:
+        if f"demand{suffix}" in files:
+            return files[f"demand{suffix}"]
+    raise InputError(
+        f"{home} holds no demand.csv, and GMNS itself has no trips. "
+        "Name a table of o_zone_id, d_zone_id, volume, or a matrix, with --demand."
     )
-    through = ["centroid" not in kind.lower() for kind in table.texts("node_type")]
+
+
+def _read_nodes(source: Source, path: Path) -> Zones:
+    """Each zone's nodes."""
+    words, place = ("zone_id", "node_type", "is_centroid"), ("x_coord", "y_coord")
+    table = gmns_table(source, path, ("node_id",), words, place, max_rows=4 * MAX_LINKS)
     x, y = (table.numbers(name, optional=True) for name in place)
-    nodes = table.build(Node, gmns_ids(table, "node_id"), x, y, through)
-    zones: Zones = defaultdict(list)
-    for row, (node, zone) in enumerate(zip(nodes, gmns_ids(table, "zone_id"), strict=True)):
+    nodes, zones = table.build(Node, plain_ids(table, "node_id"), x, y), defaultdict(list)
+    facts = plain_ids(table, "zone_id"), table.texts("node_type"), table.truths("is_centroid")
+    for row, (node, zone, kind, is_centroid) in enumerate(zip(nodes, *facts, strict=True)):
         if source.nodes.setdefault(node.node_id, node) is not node:
             raise table.error(row, f"node {node.node_id!r} is listed twice. Remove one.")
+        if is_centroid or "centroid" in kind.lower():
+            source.centroids.add(node.node_id)
         if zone:
             zones[zone].append(node.node_id)
-    return {
-        zone: [name for name in members if not source.nodes[name].through] or members
+    return dict(zones)
+
+
+def _mark_zones(source: Source, rows: Sequence[Row], zones: Zones) -> tuple[Zones, list[Row]]:
+    """Each zone's centroids, or else all its nodes; and the rows, with all connectors marked."""
+    if any(row.is_connector for row in rows):
+        find_centroids(source, rows, {node for members in zones.values() for node in members})
+    else:
+        find_centroids(
+            source, rows, {members[0] for members in zones.values() if len(members) == 1}
+        )
+    zones = {
+        zone: [name for name in members if name in source.centroids] or members
         for zone, members in zones.items()
     }
+    source.zones = source.centroids | {
+        members[0] for members in zones.values() if len(members) == 1
+    }
+    closed = source.centroids | source.likely_centroids
+    return zones, [
+        row if closed.isdisjoint(row.ends) else replace(row, is_connector=True) for row in rows
+    ]
 
 
-def _read_demand(source: Source, path: Path, zones: Zones, kind: str | None) -> None:
-    by_zone, by_node = ("o_zone_id", "d_zone_id"), ("o_node_id", "d_node_id")
-    table = read_table(
-        path, ("volume",), by_zone + by_node, text=by_zone + by_node,
-        aliases=_DEMAND_ALIASES, max_rows=_MAX_DEMAND_ROWS, check_spelling=False,
-    )  # fmt: skip
-    columns = next((c for c in (by_zone, by_node) if set(c) <= table.columns.keys()), None)
-    if columns is None:
-        raise InputError(f"{path} lacks the column o_zone_id or d_zone_id. Add or rename it.")
-
-    def entry(origin: str, destination: str, trips: float) -> tuple[str, str, float]:
-        if not 0 <= trips < math.inf:
-            raise InputError(f"volume is {trips:g}. Give a finite number of at least 0.")
-        return as_id(columns[0], origin), as_id(columns[1], destination), trips
-
-    entries = table.build(entry, *(gmns_ids(table, c) for c in columns), table.numbers("volume"))
-    named = dict.fromkeys(end for *ends, trips in entries if trips > 0 for end in ends)
-    if kind is None:
-        kind = "nodes" if columns is by_node else guess_demand_ids(source, list(named), zones)
-    if one_of("demand_ids", kind, ("zones", "nodes")) == "nodes":
-        source.notes.append("The demand's ids are read as nodes (--demand-ids).")
-        source.add_trips(entries)
-        return
-    source.notes.append("The demand's ids are read as the zone_id of nodes (--demand-ids).")
-    node_of = zone_nodes(source, list(named), zones)
-    source.add_trips((node_of[a], node_of[b], trips) for a, b, trips in entries if trips > 0)
+def _name_unused(source: Source, files: list[Path]) -> None:
+    """Those about lanes, signals, times of day or more trips could change the answer."""
+    names = [path.name for path in files if path.suffix.lower() in _DATA and path.is_file()]
+    words = ("demand", "movement", "_tod", "segment", "toll", "signal")
+    weighty = [name for name in names if any(word in name.lower() for word in words)]
+    if weighty:
+        source.warnings.append(
+            f"These files could change the answer, and are not used: {listed(weighty)}."
+        )
+    if others := [name for name in names if name not in weighty]:
+        source.notes.append(f"These files are not used: {listed(others)}.")

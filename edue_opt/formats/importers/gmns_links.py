@@ -4,23 +4,30 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
-from statistics import median
 
-from edue_opt.formats.importers.gmns_units import METRES, Units
-from edue_opt.formats.importers.source import Source, counted
-from edue_opt.formats.table import Table, read_table
+from edue_opt.formats.importers.gmns_table import gmns_table
+from edue_opt.formats.importers.gmns_units import Units
+from edue_opt.formats.importers.gmns_uses import Uses
+from edue_opt.formats.importers.source import CLOSED, Source, counted
+from edue_opt.formats.importers.trip_table import plain_ids
+from edue_opt.problem.ids import as_id
 from edue_opt.problem.limits import MAX_LINKS
-from edue_opt.problem.network import as_id
+from edue_opt.problem.network import Link
 
 _ENDS = ("from_node_id", "to_node_id")
-_TEXT = ("link_id", "directed", "allowed_uses")
-_NUMBERS = ("length", "free_speed", "capacity", "lanes", "vdf_fftt1", "vdf_cap1")
-_ALIASES = {"vdf_fftt": "vdf_fftt1", "vdf_cap": "vdf_cap1", "number_of_lanes": "lanes"}
-_NOT_CARS = re.compile(
-    r"(?:\W*\b(?:walk|w|ped|pedestrian|bike|b|bicycle|bus|rail|transit|none))+\W*"
+_KINDS = ("link_type_name", "facility_type", "link_type")
+_TEXT = ("link_id", "directed", "dir_flag", "allowed_uses", "name", "is_connector", *_KINDS)
+_NUMBERS = ("length", "free_speed", "capacity", "lanes", "vdf_fftt1", "vdf_cap1", "toll")
+_ALIASES = {
+    "vdf_fftt": "vdf_fftt1", "vdf_cap": "vdf_cap1", "number_of_lanes": "lanes",
+    "allowed_use": "allowed_uses", "vdf_toll": "toll", "vdf_toll1": "toll",
+}  # fmt: skip
+_NO_ROAD = re.compile(
+    r"footway|cycleway|sidewalk|crosswalk|bikeway|steps|pedestrian|railway|aeroway"
 )
-_USUAL_LINK_MIN = 0.02, 20.0
+_CONNECTOR = re.compile(r"connector|centroid", re.I)
 
 _NOTES = {
     "time": "VDF_fftt1 gives the free-flow minutes of {}, in place of length / free_speed.",
@@ -35,92 +42,140 @@ _NOTES = {
 }
 
 
-def gmns_ids(table: Table, column: str) -> list[str]:
-    """A column of ids. pandas writes whole numbers as 1.0, 2.0, … if a blank is among them."""
-    ids = table.texts(column)
-    return [name[:-2] if name.endswith(".0") and name[:-2].isdecimal() else name for name in ids]
+@dataclass(frozen=True)
+class Reading:
+    """How the user wants the table read."""
+
+    units: Units
+    per_lane: bool
+    default_speed: float | None
+    default_capacity: float | None
+    ignore_vdf: bool
+    use_dir_flag: bool
+
+
+@dataclass(frozen=True)
+class Row:
+    """What the file says of a link that was kept."""
+
+    name: str
+    links: tuple[Link, ...]
+    """Two if it runs both ways."""
+    kind: str
+    is_connector: bool
+    length: float | None
+    speed: float | None
+    capacity: float | None
+    lanes: float | None
+    stated_min: float | None
+    stated_vph: float | None
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        """Its two nodes."""
+        return self.links[0].from_node, self.links[0].to_node
 
 
 def read_links(
-    source: Source,
-    path: Path,
-    units: Units,
-    per_lane: bool,
-    default_speed: float | None,
-    default_capacity: float | None,
-) -> None:
-    """Add the links that cars can use to ``source``, and notes on what was assumed."""
-    table = read_table(
-        path, _ENDS, _TEXT + _NUMBERS,
-        text=_ENDS + _TEXT, aliases=_ALIASES, max_rows=MAX_LINKS, check_spelling=False,
-    )  # fmt: skip
-    tally: Counter[str] = Counter()
+    source: Source, path: Path, reading: Reading, uses: Uses
+) -> tuple[list[Row], set[str]]:
+    """Add the links that cars can use to ``source``. Returns their rows, and the others' ids."""
+    table = gmns_table(source, path, _ENDS, _TEXT, _NUMBERS, aliases=_ALIASES, max_rows=MAX_LINKS)
     ends = table.build(
-        lambda *nodes: tuple(map(as_id, _ENDS, nodes)), *(gmns_ids(table, end) for end in _ENDS)
+        lambda *nodes: tuple(map(as_id, _ENDS, nodes)), *(plain_ids(table, end) for end in _ENDS)
     )
-    rows = zip(
-        table.lines,
-        ends,
-        _minutes(table, units, default_speed, tally),
-        _capacities(table, per_lane, default_capacity, tally),
-        table.truths("directed"),
-        table.texts("link_id"),
-        table.texts("allowed_uses"),
-        strict=True,
-    )
-    taken: Counter[str] = Counter()
-    for number, (line, (tail, head), minutes, capacity, directed, name, uses) in enumerate(rows, 1):
-        if _NOT_CARS.fullmatch(uses.lower()):
-            source.unusable["closed to cars"].append(line)
-            continue
-        plain = "_".join(name.split()) or str(number)
-        tally.update(spaces=len(name.split()) > 1, unstated=directed is None)
-        source.add_link(line, (_unique(plain, taken, tally), tail, head), capacity, minutes)
-        if directed is False:
-            tally["two-way"] += 1
-            back = _unique(f"{plain}-reverse", taken, tally), head, tail
-            source.add_link(line, back, capacity, minutes)
-    basis = "per lane" if per_lane else "for the whole link"
-    source.notes += [units.note, f"capacity is in vehicles an hour {basis} (--capacity-per)."]
-    source.notes += [
-        note.format(counted(tally[k], "link")) for k, note in _NOTES.items() if tally[k]
+    kinds = [
+        " ".join(filter(None, own)).lower() for own in zip(*map(table.texts, _KINDS), strict=True)
     ]
-    _suggest_units(source, units)
+    rows = zip(
+        table.lines, ends, plain_ids(table, "link_id"), kinds, table.truths("directed"),
+        plain_ids(table, "dir_flag"), table.texts("allowed_uses"), table.texts("name"),
+        table.truths("is_connector"), *(table.numbers(name, optional=True) for name in _NUMBERS),
+        strict=True,
+    )  # fmt: skip
+    kept, left_out, tally, taken, flagged = [], set(), Counter[str](), Counter[str](), []
+    for number, row in enumerate(rows, 1):
+        line, (tail, head), name, kind, directed, dir_flag, allowed, title, connects = row[:9]
+        length, speed, capacity, lanes, stated_min, stated_vph, toll = row[9:]
+        own, count = Counter[str](), len(source.links)
+        if reading.ignore_vdf:
+            stated_min = stated_vph = None
+        if not uses.admit(allowed) or (not allowed and _NO_ROAD.search(kind)):
+            source.unusable[CLOSED].append(line)
+            left_out.add(name)
+            continue
+        if directed is None and dir_flag in ("0", "2"):
+            directed = False if reading.use_dir_flag else None
+            flagged += [(tail, head)] * (not reading.use_dir_flag)
+        minutes = _minutes(stated_min, length, speed, reading, own)
+        vph = _capacity(stated_vph, capacity, lanes, reading, own)
+        plain = "_".join(name.split()) or str(number)
+        source.add_link(line, (_unique(plain, taken, own), tail, head), vph, minutes)
+        if len(source.links) == count:
+            left_out.add(name)
+            continue
+        if directed is False:
+            source.add_link(
+                line, (_unique(f"{plain}-reverse", taken, own), head, tail), vph, minutes
+            )
+        own.update(
+            {
+                "spaces": len(name.split()) > 1,
+                "unstated": directed is None,
+                "two-way": directed is False,
+            }
+        )
+        tally.update(own)
+        is_connector = bool(connects or _CONNECTOR.search(kind) or "centroid" in title.lower())
+        facts = length, speed or reading.default_speed, capacity, lanes, stated_min, stated_vph
+        kept.append(Row(name, tuple(source.links[count:]), kind, is_connector, *facts))
+        for link in kept[-1].links if toll else ():
+            source.add_toll(table.error, number - 1, link.link_id, toll)
+    basis = "per lane" if reading.per_lane else "for the whole link"
+    source.notes += [
+        reading.units.note,
+        f"capacity is in vehicles an hour {basis} (--capacity-per).",
+    ]
+    source.notes += [
+        text.format(counted(tally[k], "link")) for k, text in _NOTES.items() if tally[k]
+    ]
+    _doubt_directions(source, flagged)
+    return kept, left_out
 
 
 def _minutes(
-    table: Table, units: Units, default_speed: float | None, tally: Counter[str]
-) -> list[float | None]:
-    found = []
-    columns = (table.numbers(name, optional=True) for name in ("vdf_fftt1", "length", "free_speed"))
-    for stated, length, speed in zip(*columns, strict=True):
-        if not stated and length and not speed and default_speed:
-            speed = default_speed
-            tally["default speed"] += 1
-        tally["time"] += bool(stated)
-        if stated or not (length and speed):
-            found.append(stated or (0.0 if length == 0 else stated))
-        else:
-            found.append(units.minutes * length / speed)
-    return found
+    stated: float | None,
+    length: float | None,
+    speed: float | None,
+    reading: Reading,
+    tally: Counter[str],
+) -> float | None:
+    if stated:
+        tally["time"] += 1
+        return stated
+    if length and not speed and reading.default_speed:
+        speed = reading.default_speed
+        tally["default speed"] += 1
+    if length and speed:
+        return reading.units.minutes * length / speed
+    return 0.0 if length == 0 else stated
 
 
-def _capacities(
-    table: Table, per_lane: bool, default: float | None, tally: Counter[str]
-) -> list[float | None]:
-    found = []
-    columns = (table.numbers(name, optional=True) for name in ("vdf_cap1", "capacity", "lanes"))
-    for stated, capacity, lanes in zip(*columns, strict=True):
-        if stated:
-            tally["capacity"] += 1
-            found.append(stated)
-            continue
-        if not capacity and default:
-            capacity = default
-            tally["default capacity"] += 1
-        tally["lanes"] += per_lane and lanes is None
-        found.append(capacity and capacity * (lanes if per_lane and lanes is not None else 1))
-    return found
+def _capacity(
+    stated: float | None,
+    capacity: float | None,
+    lanes: float | None,
+    reading: Reading,
+    tally: Counter[str],
+) -> float | None:
+    if stated:
+        tally["capacity"] += 1
+        return stated
+    if not capacity and reading.default_capacity:
+        capacity = reading.default_capacity
+        tally["default capacity"] += 1
+    tally["lanes"] += reading.per_lane and lanes is None
+    return capacity and capacity * (lanes if reading.per_lane and lanes is not None else 1)
 
 
 def _unique(name: str, taken: Counter[str], tally: Counter[str]) -> str:
@@ -131,15 +186,11 @@ def _unique(name: str, taken: Counter[str], tally: Counter[str]) -> str:
     return _unique(f"{name}-{taken[name]}", taken, Counter())
 
 
-def _suggest_units(source: Source, units: Units) -> None:
-    """If the times are implausible, these are the units of length that would mend them."""
-    times = [link.free_flow_min for link in source.links if link.free_flow_min > 0]
-    typical = median(times) / METRES[units.length] if times else 0.0
-    least, most = _USUAL_LINK_MIN
-    better = [unit for unit, metres in METRES.items() if least < typical * metres < most]
-    if better and units.length not in better:
-        options = (f"--length-unit {u} ({typical * METRES[u]:.2g} min)" for u in reversed(better))
-        source.unit_remedy = (
-            f"The lengths may not be in {units.length}. The median link takes {median(times):,.3g} "
-            f"min; try {' or '.join(options)}."
+def _doubt_directions(source: Source, flagged: list[tuple[str, str]]) -> None:
+    """The specification's dir_flag is about geometry, but some tools mean both ways by 0 or 2."""
+    joined = {(link.from_node, link.to_node) for link in source.links}
+    if lone := sum(ends in joined and ends[::-1] not in joined for ends in flagged):
+        source.doubts.append(
+            f"dir_flag is 0 or 2 on {counted(lone, 'link')} with no value for directed and no way "
+            "back. They are read as one-way. If they run both ways, add --use-dir-flag."
         )

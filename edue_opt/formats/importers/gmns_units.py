@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edue_opt.errors import InputError, suggestion
+from edue_opt.formats.importers.trip_table import MISSING
 from edue_opt.formats.table import read_table
 
 METRES = {"mile": 1609.344, "km": 1000.0, "m": 1.0, "ft": 0.3048}
 METRES_PER_HOUR = {"mph": 1609.344, "kph": 1000.0, "m/s": 3600.0, "ft/s": 1097.28}
+METRIC = ("km", "m", "kph", "m/s")
 _SPELLINGS = {
     "mile": r"mi|miles?",
     "km": r"kms?|kilomet(er|re)s?",
@@ -29,7 +31,10 @@ class Units:
 
     length: str
     speed: str
-    note: str
+    note: str = ""
+    speed_is_stated: bool = False
+    are_settled: bool = False
+    """Whether one source gave both: the user, or the file."""
 
     @property
     def minutes(self) -> float:
@@ -37,33 +42,36 @@ class Units:
         return 60 * METRES[self.length] / METRES_PER_HOUR[self.speed]
 
 
-def find_units(config: Path | None, length: str | None, speed: str | None) -> Units:
+def find_units(stated: dict[str, str], length: str | None, speed: str | None) -> Units:
     """Each of the two units is settled on its own."""
-    stated = _stated(config) if config is not None and None in (length, speed) else {}
     found = []
     for flag, given, column, known in (
         ("--length-unit", length, "long_length", METRES),
         ("--speed-unit", speed, "speed", METRES_PER_HOUR),
     ):
         if given is not None:
-            found.append((_unit(given, known, flag, ""), "as given"))
+            found.append((unit_named(given, known, flag, ""), "as given"))
         elif stated.get(column):
-            unit = _unit(stated[column], known, f"{config}: {column}", f" Or give {flag}.")
+            unit = unit_named(stated[column], known, f"config.csv: {column}", f" Or give {flag}.")
             found.append((unit, "from config.csv"))
         else:
             found.append((next(iter(known)), f"assumed; see {flag}"))
     (length, length_source), (speed, speed_source) = found
     note = f"Lengths are in {length} ({length_source}) and speeds in {speed} ({speed_source})."
-    return Units(length, speed, note)
+    is_stated = not speed_source.startswith("assumed")
+    return Units(length, speed, note, is_stated, is_stated and length_source == speed_source)
 
 
-def _stated(config: Path) -> dict[str, str]:
-    columns = ("dataset_name", "short_length", "long_length", "speed")
-    table = read_table(config, (), columns, text=columns, check_spelling=False)
+def read_config(config: Path | None) -> dict[str, str]:
+    """What it says of units and money."""
+    if config is None:
+        return {}
+    columns = ("dataset_name", "short_length", "long_length", "speed", "currency")
+    table = read_table(config, (), columns, text=columns, check_spelling=False, missing=MISSING)
     return {name: table.texts(name)[0] for name in columns} if len(table) else {}
 
 
-def _unit(written: str, known: dict[str, float], place: str, remedy: str) -> str:
+def unit_named(written: str, known: dict[str, float], place: str, remedy: str) -> str:
     for unit in known:
         if re.fullmatch(_SPELLINGS[unit], re.sub(r"[\s_.]", "", written.lower())):
             return unit

@@ -3,13 +3,51 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
+from edue_opt.formats.importers.gmns_links import Row
 from edue_opt.formats.importers.source import Source, counted
 from edue_opt.problem.network import Link, Node
 
 Zones = dict[str, list[str]]
 """Each zone's nodes: its centroids if it has any, else all."""
+
+
+def find_centroids(source: Source, rows: Sequence[Row], candidates: set[str]) -> None:
+    """Of some nodes that stand for zones, those that only connectors touch.
+
+    If no link is called a connector, they may still look like some.
+    """
+    touching: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        for end in row.ends:
+            touching[end].append(row)
+    zones = candidates & touching.keys()
+    if any(row.is_connector for row in rows):
+        source.centroids |= {
+            node for node in zones if all(row.is_connector for row in touching[node])
+        }
+        return
+    zones -= source.centroids
+    at_zones = [row for node in zones for row in touching[node]]
+    every = zones | source.centroids
+    roads = [row for row in rows if every.isdisjoint(row.ends)]
+    if not roads or len(at_zones) > 1.1 * len(set(map(id, at_zones))):  # zones border on each other
+        return
+    kinds, widest = {row.kind for row in roads}, max(row.links[0].capacity_vph for row in roads)
+    numbers = [(int(node), node in zones) for node in touching if node.isdecimal()]
+    come_first = 2 < len(zones) < len(numbers) == len(touching) and all(
+        is_zone for _, is_zone in sorted(numbers)[: len(zones)]
+    )
+
+    def is_odd(row: Row) -> bool:
+        link = row.links[0]
+        return row.kind not in kinds or link.capacity_vph > widest or link.free_flow_min == 0
+
+    source.likely_centroids = {
+        node for node in zones if come_first or all(map(is_odd, touching[node]))
+    }
 
 
 def guess_demand_ids(source: Source, named: list[str], zones: Zones) -> str:
@@ -45,8 +83,9 @@ def zone_nodes(source: Source, named: list[str], zones: Zones) -> dict[str, str]
         if len(members) > 1:
             added += 1
             source.nodes[centre] = _centre(centre, members)
+            source.added_nodes.add(centre)
             for node in members:
-                if node.through:
+                if node.node_id not in source.centroids:
                     source.links += _connectors(centre, node.node_id, capacity[node.node_id])
                 else:  # a path could not pass from a connector through a centroid
                     merged[node.node_id] = centre
@@ -83,4 +122,12 @@ def _merge(source: Source, merged: dict[str, str]) -> None:
             links.append(replace(link, from_node=tail, to_node=head))
     if inside := len(source.links) - len(links):
         source.notes.append(f"Left out {counted(inside, 'link')} between centroids of one zone.")
-    source.links = links
+    source.links, kept = links, {link.link_id for link in links}
+    closed = {link.link_id for link in links if link.to_node in merged.values()}
+    source.banned_turns = [
+        turn
+        for turn in source.banned_turns
+        if {turn.from_link, turn.to_link} <= kept and turn.from_link not in closed
+    ]
+    source.tolls = [toll for toll in source.tolls if toll.link_id in kept]
+    source.periods = [period for period in source.periods if period.link_id in kept]

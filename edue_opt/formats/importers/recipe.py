@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 
 from edue_opt.errors import InputError
 from edue_opt.formats.importers.choices import Choices
+from edue_opt.formats.importers.closing import routed
 from edue_opt.formats.importers.doubts import (
     doubts_on_horizon,
     doubts_on_times,
@@ -17,21 +17,21 @@ from edue_opt.formats.importers.doubts import (
     loading_advice,
     network_notes,
 )
-from edue_opt.formats.importers.source import Source, counted
+from edue_opt.formats.importers.source import Source, counted, rounded
 from edue_opt.problem.arrays import Floats, sum_by
-from edue_opt.problem.demand import Pair
+from edue_opt.problem.capacities import CapacityPeriod
+from edue_opt.problem.classes import TravellerClass
+from edue_opt.problem.demand import Demand, Pair
 from edue_opt.problem.limits import MAX_PAIRS, check_cells, check_size
-from edue_opt.problem.network import Network
-from edue_opt.problem.paths import PathSet, numbered_paths
 from edue_opt.problem.penalty import QuadraticPenalty
 from edue_opt.problem.scenario import Scenario
-from edue_opt.problem.shortest import shortest_routes
 from edue_opt.problem.time_grid import TimeGrid
 
 _EARLY_SHARE = 0.6
 """Of the time in which people arrive, this much lies before the target."""
 _ARRIVAL_SPAN_H = 4.0, 12.0
 _LEAST_REFERENCE_H = 1 / 60
+_MORNING_H, _USUAL_VALUE_OF_TIME = 8.0, 15.0
 
 
 @dataclass(frozen=True)
@@ -48,26 +48,31 @@ class Imported:
 def make_scenario(source: Source, choices: Choices) -> Imported:
     """The scenario leaves its paths to the solver."""
     if not source.links:
-        remedy = f"{source.describe_unusable()} {source.link_remedy}" if source.unusable else ""
-        raise InputError(f"{source.network_file} has no usable link. {remedy or 'Add some.'}")
+        remedy = source.describe_unusable() if source.unusable else "Add some."
+        raise InputError(f"{source.network_file} has no usable link. {remedy}")
     if source.unusable:
-        source.warnings.append(f"{source.describe_unusable()} {source.link_remedy}")
-    scale = choices.capacity_scale
-    links = [replace(link, capacity_vph=scale * link.capacity_vph) for link in source.links]
+        source.warnings.append(source.describe_unusable())
+    links, periods, scale = source.links, source.periods, choices.capacity_scale
     if scale != 1:
+        links = [replace(link, capacity_vph=scale * link.capacity_vph) for link in links]
+        periods = [replace(own, capacity_vph=scale * own.capacity_vph) for own in periods]
         source.notes.append(f"Capacities are multiplied by {scale:g}.")
-    network = Network(links, source.nodes.values())
-    ends, paths = _routes(source, network, _between_zones(source, choices), choices)
+    network, ends, paths = routed(source, links, _between_zones(source, choices), choices)
     trips = choices.demand_scale * np.array([source.trips[pair] for pair in ends])
     free_flow_h = paths.total(network.free_flow_h)
     flow = sum_by(paths.links, np.repeat(trips, np.diff(paths.start)), len(network.links))
     busiest_h = float((flow / network.capacity_vph).max())
+    has_clock = periods or any(toll.time_h is not None for toll in source.tolls)
+    if has_clock and choices.horizon_h is None and choices.target_arrival_h is None:
+        choices = replace(choices, target_arrival_h=_MORNING_H)
     time, target_h = _times(choices, float(free_flow_h.max()), busiest_h)
 
     penalty = _penalty(min(busiest_h, time.length_h))
     source.notes += network_notes(network, choices.loading)
     pairs = _pairs(source, choices, ends, trips, free_flow_h, target_h)
     source.notes += [
+        f"The mean trip takes {rounded(60 * np.average(free_flow_h, weights=trips))} min at free "
+        "flow.",
         f"Departures run from {time.start_h:g} to {time.end_h:g} h in {time.steps} steps, and "
         f"everyone wants to arrive at {target_h:g} h (--horizon, --steps, --target-arrival).",
         f"The penalty is quadratic, with early = {penalty.early} and late = {penalty.late}.",
@@ -79,17 +84,18 @@ def make_scenario(source: Source, choices: Choices) -> Imported:
     advised, reason = loading_advice(choices.loading, load_h) or (None, None)
     source.notes += [reason] if reason else []
     scenario = Scenario(
-        network, pairs, time, penalty, paths,
+        network, _demand(source, choices, pairs), time, penalty, paths,
         find_paths=True, loading=choices.loading, name=source.name,
+        tolls=source.tolls, capacities=_periods_within(source, periods, time),
     )  # fmt: skip
-    return Imported(scenario, tuple(source.notes), tuple(source.warnings), advised)
+    return Imported(scenario, tuple(source.notes), (*source.warnings, *source.doubts), advised)
 
 
 def _between_zones(source: Source, choices: Choices) -> list[tuple[str, str]]:
     ends = [pair for pair in source.trips if pair[0] != pair[1]]
     if inside := [trips for (a, b), trips in source.trips.items() if a == b]:
         source.notes.append(
-            f"Left out {_trips(sum(inside))} intrazonal trips in {counted(len(inside), 'zone')}: "
+            f"Left out {rounded(sum(inside))} intrazonal trips in {counted(len(inside), 'zone')}: "
             "they use no road."
         )
     if not ends:
@@ -99,32 +105,35 @@ def _between_zones(source: Source, choices: Choices) -> list[tuple[str, str]]:
     return ends
 
 
-def _routes(
-    source: Source, network: Network, ends: list[tuple[str, str]], choices: Choices
-) -> tuple[list[tuple[str, str]], PathSet]:
-    """The pairs that have a route, and the quickest route of each."""
-    index = network.node_index
-    known = [(a, b) for a, b in ends if a in index and b in index]
-    places = np.array([(index[a], index[b]) for a, b in known], dtype=int).reshape(-1, 2)
-    found = zip(known, shortest_routes(network, places[:, 0], places[:, 1]), strict=True)
-    routes = {pair: route for pair, route in found if route}
-    if lost := [pair for pair in ends if pair not in routes]:
-        trips = _trips(sum(source.trips[pair] for pair in lost))
-        what = f"{len(lost):,} of {counted(len(ends), 'pair')} ({trips} trips)"
-        why = f"first {' → '.join(lost[0])}"
-        if off := [node for node in dict.fromkeys(chain(*lost)) if node not in index]:
-            why += f"; no usable link touches {counted(len(off), 'zone')}, such as {off[0]}"
-        if not routes or not choices.drop_unreachable:
-            causes = f"{source.describe_unusable()} {source.link_remedy} " * bool(source.unusable)
-            remedy = "--drop-unreachable leaves those pairs out." if routes else ""
-            raise InputError(
-                f"{source.trips_file}: there is no route for {what}: {why}. "
-                f"{causes}{remedy or 'Check that the files belong together.'}"
-            )
-        source.warnings.append(f"Left out {what} with no route: {why}.")
-    lengths = np.array([len(route) for route in routes.values()])
-    links = np.array([link for route in routes.values() for link in route])
-    return list(routes), numbered_paths(np.arange(len(routes)), lengths, links)
+def _demand(source: Source, choices: Choices, pairs: list[Pair]) -> Demand:
+    """Tolls are in money, so with any the travellers form a class with a value of time."""
+    value = choices.value_of_time
+    if source.tolls:
+        cents = 100 if "cent" in source.currency.lower() else 1
+        value, tolls = value or cents * _USUAL_VALUE_OF_TIME, [toll.toll for toll in source.tolls]
+        links, money = len({toll.link_id for toll in source.tolls}), f" {source.currency}".rstrip()
+        (source.notes if choices.value_of_time else source.warnings).append(
+            f"Tolls are charged on {counted(links, 'link')}, of up to {max(tolls):,g}{money}. An "
+            f"hour is taken to be worth {value:,g}{money} (--value-of-time), so that is "
+            f"{rounded(60 * max(tolls) / value)} min."
+        )
+    if value is None:
+        return Demand(pairs)
+    drivers = [replace(pair, traveller_class="car") for pair in pairs]
+    return Demand(drivers, classes=[TravellerClass("car", value)])
+
+
+def _periods_within(
+    source: Source, periods: list[CapacityPeriod], time: TimeGrid
+) -> list[CapacityPeriod]:
+    """Those that a traveller could meet. Queues may outlast the horizon."""
+    kept = [p for p in periods if time.start_h < p.end_h and p.start_h < time.end_h + time.length_h]
+    if periods and not any(period.start_h < time.end_h for period in kept):
+        source.warnings.append(
+            f"No change of capacity falls between {time.start_h:g} and {time.end_h:g} h. "
+            "Choose the time of day with --target-arrival or --horizon."
+        )
+    return kept
 
 
 def _times(choices: Choices, longest_h: float, busiest_h: float) -> tuple[TimeGrid, float]:
@@ -159,7 +168,7 @@ def _pairs(
     target_h: float,
 ) -> list[Pair]:
     scaled = f", after scaling by {choices.demand_scale:g}," * (choices.demand_scale != 1)
-    demand = f"The {_trips(trips.sum())} trips{scaled} of {counted(len(ends), 'pair')}"
+    demand = f"The {rounded(trips.sum())} trips{scaled} of {counted(len(ends), 'pair')}"
     if choices.elasticity is None:
         source.notes.append(f"{demand} are fixed demand (--demand-scale, --elasticity).")
         return [
@@ -176,7 +185,3 @@ def _pairs(
     )
     curves = zip(ends, (cost_h + slope * trips).tolist(), slope.tolist(), strict=True)
     return [Pair(*pair, target_h, *curve) for pair, *curve in curves]
-
-
-def _trips(count: float) -> str:
-    return f"{count:,.0f}" if count >= 100 else f"{count:.4g}"

@@ -4,15 +4,30 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from edue_opt.problem.network import Link, Node
+from edue_opt.errors import InputError
+from edue_opt.problem.capacities import CapacityPeriod
+from edue_opt.problem.network import Link, Node, Turn
+from edue_opt.problem.tolls import Toll
+
+CLOSED = "closed to cars"
 
 
 def counted(count: int, noun: str) -> str:
     """1 link, 2 links."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def rounded(count: float) -> str:
+    """To four digits at most, and never with an exponent above 1."""
+    return f"{count:,.0f}" if count >= 100 else f"{count:.4g}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first twenty."""
+    return ", ".join(names[:20]) + f" and {len(names) - 20:,} more" * (len(names) > 20)
 
 
 @dataclass
@@ -24,15 +39,30 @@ class Source:
     trips_file: str
     unit_remedy: str
     """What to try if the free-flow times are implausible."""
-    link_remedy: str
-    """What may make the unusable links usable."""
+    link_remedies: dict[str, str]
+    """What may make links usable, by a word of the cause that left them out."""
+    capacity_scale: float = 1.0
     links: list[Link] = field(default_factory=list)
     nodes: dict[str, Node] = field(default_factory=dict)
     trips: dict[tuple[str, str], float] = field(default_factory=dict)
+    zones: set[str] = field(default_factory=set)
+    """The nodes that stand for a zone, whether or not it has trips."""
+    centroids: set[str] = field(default_factory=set)
+    """Those that the files close to through traffic."""
+    likely_centroids: set[str] = field(default_factory=set)
+    are_zones_stated: bool = False
+    added_nodes: set[str] = field(default_factory=set)
+    banned_turns: list[Turn] = field(default_factory=list)
+    tolls: list[Toll] = field(default_factory=list)
+    periods: list[CapacityPeriod] = field(default_factory=list)
+    currency: str = ""
+    route_remedies: list[str] = field(default_factory=list)
     unusable: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
     """The lines of the links that were left out, by cause."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    """What was lost, and then the ``doubts``: what may have been misread."""
+    doubts: list[str] = field(default_factory=list)
 
     def add_link(
         self, line: int, ids: tuple[str, str, str], capacity: float | None, minutes: float | None
@@ -53,6 +83,14 @@ class Source:
             return
         self.unusable[cause].append(line)
 
+    def add_toll(
+        self, error: Callable[[int, object], InputError], place: int, link_id: str, toll: float
+    ) -> None:
+        """A flat one. ``error`` names the ``place`` in its file."""
+        if not math.isfinite(toll):
+            raise error(place, f"the toll is {toll}. Give a finite number, or leave it blank.")
+        self.tolls.append(Toll(link_id, None, toll))
+
     def add_trips(self, entries: Iterable[tuple[str, str, float]]) -> None:
         """Add up (origin, destination, trips)."""
         repeats = 0
@@ -66,10 +104,14 @@ class Source:
             )
 
     def describe_unusable(self) -> str:
-        """How many links were left out, why, and where the first of each kind is."""
+        """How many links were left out, why, where the first of each kind is, and what helps."""
         causes = (
             f"{len(lines):,} {cause} (first on line {lines[0]})"
             for cause, lines in self.unusable.items()
         )
         total = counted(sum(map(len, self.unusable.values())), "unusable link")
-        return f"Left out {total} of {self.network_file}: {'; '.join(causes)}."
+        words = " ".join(self.unusable)
+        remedies = (remedy for word, remedy in self.link_remedies.items() if word in words)
+        return " ".join(
+            [f"Left out {total} of {self.network_file}: {'; '.join(causes)}.", *remedies]
+        )

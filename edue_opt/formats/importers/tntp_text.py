@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from edue_opt.errors import InputError
+from edue_opt.errors import InputError, warn
 from edue_opt.formats.cells import parse_number
-from edue_opt.formats.text import read_text, warn
+from edue_opt.formats.text import read_text
 
 _TAG = re.compile(r"\s*<([^>]*)>(.*)")
 _STARTS_WITH_NUMBER = re.compile(r'[\s"]*[+-]?\d')
@@ -52,12 +52,15 @@ class TntpFile:
             raise InputError(f"{self.path}: <{name}> {error}") from None
         return value if value is None or math.isfinite(value) else None
 
-    def number(self, line: int, name: str, text: str) -> float | None:
-        """A field as a number; None if it is blank."""
+    def number(self, line: int, name: str, text: str, is_needed: bool = True) -> float | None:
+        """A field as a number. None if it is blank, or is neither a number nor needed."""
         try:
             return parse_number(text, None if "," in text else ".") if text else None
         except InputError as error:
-            raise self.error(line, f"{name} {error}") from None
+            if is_needed:
+                raise self.error(line, f"{name} {error}") from None
+            warn(f"{self.path}: a {name} that is not a number is taken for a blank.")
+            return None
 
     def node(self, line: int, text: str) -> str:
         """Nodes are whole numbers, so 7, 07 and 7.0 are the same."""

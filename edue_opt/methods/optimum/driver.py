@@ -16,7 +16,7 @@ from edue_opt.methods.optimum.conditions import optimum_errors
 from edue_opt.methods.optimum.generation import generate_columns
 from edue_opt.methods.optimum.pricing import under_tolls
 from edue_opt.methods.result import Result, Status
-from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.scenario import Scenario, check_scenario
 from edue_opt.problem.surplus import NoSurplus, check_symmetric
 
 
@@ -57,6 +57,7 @@ def solve_optimum(
         change_model: Alters the Pyomo model in place, each time that it is built.
         callback: Gets a line of progress before each solve.
     """
+    check_scenario(scenario)
     _check_has_optimum(scenario)
     began = seconds_not_compiling()
     with threadpool_limits(1, "blas"):

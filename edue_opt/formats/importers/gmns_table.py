@@ -1,0 +1,39 @@
+"""Reading one table of a GMNS folder, and accounting for the columns that are left."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from edue_opt.formats.importers.source import Source, listed
+from edue_opt.formats.importers.trip_table import MISSING
+from edue_opt.formats.table import Table, read_table
+
+_MAX_ROWS = 2_000_000
+_DESCRIPTIVE = re.compile(
+    r".*(name|geometry|description|notes?|comments?|jurisdiction|row_width|_facility|z_coord|_id)"
+    r"|mvmt_(code|txt)|type|(start|end)_[io]b_lane|unnamed: \d+",
+    re.I,
+)
+"""Columns that cannot change an answer."""
+
+
+def gmns_table(
+    source: Source,
+    path: Path,
+    required: Sequence[str],
+    words: Sequence[str] = (),
+    numbers: Sequence[str] = (),
+    *,
+    aliases: Mapping[str, str] | None = None,
+    max_rows: int = _MAX_ROWS,
+) -> Table:
+    """The ``required`` columns hold text, as the ``words`` do."""
+    table = read_table(
+        path, required, (*words, *numbers), text=(*required, *words), aliases=aliases,
+        max_rows=max_rows, check_spelling=False, missing=MISSING,
+    )  # fmt: skip
+    if unused := [name for name in table.unused if not _DESCRIPTIVE.fullmatch(name)]:
+        source.notes.append(f"Of {path.name}, these columns are not used: {listed(unused)}.")
+    return table

@@ -1,0 +1,75 @@
+"""The trips of an import, from a long table or a matrix."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+from edue_opt.errors import InputError
+from edue_opt.formats.importers.choices import Choices
+from edue_opt.formats.importers.source import Source, counted, listed
+from edue_opt.formats.table import Table, read_table
+from edue_opt.formats.trips import MatrixChoice, square_or_text
+from edue_opt.problem.ids import as_id, unfloated
+from edue_opt.problem.matrix import Trip
+
+MISSING = ("nan", "null", "(null)")
+"""The specification's word for a missing value, and those of the tools that write it."""
+_USUAL_HEADER = "o_zone_id,d_zone_id,volume. Or give a matrix, with zones along its top and side."
+_MAX_ROWS = 10_000_000
+_BY_ZONE, _BY_NODE = ("o_zone_id", "d_zone_id"), ("o_node_id", "d_node_id")
+_ALIASES = (
+    dict.fromkeys(
+        ("orig_taz", "origin", "from_zone_id", "o_zone", "o_taz", "from", "o"), "o_zone_id"
+    )
+    | dict.fromkeys(
+        ("dest_taz", "destination", "to_zone_id", "d_zone", "d_taz", "to", "d"), "d_zone_id"
+    )
+    | dict.fromkeys(("trips", "demand", "flow", "total"), "volume")
+)
+
+
+def plain_ids(table: Table, column: str) -> list[str]:
+    """A column of ids, with any 1.0 as 1."""
+    return list(map(unfloated, table.texts(column)))
+
+
+def read_trips(source: Source, path: Path, choices: Choices) -> tuple[list[Trip], bool]:
+    """The entries above zero, and whether the file says that its ids are nodes."""
+    choice = MatrixChoice("--{}", choices.matrix, choices.lookup, choices.rows)
+    headings = [*_BY_ZONE, *_BY_NODE, *_ALIASES.keys() - {"total"}, "volume"]
+    found = square_or_text(path, choice, headings)
+    if not isinstance(found, str):
+        source.notes.append(
+            f"{path.name} is a matrix, with the {choices.rows or 'origins'} in its rows (--rows)."
+        )
+        return [(unfloated(a), unfloated(b), trips) for a, b, trips in found], False
+    ids = _BY_ZONE + _BY_NODE
+    table = read_table(
+        path, ("volume",), ids, text=ids, aliases=_ALIASES, max_rows=_MAX_ROWS,
+        check_spelling=False, missing=MISSING, content=found,
+        usual_header=_USUAL_HEADER,
+    )  # fmt: skip
+    columns = next((c for c in (_BY_ZONE, _BY_NODE) if set(c) <= table.columns.keys()), None)
+    if columns is None:
+        raise InputError(f"{path} lacks the column o_zone_id or d_zone_id. Add or rename it.")
+
+    def entry(origin: str, destination: str, trips: float | None) -> Trip:
+        if trips is None:
+            return origin, destination, 0.0
+        if not 0 <= trips < math.inf:
+            raise InputError(f"volume is {trips:g}. Give a finite number of at least 0.")
+        return as_id(columns[0], origin), as_id(columns[1], destination), trips
+
+    volumes = table.numbers("volume", optional=True)
+    entries = table.build(entry, *(plain_ids(table, column) for column in columns), volumes)
+    if blanks := volumes.count(None):
+        source.notes.append(
+            f"A blank volume means no trips: {counted(blanks, 'row')} of {path.name}."
+        )
+    if others := [*table.unused, *(c for c in ids if c in table.columns and c not in columns)]:
+        source.doubts.append(
+            f"Of {path.name}, these columns are not used: {listed(others)}. All its rows count as "
+            "cars in one period. Remove the rows of other modes or periods."
+        )
+    return [trip for trip in entries if trip[2] > 0], columns is _BY_NODE

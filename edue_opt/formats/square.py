@@ -1,0 +1,98 @@
+"""A square matrix in a text file or a sheet: finding its labels among titles and margins."""
+
+from __future__ import annotations
+
+import re
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from edue_opt.errors import InputError
+from edue_opt.formats.cells import unprotect
+from edue_opt.formats.table import SEPARATORS, TITLE_LINES, Table, split_rows
+from edue_opt.problem.ids import unfloated
+from edue_opt.problem.limits import check_size
+from edue_opt.problem.matrix import Matrix
+
+MAX_MATRIX_CELLS = 10_000_000
+_NUMBER = re.compile(r"[+-]?[\d.,]+")
+_CORNER = re.compile(r"|.*[/\\].*|zones?|taz|od|o-d|origins?|from|row labels", re.I)
+
+_Rows = list[tuple[int, list[str]]]
+
+
+def read_square(path: Path, content: str) -> tuple[Matrix, str] | None:
+    """The matrix and its corner label, or None if the text does not look like one."""
+    top = "\n".join(content[:2_000_000].split("\n", TITLE_LINES)[:TITLE_LINES])
+    separator = max(SEPARATORS, key=lambda mark: _width(path, top, mark))
+    check_size(f"cells in {path}", content.count(separator), MAX_MATRIX_CELLS, "Save it as OMX.")
+    rows = [
+        (line, [cell.strip() for cell in cells])
+        for line, cells in split_rows(path, content, separator, 0)
+    ]
+    margin = min(
+        (next(k for k, cell in enumerate(cells) if cell) for _, cells in rows[1:][-3:]), default=0
+    )
+    rows = [(line, cells[margin:]) for line, cells in rows if any(cells[margin:])]
+    for first, (line, header) in enumerate(rows[:TITLE_LINES]):
+        body = [row for row in rows[first + 1 :] if any(row[1][1:]) or row[1][0] in header]
+        if not body or not any(header[1:]):
+            continue
+        if len(header) == len(body[0][1]) - 1 and header[0] and body[0][1][-1]:
+            header = ["", *header]  # R leaves the corner out
+        labels = [unprotect(cells[0]) for _, cells in body]
+        if _are_labels(header, labels, max(len(_trimmed(cells)) for _, cells in body)):
+            _check_corner(path, line, header[0])
+            return _matrix(path, header, labels, body, separator), header[0]
+    return None
+
+
+def _width(path: Path, top: str, separator: str) -> tuple[int, int]:
+    """The right separator cuts the rows alike. A decimal comma cuts only some, and no labels."""
+    try:
+        widths = [
+            len(cells) for _, cells in islice(split_rows(path, top, separator, 0), TITLE_LINES)
+        ]
+    except InputError:
+        return 0, 0
+    return sum(width > 1 for width in widths), max(map(widths.count, widths), default=0) * (
+        separator != ","
+    )
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]
+
+
+def _are_labels(header: list[str], labels: list[str], width: int) -> bool:
+    across, down = set(map(unfloated, _trimmed(header)[1:])), set(map(unfloated, labels))
+    if len(_trimmed(header)) < width - 1:  # a title; only totals may go without a label
+        return False
+    return 2 * len(across & down) >= min(len(across), len(down)) or bool(
+        _CORNER.fullmatch(header[0])
+    )
+
+
+def _check_corner(path: Path, line: int, corner: str) -> None:
+    if _NUMBER.fullmatch(corner):
+        raise InputError(
+            f"{path}, line {line} starts with the number {corner}, so it may hold trips and not "
+            "zones. Put the zones' ids along the top and down the side, and leave the corner blank."
+        )
+
+
+def _matrix(
+    path: Path, header: list[str], labels: list[str], body: _Rows, separator: str
+) -> Matrix:
+    width = max(len(_trimmed(cells)) for cells in (header, *(cells for _, cells in body)))
+    names = [unprotect(cell) for cell in (header + [""] * width)[1:width]]
+    columns = {
+        f"cell {k + 1}, under {name!r},": [cells[k] if k < len(cells) else "" for _, cells in body]
+        for k, name in enumerate(names, 1)
+    }
+    for name, cells in columns.items():
+        columns[name] = ["" if cell.lower() == "nan" else cell for cell in cells]
+    table = Table(path, columns, [line for line, _ in body], separator, list(columns))
+    values = np.array([table.numbers(name, optional=True) for name in columns], float).T
+    return Matrix(str(path), labels, names, values)

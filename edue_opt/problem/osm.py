@@ -1,0 +1,132 @@
+"""Capacities and times from the edges of an osmnx graph.
+
+Lengths are in metres, ``travel_time`` in seconds and speeds in km/h, unless they say mph. An edge
+that joins several ways has lists, or after GraphML the text of lists. ``lanes`` counts both
+directions of a two-way street.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from statistics import harmonic_mean
+from typing import Any
+
+from edue_opt.errors import InputError
+
+Edge = Mapping[str, Any]
+
+_CLASSES = {
+    "motorway": (110, 2, 2000), "trunk": (80, 2, 1800), "primary": (60, 1, 1400),
+    "secondary": (50, 1, 1100), "tertiary": (50, 1, 900), "living_street": (10, 1, 300),
+    "service": (20, 1, 300), "other": (30, 1, 600),
+}  # fmt: skip
+"""Round figures of ours: km/h, lanes each way, and vehicles an hour a lane."""
+_RAMP_KPH = 60
+_NOT_FOR_CARS = {
+    "footway", "cycleway", "path", "steps", "pedestrian", "bridleway", "corridor", "busway",
+    "bus_guideway", "elevator", "platform", "construction", "proposed",
+}  # fmt: skip
+_ASSUMED = {
+    "not for cars": "{} are not for cars, and are left out",
+    "travel_time": "{} take their travel_time, which is in seconds",
+    "speed": "{} take their length at their speed_kph or maxspeed",
+    "no speed": "{} have no speed, and get that of their class of road",
+    "capacity": "{} get a capacity from their lanes and their class of road",
+    "no lanes": "{} have no lanes, and get those of their class",
+}
+
+
+def is_from_osm(edges: Sequence[tuple[Any, Any, Edge]]) -> bool:
+    """Whether the edges have a length, and the id or the class of a way."""
+    return any("length" in data and ("osmid" in data or "highway" in data) for *_, data in edges)
+
+
+def number(value: Any) -> float | None:
+    """A finite number, also from text; else None."""
+    try:
+        return float(value) if math.isfinite(float(value)) else None
+    except (TypeError, ValueError):
+        return None
+
+
+def is_one_way(edge: Edge) -> bool:
+    """osmnx has already turned round a way that is drawn against its traffic."""
+    return any(word in ("true", "yes", "1", "-1") for word in _words(edge.get("oneway")))
+
+
+def direction(edge: Edge) -> tuple[Any, Any]:
+    """Of a one-way street in an undirected graph."""
+    if "from" not in edge or "to" not in edge:
+        raise InputError("it is one-way, but has lost its direction. Give the directed graph.")
+    return edge["from"], edge["to"]
+
+
+class Streets:
+    """Reads edges, and counts what it had to assume."""
+
+    def __init__(self) -> None:
+        self._tally: Counter[str] = Counter()
+
+    def is_for_cars(self, edge: Edge) -> bool:
+        """Not if any part of it is a footway or the like."""
+        is_closed = not _NOT_FOR_CARS.isdisjoint(_words(edge.get("highway")))
+        self._tally["not for cars"] += is_closed
+        return not is_closed
+
+    def free_flow_min(self, edge: Edge) -> float:
+        """The parts of an edge count as equally long."""
+        if (seconds := number(edge.get("travel_time"))) is not None:
+            self._tally["travel_time"] += 1
+            return seconds / 60
+        if (metres := number(edge.get("length"))) is None:
+            raise InputError("it has neither a travel_time nor a length. Add one.")
+        stated = _speeds(edge.get("speed_kph")) or _speeds(edge.get("maxspeed"))
+        self._tally["speed" if stated else "no speed"] += 1
+        return 0.06 * metres / harmonic_mean(stated or [kph for kph, _, _ in _classes(edge)])
+
+    def capacity_vph(self, edge: Edge) -> float:
+        """That of its narrowest part."""
+        one_way, turned = is_one_way(edge), set(_words(edge.get("reversed")))
+        sides = [{"true": "backward"}.get(word, "forward") for word in turned or ("true", "false")]
+        own = [] if one_way else [n for side in sides for n in _numbers(edge.get(f"lanes:{side}"))]
+        lanes = own or [n if one_way else max(n / 2, 1) for n in _numbers(edge.get("lanes"))]
+        self._tally.update({"capacity": 1, "no lanes": int(not lanes)})
+        return min(min(lanes, default=usual) * each for _, usual, each in _classes(edge))
+
+    def assumptions(self) -> str:
+        """One sentence, or "" if nothing was assumed."""
+        found = [
+            text.format(f"{self._tally[k]:,}") for k, text in _ASSUMED.items() if self._tally[k]
+        ]
+        remedy = "To set your own, give the edges capacity_vph and free_flow_min."
+        return f"Of the OpenStreetMap edges, {'; '.join(found)}. {remedy}" if found else ""
+
+
+def _words(value: Any) -> list[str]:
+    if isinstance(value, list | tuple | set):
+        return [word for part in value for word in _words(part)]
+    parts = () if value is None else re.split(r"[;|,]", str(value).lower())
+    return [word for part in parts if (word := part.strip(" []'\"")) not in ("", "nan")]
+
+
+def _numbers(value: Any) -> list[float]:
+    return [found for word in _words(value) if (found := number(word)) and found > 0]
+
+
+def _speeds(value: Any) -> list[float]:
+    found = (re.fullmatch(r"(\d+(?:\.\d+)?) *(mph|km/?h|kph)?", word) for word in _words(value))
+    speeds = [float(m[1]) * (1.609344 if m[2] == "mph" else 1) for m in found if m]
+    return [speed for speed in speeds if speed > 0]
+
+
+def _classes(edge: Edge) -> list[tuple[int, int, int]]:
+    found = []
+    for word in _words(edge.get("highway")) or ["other"]:
+        kph, lanes, each = _CLASSES.get(word.removesuffix("_link"), _CLASSES["other"])
+        found.append(
+            (min(kph, _RAMP_KPH), 1, each) if word.endswith("_link") else (kph, lanes, each)
+        )
+    return found
