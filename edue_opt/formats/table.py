@@ -49,7 +49,8 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         """A column of ids or words. One that the file lacks is blank."""
-        return [unprotect(cell) for cell in self.columns.get(column, [""] * len(self))]
+        cells = self.columns.get(column, [""] * len(self))
+        return [unprotect(cell) if "'" in cell else cell for cell in cells]
 
     def numbers(self, column: str, *, optional: bool = False) -> list[Any]:
         """A column of floats; ``optional`` allows blanks, as None. Hours may be clock times."""

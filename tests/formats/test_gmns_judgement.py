@@ -32,7 +32,7 @@ def table(extra, *rows):
 
 def minutes(imported):
     scenario = imported.scenario
-    return 60 * scenario.paths.total(scenario.network.free_flow_h)[0]
+    return round(60 * scenario.paths.total(scenario.network.free_flow_h)[0], 9)
 
 
 def told(imported):

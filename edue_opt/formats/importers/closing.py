@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, permutations
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def routed(
         through = dict.fromkeys(zones - source.added_nodes, choices.zones == "open")
     network = _network(source, links, through)
     found, paths = _routes(network, ends)
-    if choices.zones is None and source.likely_centroids:
+    if choices.zones is None and _joins_roads(links, source.likely_centroids):
         opened = _network(source, links, dict.fromkeys(source.centroids, False))
         others, shorter = _routes(opened, ends)
         if len(others) > len(found):
@@ -50,6 +50,13 @@ def routed(
             source.route_remedies.append("--zones open lets paths pass through zones.")
         _leave_out(source, network, ends, found, choices)
     return network, found, paths
+
+
+def _joins_roads(links: list[Link], zones: set[str]) -> bool:
+    """Whether one of the zones has two neighbours, and so could be a short cut."""
+    joins = {(a, b) for link in links for a, b in permutations((link.from_node, link.to_node))}
+    beside = [zone for zone, _ in joins if zone in zones]
+    return len(beside) > len(set(beside))
 
 
 def _network(source: Source, links: list[Link], through: dict[str, bool]) -> Network:

@@ -41,15 +41,15 @@ def read_movements(
         gmns_table(source, path, _IDS[1:], ("node_id", "allowed_uses")),
         links_by_name(rows),
     )
-    allowed, inbound, mentioned, misfits = set(), set(), set(), []
+    allowed, inbound, mentioned, misfits = set(), dict[str, str](), set(), []
     entries = zip(
         *(plain_ids(table, name) for name in _IDS), table.texts("allowed_uses"), strict=True
     )
     for row, (node, before, after, allowed_uses) in enumerate(entries):
-        for name in (before, after):
-            check_known(table, row, name, named, left_out)
-        if before not in named or after not in named:  # such as a movement of cyclists
-            continue
+        if before not in named or after not in named:
+            for name in (before, after):
+                check_known(table, row, name, named, left_out)
+            continue  # such as a movement of cyclists
         turns = [
             (a, b)
             for a in named[before]
@@ -58,10 +58,10 @@ def read_movements(
         ]
         misfits += [row] * (not turns)
         for a, b in turns:
-            inbound.add(a)
-            mentioned |= {a, b}
+            inbound[a.link_id] = a.to_node
+            mentioned.update((a.link_id, b.link_id))
             if uses.admit(allowed_uses):
-                allowed.add((a, b))
+                allowed.add((a.link_id, b.link_id))
     if misfits:
         source.doubts.append(
             f"{counted(len(misfits), 'movement')} of {path.name}, first on line "
@@ -69,24 +69,24 @@ def read_movements(
             "out."
         )
     # Such tables seldom list the turns onto and off a zone's connectors.
-    free = {link for row in rows if row.is_connector for link in row.links} - mentioned
-    nodes, leaving = {link.to_node for link in inbound}, defaultdict(list)
-    roads = [link for row in rows for link in row.links if link not in free]
+    free = {link.link_id for row in rows if row.is_connector for link in row.links} - mentioned
+    nodes, leaving = set(inbound.values()), defaultdict(list)
+    roads = [link for row in rows for link in row.links if link.link_id not in free]
     for link in roads:
         leaving[link.from_node].append(link)
-    restricted = [a for a in roads if (a in inbound if by_link else a.to_node in nodes)]
+    restricted = [a for a in roads if (a.link_id in inbound if by_link else a.to_node in nodes)]
     source.banned_turns = [
         Turn(a.link_id, b.link_id)
         for a in restricted
         for b in leaving[a.to_node]
-        if (a, b) not in allowed
+        if (a.link_id, b.link_id) not in allowed
     ]
     source.notes.append(
         f"{path.name} lists the turns at {counted(len(nodes), 'node')}. That bans "
         f"{counted(len(source.banned_turns), 'other')} there (--movements)."
     )
     source.route_remedies.append("--movements by-link or --movements ignore bans fewer turns.")
-    if dead_ends := [a for a in restricted if a not in inbound and leaving[a.to_node]]:
+    if dead_ends := [a for a in restricted if a.link_id not in inbound and leaving[a.to_node]]:
         source.doubts.append(
             f"{path.name} lists no turn from {counted(len(dead_ends), 'link')} into its nodes, "
             f"such as {dead_ends[0].link_id!r}, so they lead nowhere. If it lists only some "

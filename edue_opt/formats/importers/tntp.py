@@ -200,7 +200,6 @@ def _read_nodes(source: Source, net: TntpFile, node_file: PathLike | None) -> No
         except InputError as error:
             source.warnings.append(f"The coordinates are left out. {error}")
     first_through = net.tag("FIRST THRU NODE")
-    source.are_zones_stated = first_through is not None
     if first_through is None:
         source.notes.append("The network has no <FIRST THRU NODE>, so no zone is closed.")
     for name in {end for link in source.links for end in (link.from_node, link.to_node)}:
@@ -209,6 +208,7 @@ def _read_nodes(source: Source, net: TntpFile, node_file: PathLike | None) -> No
         if first_through is not None and first_through > 1 and float(name) < first_through:
             source.centroids.add(name)
     zones = net.tag("NUMBER OF ZONES") or 0
+    source.are_zones_stated = first_through is not None or zones >= len(source.nodes)
     source.zones = source.centroids | {name for name in source.nodes if 0 < float(name) <= zones}
 
 

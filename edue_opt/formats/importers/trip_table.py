@@ -31,7 +31,8 @@ _ALIASES = (
 
 def plain_ids(table: Table, column: str) -> list[str]:
     """A column of ids, with any 1.0 as 1."""
-    return list(map(unfloated, table.texts(column)))
+    names = table.texts(column)
+    return [unfloated(name) if "." in name else name for name in names]
 
 
 def read_trips(source: Source, path: Path, choices: Choices) -> tuple[list[Trip], bool]:
