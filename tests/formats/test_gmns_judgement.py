@@ -109,7 +109,7 @@ def test_uses_their_groups_and_strangers(run):
     }
     imported = run(files)
     assert kept(imported) == USES[:5] and "zeppelin are not understood" in imported.warnings[1]
-    assert kept(run(files, uses=["zeppelin", "auto"])) == [*USES[:3], "zeppelin"]
+    assert kept(run(files, uses=["zeppelin", "auto"])) == [*USES[:5], "zeppelin"]
     assert kept(run(files, uses=["truck"])) == [*USES[:3], "Truck"]
     with pytest.raises(eo.InputError, match="names trukc, which no link allows"):
         run(files, uses=["trukc"])

@@ -40,6 +40,8 @@ class Uses:
             for name, members in zip(table.texts("use_group"), table.texts("uses"), strict=True):
                 self._groups["_".join(name.lower().split())] = _words(members)
             source.notes.append(f"The groups of uses are from {groups.name}.")
+        self._means_cars = {word for word in self._wanted if "sov" in self._members([word])}
+        self._wanted |= {"sov"} if self._means_cars else set()
 
     def admit(self, allowed: str) -> bool:
         """A blank admits everyone."""
@@ -55,7 +57,8 @@ class Uses:
 
     def report(self, source: Source) -> None:
         """Once all tables are read."""
-        if self._is_chosen and (strangers := self._wanted - self._seen - _EVERYONE) and self._seen:
+        usual = _EVERYONE | self._means_cars | {"sov"}
+        if self._is_chosen and (strangers := self._wanted - self._seen - usual) and self._seen:
             raise InputError(
                 f"--uses names {listed(sorted(strangers))}, which no link allows. "
                 f"Choose among {listed(sorted(self._seen))}."
@@ -64,9 +67,7 @@ class Uses:
             names = sorted(self._unknown)
             source.doubts.append(
                 f"The allowed uses {listed(names)} are not understood, so they count as closed to "
-                f"cars. If one means cars, name it: --uses {names[0]}"
-                + " auto"
-                * ("auto" in self._seen)
+                f"cars. If one means cars, name it: --uses {names[0]} auto"
             )
 
     def _spelt(self, allowed: str) -> list[str]:

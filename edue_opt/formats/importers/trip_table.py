@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from pathlib import Path
 
 from edue_opt.errors import InputError
@@ -19,14 +20,11 @@ _USUAL_HEADER = "o_zone_id,d_zone_id,volume. Or give a matrix, with zones along 
 _MAX_ROWS = 10_000_000
 _BY_ZONE, _BY_NODE = ("o_zone_id", "d_zone_id"), ("o_node_id", "d_node_id")
 _ALIASES = (
-    dict.fromkeys(
-        ("orig_taz", "origin", "from_zone_id", "o_zone", "o_taz", "from", "o"), "o_zone_id"
-    )
-    | dict.fromkeys(
-        ("dest_taz", "destination", "to_zone_id", "d_zone", "d_taz", "to", "d"), "d_zone_id"
-    )
-    | dict.fromkeys(("trips", "demand", "flow", "total"), "volume")
+    dict.fromkeys(("orig_taz", "origin", "from_zone_id", "o_zone", "o_taz", "from"), _BY_ZONE[0])
+    | dict.fromkeys(("dest_taz", "destination", "to_zone_id", "d_zone", "d_taz", "to"), _BY_ZONE[1])
+    | dict.fromkeys(("total", "trips", "demand", "flow"), "volume")
 )
+_DESCRIPTIVE = re.compile(r".*(name|geometry)|(od_)?id|index|unnamed: \d+", re.I)
 
 
 def plain_ids(table: Table, column: str) -> list[str]:
@@ -68,7 +66,9 @@ def read_trips(source: Source, path: Path, choices: Choices) -> tuple[list[Trip]
         source.notes.append(
             f"A blank volume means no trips: {counted(blanks, 'row')} of {path.name}."
         )
-    if others := [*table.unused, *(c for c in ids if c in table.columns and c not in columns)]:
+    others = [name for name in table.unused if not _DESCRIPTIVE.fullmatch(name)]
+    others += [name for name in ids if name in table.columns and name not in columns]
+    if others:
         source.doubts.append(
             f"Of {path.name}, these columns are not used: {listed(others)}. All its rows count as "
             "cars in one period. Remove the rows of other modes or periods."
