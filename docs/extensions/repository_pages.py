@@ -20,14 +20,15 @@ GENERATED = DOCS / "generated"
 _PACKAGES = ("", ".control", ".verify", ".report", ".formats")
 
 
-def generate(_: Sphinx) -> None:
+def generate(app: Sphinx) -> None:
     """Lessons are run. Their solutions are only shown, since the tests run them."""
     shutil.rmtree(GENERATED, ignore_errors=True)
     for folder in ("examples/solutions", "models"):
         (GENERATED / folder).mkdir(parents=True)
     for script in sorted((DOCS.parent / "examples").rglob("[0-9]*.py")):
         page = (GENERATED / script.relative_to(DOCS.parent)).with_suffix(".md")
-        text = lesson_page(script, page.parent, run=script.parent.name == "examples")
+        is_run = script.match(f"examples/{app.config.lessons_to_run}")
+        text = lesson_page(script, page.parent, run=is_run)
         page.write_text(text.replace(".py)", ".md)"), "utf-8")
     lessons = (DOCS.parent / "examples/README.md").read_text("utf-8").replace(".py)", ".md)")
     lessons += _toctree(["0*", "solutions/*"], ":glob:")
@@ -82,6 +83,7 @@ def _toctree(pages: list[str], *options: str) -> str:
 
 def setup(app: Sphinx) -> None:
     """Sphinx's entry point."""
+    app.add_config_value("lessons_to_run", "*", "env")
     app.connect("builder-inited", generate)
     app.connect("autodoc-process-docstring", keep_colons, priority=100)
     app.connect("source-read", adapt)
