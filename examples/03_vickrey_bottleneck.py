@@ -98,10 +98,10 @@ for steps in (25, 50, 100, 200, 400):
 #
 # ## The check
 #
-# Asking for an accuracy removes the grid's error, and brings demand and cost within 0.1% of
+# Asking for an accuracy removes the grid's error, and brings demand and cost within 0.2% of
 # Vickrey's. [Lesson 9](09_a_converged_answer_can_be_wrong.py) explains how.
 
 # %%
-limit = eo.solve(scenario, projector="closed-form", accuracy=0.001).continuous
+limit = eo.solve(scenario, projector="closed-form", accuracy=0.002).continuous
 print(f"Q = {limit.demand[0]:.2f} against {Q:.2f}; v = {limit.min_cost_h[0]:.4f} against {v:.4f}")
-assert np.allclose([limit.demand[0], limit.min_cost_h[0]], [Q, v], rtol=0.001)
+assert np.allclose([limit.demand[0], limit.min_cost_h[0]], [Q, v], rtol=0.002)

@@ -23,7 +23,7 @@ scenario = eo.Scenario(
     eo.LinearPenalty(beta, gamma),
     paths={"1": ["road"]},
 )
-free = eo.solve(scenario, projector="closed-form", accuracy=0.002)
+free = eo.solve(scenario, projector="closed-form", accuracy=0.005)
 print(free.welfare)
 
 # %% [markdown]

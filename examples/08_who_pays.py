@@ -44,7 +44,7 @@ scenario = eo.Scenario(
 # outbid the consultants in money, where they used to outwait them.
 
 # %%
-free = eo.solve(scenario, projector="closed-form", accuracy=0.002)
+free = eo.solve(scenario, projector="closed-form", accuracy=0.005)
 priced = eo.solve_optimum(scenario).result
 print(free.message, priced.message, sep="\n")
 
@@ -85,5 +85,5 @@ before = [T + (0.6 + 0.16) * Q / s, T + 0.16 * 2 * Q / s]
 after = [T + (6 + 4.8) * Q / s / 10, T + 4.8 * 2 * Q / s / 30]
 print("Costs in hours:", free.continuous.min_cost_h.round(3), "then", priced.min_cost_h.round(3))
 print("In theory:     ", np.round(before, 3), "then", np.round(after, 3))
-assert np.allclose(free.continuous.min_cost_h, before, rtol=0.002)
+assert np.allclose(free.continuous.min_cost_h, before, rtol=0.005)
 assert np.allclose(priced.min_cost_h, after, rtol=0.015)

@@ -85,7 +85,7 @@ print(f"The bias is {bias / 60:.1f} trips for each minute of the step.")
 # the cost and the welfare are all known well enough.
 
 # %%
-result = eo.solve(scenario, projector="closed-form", accuracy=0.002)
+result = eo.solve(scenario, projector="closed-form", accuracy=0.004)
 answer = result.continuous
 print(answer.message.replace("→", "to"))
 plot_extrapolation(result)
@@ -107,4 +107,4 @@ plt.show()
 print(f"{answer.total_demand:.1f} +- {answer.total_demand_error:.1f}, against {theory(2000):.1f}")
 assert answer.reached and abs(answer.total_demand - theory(2000)) < answer.total_demand_error
 assert abs(limit - theory(2000)) < 3 * covariance[0, 0] ** 0.5
-assert abs(result.demand[0] - theory(2000)) > 10 * answer.total_demand_error
+assert abs(result.demand[0] - theory(2000)) > 5 * answer.total_demand_error

@@ -83,9 +83,9 @@ def _value(what: str, given: Any, data: Mapping[str, Any], streets: osm.Streets 
         return data[given]
     if streets and given == what:
         return getattr(streets, what)(data)
-    near = suggestion(given, map(str, data)) if data else ""
+    near = f" {suggestion(given, map(str, data))}" if data else ""
     raise InputError(
-        f"it has no {given!r}. {near} Give {what}= an attribute in {_UNITS[what]}, or one number."
+        f"it has no {given!r}.{near} Give {what}= an attribute in {_UNITS[what]}, or one number."
     )
 
 

@@ -26,7 +26,7 @@ def equilibrium(capacity_vph, penalty):
         penalty,
         paths=1,
     )
-    limit = eo.solve(scenario, projector="closed-form", accuracy=0.002).continuous
+    limit = eo.solve(scenario, projector="closed-form", accuracy=0.005).continuous
     assert limit.reached
     return limit.demand[0], limit.min_cost_h[0]
 

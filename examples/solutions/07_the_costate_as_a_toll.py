@@ -21,7 +21,7 @@ scenario = eo.Scenario(
     paths=1,
 )
 free, flat = (
-    eo.solve(scenario.with_toll("road", x), projector="closed-form", accuracy=0.003).continuous
+    eo.solve(scenario.with_toll("road", x), projector="closed-form", accuracy=0.005).continuous
     for x in (0, 2 / 9)
 )
 best = eo.solve_optimum(scenario).result.welfare

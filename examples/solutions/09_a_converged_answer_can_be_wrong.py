@@ -33,7 +33,7 @@ print("On the grids:", local.round(3))
 assert (abs(local / truth - 1) > 0.25).all()
 
 values = {"links.road.capacity_vph": [1800, 2000, 2200]}
-slope = eo.sweep(scenario, values, accuracy=0.003, projector="closed-form").derivatives().iloc[1]
+slope = eo.sweep(scenario, values, accuracy=0.006, projector="closed-form").derivatives().iloc[1]
 print(f"From the sweep: {slope.derivative:.3f} +- {slope.derivative_error:.3f}")
 assert abs(slope.derivative / truth - 1) < 0.03
 

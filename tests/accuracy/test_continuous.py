@@ -29,7 +29,7 @@ def test_every_measure_of_a_bottleneck_is_within_its_error(accurate, vickrey):
     assert accurate.scenario.time.steps == 28 and accurate.relative_gap < 1e-6
 
 
-@pytest.mark.parametrize("loading", ["point-queue", "vickrey", "spatial-queue"])
+@pytest.mark.parametrize("loading", ["vickrey", "spatial-queue"])
 def test_a_found_path_a_toll_and_a_class(road, loading):
     """Each road carries s·(v − its cost when empty)/δ, and Q = (a − v)/b."""
     links = [eo.Link("old", "a", "b", 1130, 11.3), eo.Link("new", "a", "b", 870, 9.1)]

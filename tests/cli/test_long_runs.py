@@ -84,7 +84,7 @@ def test_a_chosen_loading_serves_every_command_and_stays_with_the_result(edue, l
     for line in (
         "report a",
         f"compare {case} --projector closed-form --gap 0.02",
-        f"starts {case} --projector closed-form --starts 2",
+        f"starts {case} --projector closed-form --starts 2 --workers 1",
         f"refine {case} --projector closed-form --factors 1 2",
         f"verify {case}",
     ):

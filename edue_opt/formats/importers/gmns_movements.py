@@ -41,7 +41,7 @@ def read_movements(
         gmns_table(source, path, _IDS[1:], ("node_id", "allowed_uses")),
         links_by_name(rows),
     )
-    allowed, inbound, mentioned, misfits = set(), dict[str, str](), set(), []
+    allowed, inbound, mentioned, misfits = set(), dict[str, str](), set[str](), []
     entries = zip(
         *(plain_ids(table, name) for name in _IDS), table.texts("allowed_uses"), strict=True
     )
