@@ -87,10 +87,8 @@ def cores(args: argparse.Namespace) -> None:
     """A sweep of 20 points as a whole command, held to one core and to two. Linux only."""
     first_two = sorted(os.sched_getaffinity(0))[:2]
     vary = "--vary", "links.6.capacity_vph", *map(str, range(1100, 2100, 50))
-    for flags in ((), ("--accuracy", "0.01")):
-        line = "sweep", "seven-arc", *vary, *flags
-        one, two = (_command(*line, cores=first_two[:n]) for n in (1, 2))
-        print(f"{flags}: one core {one:.1f} s, two {two:.1f} s, {one / two:.2f} times faster")
+    one, two = (_command("sweep", "seven-arc", *vary, cores=first_two[:n]) for n in (1, 2))
+    print(f"one core {one:.1f} s, two cores {two:.1f} s: {one / two:.2f} times faster")
 
 
 def _command(*arguments: str, cores: list[int] | None = None) -> float:

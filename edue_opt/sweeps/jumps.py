@@ -1,24 +1,25 @@
 """Telling a jump from noise and from a steep stretch.
 
 A change is suspect if the slopes on both sides of it, and its error, fall far short of it. Its
-interval is then halved again and again. A steep curve's change halves too, and a jump's does not.
+interval is then cut in three, again and again. A steep curve's change shrinks, and a jump's stays.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from math import hypot
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from edue_opt.sweeps.lines import MAIN_MEASURES, Line, series, with_value
-from edue_opt.sweeps.plan import Values, halfway
+from edue_opt.sweeps.plan import Values, thirds
 from edue_opt.sweeps.point import Outcome
 
-_HALVINGS = 5
+_CUTS = 3
+"""Thirds, and not halves, so that even one suspect keeps two cores busy."""
 _ROUNDING = 1e-4
 """A change below this share of the measure may be the solver's, and is never called a jump."""
 
@@ -59,10 +60,11 @@ class _Bracket:
         noise = np.nan_to_num(hypot(self.low.error, self.high.error), nan=0.0, posinf=np.inf)
         return self.excess > max(self.first_excess / 2, noise, _ROUNDING * abs(self.low.y))
 
-    def halved(self, x: Any, outcome: Outcome) -> _Bracket:
-        middle = _End(x, *(float(own[0]) for own in series([outcome], self.measure)))
-        halves = replace(self, high=middle), replace(self, low=middle)
-        return max(halves, key=lambda half: half.excess)
+    def narrowed(self, inner: Sequence[Any], outcomes: Sequence[Outcome]) -> _Bracket:
+        """The part with the largest excess."""
+        ends = [self.low, *map(_End, inner, *series(outcomes, self.measure)), self.high]
+        parts = (replace(self, low=low, high=high) for low, high in pairwise(ends))
+        return max(parts, key=lambda part: part.excess)
 
 
 def find_jumps(
@@ -71,14 +73,17 @@ def find_jumps(
     outcomes: Sequence[Outcome],
     solve: Callable[[list[Values]], list[Outcome]],
 ) -> list[Jump]:
-    """``solve`` gets the middles of all suspect intervals at once."""
+    """``solve`` gets the inner points of all suspect intervals at once."""
     brackets = [each for line in lines if line.is_numeric for each in _suspects(line, outcomes)]
-    for _ in range(_HALVINGS):
-        middles = [(b, x) for b in brackets if (x := halfway(b.low.x, b.high.x)) is not None]
-        solved = solve([with_value(points[b.rows[0]], b.axis, x) for b, x in middles])
-        pairs = zip(middles, solved, strict=True)
-        halves = [b.halved(x, outcome) for (b, x), outcome in pairs if outcome.is_equilibrium]
-        brackets = [bracket for bracket in halves if bracket.persists]
+    for _ in range(_CUTS):
+        cuts = [(b, inner) for b in brackets if (inner := thirds(b.low.x, b.high.x))]
+        asked = [with_value(points[b.rows[0]], b.axis, x) for b, inner in cuts for x in inner]
+        solved, brackets = iter(solve(asked)), []
+        for bracket, inner in cuts:
+            own = list(islice(solved, len(inner)))
+            if all(outcome.is_equilibrium for outcome in own):
+                part = bracket.narrowed(inner, own)
+                brackets += [part] * bool(part.persists)
     return [Jump(b.rows, b.axis, b.low.x, b.high.x) for b in brackets]
 
 

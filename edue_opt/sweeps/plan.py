@@ -95,11 +95,12 @@ def describe(names: Iterable[str], point: Values) -> str:
     return ", ".join(f"{name} = {spelt(x)}" for name, x in zip(names, point, strict=True))
 
 
-def halfway(low: Any, high: Any) -> Any:
-    """Whole numbers stay whole, since they may be counts. None if nothing lies between."""
+def thirds(low: Any, high: Any) -> list[Any]:
+    """The two values between. Whole numbers stay whole, since they may be counts."""
     if isinstance(low, Integral) and isinstance(high, Integral):
-        return (int(low) + int(high)) // 2 if int(high) - int(low) > 1 else None
-    return (low + high) / 2
+        first, last = int(low), int(high)
+        return sorted({first + k * (last - first) // 3 for k in (1, 2)} - {first})
+    return [low + k * (high - low) / 3 for k in (1, 2)]
 
 
 def _axis(name: str, values: Iterable[Any]) -> list[Any]:
