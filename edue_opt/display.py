@@ -87,6 +87,14 @@ def html_card(
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
+def shown_pairs(size: Floats) -> Sequence[int]:
+    """All pairs in order; or of many, those of the largest ``size``."""
+    every = range(len(size))
+    if len(size) <= MOST_ROWS:
+        return every
+    return sorted(every, key=lambda w: -size[w])[: MOST_ROWS - 2]
+
+
 def largest_rows(
     labels: Sequence[str], columns: Mapping[str, tuple[Floats, str]], size: Floats
 ) -> list[list[str]]:
@@ -94,9 +102,7 @@ def largest_rows(
 
     Of many pairs, only those of the largest ``size`` are shown.
     """
-    shown: Sequence[int] = range(len(labels))
-    if len(labels) > MOST_ROWS:
-        shown = sorted(shown, key=lambda w: -size[w])[: MOST_ROWS - 2]
+    shown = shown_pairs(size)
     body = ([labels[w], *(number(v[w], form) for v, form in columns.values())] for w in shown)
     return [["pair", *columns], *body]
 

@@ -21,11 +21,9 @@ _FIRST_LINE_S, _LONGEST_SILENCE_S = 2.0, 30.0
 
 
 @contextmanager
-def showing_progress(
-    quiet: bool, iterations: bool = True
-) -> Iterator[Callable[[Progress], None] | None]:
+def showing_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
     """A callback for ``solve``. It may serve several runs, one after another."""
-    if quiet or not iterations:
+    if quiet:
         yield None
         return
     with (

@@ -43,9 +43,10 @@ def run_spread(
     if args.out:
         check_output(args.out, [file])
     announce(scenario, arguments)
-    with showing_progress(is_quiet(args, scenario), iterations=not at_once) as callback:
-        if at_once and not is_quiet(args, scenario):
-            arguments["on_result"] = partial(_show, count(1), runs)
+    quiet = is_quiet(args, scenario)
+    if at_once and not quiet:
+        arguments["on_result"] = partial(_show, count(1), runs)
+    with showing_progress(quiet or at_once) as callback:
         spread = study(scenario, callback=callback, **arguments)
     _print_runs(spread)
     _print_ranges(scenario, spread)

@@ -24,10 +24,10 @@ from edue_opt.problem.arrays import Floats
 from edue_opt.problem.demand import Demand
 from edue_opt.problem.network import Node
 from edue_opt.problem.penalty import PENALTIES
+from edue_opt.problem.records import HEADINGS
 from edue_opt.problem.scenario import Scenario, check_scenario
 
 _PENALTY_KINDS = {penalty: kind for kind, penalty in PENALTIES.items()}
-_HEADINGS = {"traveller_class": "class", "name": "class"}
 
 
 def write_scenario(scenario: Scenario, folder: PathLike, *, remarks: Iterable[str] = ()) -> Path:
@@ -126,7 +126,7 @@ def _columns(entries: Sequence[Any]) -> Columns:
     kept = (
         name for name in columns if name == "time_h" or any(c is not None for c in columns[name])
     )
-    return {_HEADINGS.get(name, name): columns[name] for name in kept}
+    return {HEADINGS.get(name, name): columns[name] for name in kept}
 
 
 def _tangents(demand: Demand, travelling: Floats) -> Demand:

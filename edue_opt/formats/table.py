@@ -18,7 +18,7 @@ from edue_opt.errors import InputError, warn
 from edue_opt.formats.cells import decimal_marks, parse_hours, parse_number, parse_truth, unprotect
 from edue_opt.formats.text import read_text
 from edue_opt.formats.workbook import is_workbook, sheet_text
-from edue_opt.problem.records import column_key
+from edue_opt.problem.records import column_key, column_remedy
 
 _Value = TypeVar("_Value")
 
@@ -212,8 +212,7 @@ def _find_header(
     if not missing:
         return separator, line, cells
     unknown = [cell.strip() for cell in cells if column_key(cell) not in known]
-    near = difflib.get_close_matches(missing[0], unknown, n=1, cutoff=0.5)
-    remedy = f"If {near[0]!r} is meant, rename it and check its unit." if near else "Add it."
+    remedy = column_remedy(missing[0], unknown)
     raise InputError(f"{path}, line {line}: the header has no column {missing[0]!r}. {remedy}")
 
 

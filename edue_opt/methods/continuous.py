@@ -10,8 +10,8 @@ import numpy as np
 
 from edue_opt.display import (
     html_card,
-    largest_rows,
     pairs_left_out,
+    shown_pairs,
     text_table,
     with_error,
     wrapped,
@@ -152,10 +152,9 @@ def tables_of(answer: Continuous) -> tuple[Floats, Floats]:
 def continuous_rows(answer: Continuous) -> tuple[list[list[str]], list[list[str]]]:
     """The largest pairs and the totals, each under a header."""
     labels, (values, errors) = answer._scenario.demand.labels, tables_of(answer)
-    shown = largest_rows(labels, {"": (np.arange(len(labels)), "d")}, answer.demand)[1:]
     pairs = [
-        [label, *(with_error(values[int(w), k], errors[int(w), k]) for k in (DEMAND, COST))]
-        for label, w in shown
+        [labels[w], *(with_error(values[w, k], errors[w, k]) for k in (DEMAND, COST))]
+        for w in shown_pairs(answer.demand)
     ]
     totals = map(list, zip(HEADINGS, map(with_error, values[-1], errors[-1]), strict=True))
     return [["pair", "demand (veh)", "least cost (h)"], *pairs], [["in all", ""], *totals]

@@ -187,8 +187,12 @@ class Demand:
         """With any ids that differ from those of the ``nodes`` only by .0 made the same."""
         if all(a in nodes and b in nodes for a, b in self.pair_index):
             return self
-        pairs = matched(self.pairs, nodes, "origin", "destination")
-        return Demand(pairs, self.cross, inverse=self.custom_inverse, classes=self.classes)
+        return self.with_rows(pairs=matched(self.pairs, nodes, "origin", "destination"))
+
+    def with_rows(self, **tables: Any) -> Demand:
+        """A copy with other ``pairs`` or ``classes``."""
+        own: dict[str, Any] = {"pairs": self.pairs, "cross": self.cross, "classes": self.classes}
+        return Demand(**(own | tables), inverse=self.custom_inverse)
 
     @property
     def separable(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 from edue_opt.errors import InputError, one_of
 from edue_opt.problem.classes import class_name
-from edue_opt.problem.demand import Demand, Pair
+from edue_opt.problem.demand import Demand
 from edue_opt.problem.network import Network, link_position
 from edue_opt.problem.tolls import Toll
 
@@ -21,16 +21,11 @@ def with_link(network: Network, link_id: str, changes: dict[str, Any]) -> Networ
 
 def with_pair(demand: Demand, pair: tuple[str, ...], changes: dict[str, Any]) -> Demand:
     """The demand with some fields of a pair changed."""
-    pairs = _changed(demand.pairs, pair_row(demand, pair), _with_blanks(changes))
-    return Demand(pairs, demand.cross, inverse=demand.custom_inverse, classes=demand.classes)
+    pairs = _changed(demand.pairs, pair_row(demand, pair), with_blanks(changes))
+    return demand.with_rows(pairs=pairs)
 
 
-def changed_pair(pair: Pair, changes: dict[str, Any]) -> Pair:
-    """The pair with some fields changed."""
-    return replace(pair, **_with_blanks(changes))
-
-
-def _with_blanks(changes: dict[str, Any]) -> dict[str, Any]:
+def with_blanks(changes: dict[str, Any]) -> dict[str, Any]:
     """Trips replace a curve, and a curve trips."""
     if "trips" in changes:
         return {"intercept_h": None, "slope_h_per_veh": None} | changes

@@ -13,12 +13,19 @@ from edue_opt.errors import InputError, warn
 from edue_opt.problem.ids import matched_ends
 
 _Row = TypeVar("_Row")
-_AS_IN_FILES = {"traveller_class": "class", "name": "class"}
+HEADINGS = {"traveller_class": "class", "name": "class"}
+"""The fields whose columns have another name."""
 
 
 def column_key(name: object) -> str:
     """Headings match whatever their case, spaces and punctuation: "Capacity (vph)" will do."""
     return re.sub(r"[\W_]", "", str(name).lower())
+
+
+def column_remedy(missing: str, others: list[str]) -> str:
+    """What to do about a column that a table lacks, given its unknown ones."""
+    near = difflib.get_close_matches(missing, others, n=1, cutoff=0.5)
+    return f"If {near[0]!r} is meant, rename it and check its unit." if near else "Add it."
 
 
 def is_frame(given: object) -> bool:
@@ -55,7 +62,7 @@ def _from_frame(kind: Any, frame: Any, what: str, defaults: Mapping[str, Any]) -
     frame = frame.reset_index(named) if named else frame
     keys, columns, used = list(map(column_key, frame.columns)), {}, set()
     for field in fields(kind):
-        heading = _AS_IN_FILES.get(field.name, field.name)
+        heading = HEADINGS.get(field.name, field.name)
         places = [k for k, key in enumerate(keys) if key in map(column_key, (heading, field.name))]
         if len(places) > 1:
             raise InputError(f"{what} has two columns for {heading!r}. Keep one.")
@@ -67,15 +74,12 @@ def _from_frame(kind: Any, frame: Any, what: str, defaults: Mapping[str, Any]) -
         columns["from_node"], columns["to_node"] = matched_ends(*ends)
     others = [str(name) for k, name in enumerate(frame.columns) if k not in used]
     for field in (field for field in fields(kind) if field.name not in columns):
-        near = difflib.get_close_matches(field.name, others, n=1, cutoff=0.5)
         if defaults.get(field.name) is not None:
             columns[field.name] = [defaults[field.name]] * len(frame)
         elif field.name == "time_h":
             columns[field.name] = [None] * len(frame)
         elif field.default is MISSING:
-            remedy = (
-                f"If {near[0]!r} is meant, rename it and check its unit." if near else "Add it."
-            )
+            remedy = column_remedy(field.name, others)
             raise InputError(f"{what} has no column {field.name!r}. {remedy}")
         elif near := difflib.get_close_matches(field.name, others, n=1, cutoff=0.75):
             warn(f"{what}: the column {near[0]!r} is ignored. Did you mean {field.name!r}?")

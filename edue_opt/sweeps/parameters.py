@@ -8,8 +8,7 @@ from functools import partial
 from typing import Any
 
 from edue_opt.errors import InputError, finite, one_of, suggestion
-from edue_opt.problem.demand import Demand, Pair
-from edue_opt.problem.edits import changed_pair
+from edue_opt.problem.edits import with_blanks
 from edue_opt.problem.penalty import PENALTIES
 from edue_opt.problem.scenario import Scenario
 
@@ -112,21 +111,17 @@ def _rows(scenario: Scenario, table: str, row_id: str, column: str, scales: bool
 def _with_cells(
     table: str, rows: list[int], column: str, scales: bool, scenario: Scenario, value: Any
 ) -> Scenario:
-    entries, demand = list(_entries(scenario, table)), scenario.demand
+    entries = list(_entries(scenario, table))
     for row in rows:
         old = entries[row]
         change = {column: finite("the scale", value) * getattr(old, column) if scales else value}
-        entries[row] = (
-            changed_pair(old, change) if isinstance(old, Pair) else replace(old, **change)
-        )
+        entries[row] = replace(old, **with_blanks(change))
     if table == "links":
         return scenario.replace(network=scenario.network.with_links(entries))
     if table in ("tolls", "capacities"):
         return scenario.replace(**{table: entries})
-    pairs, classes = (entries, demand.classes) if table == "demand" else (demand.pairs, entries)
-    return scenario.replace(
-        demand=Demand(pairs, demand.cross, inverse=demand.custom_inverse, classes=classes)
-    )
+    rows_name = "pairs" if table == "demand" else table
+    return scenario.replace(demand=scenario.demand.with_rows(**{rows_name: entries}))
 
 
 def _tolled_links(scenario: Scenario, row_id: str) -> list[str]:

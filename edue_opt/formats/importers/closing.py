@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import chain, permutations
+from itertools import chain
 
 import numpy as np
 
@@ -54,9 +54,9 @@ def routed(
 
 def _joins_roads(links: list[Link], zones: set[str]) -> bool:
     """Whether one of the zones has two neighbours, and so could be a short cut."""
-    joins = {(a, b) for link in links for a, b in permutations((link.from_node, link.to_node))}
-    beside = [zone for zone, _ in joins if zone in zones]
-    return len(beside) > len(set(beside))
+    joins = {(a.from_node, a.to_node) for a in links if a.from_node in zones}
+    joins |= {(a.to_node, a.from_node) for a in links if a.to_node in zones}
+    return len(joins) > len({zone for zone, _ in joins})
 
 
 def _network(source: Source, links: list[Link], through: dict[str, bool]) -> Network:

@@ -123,7 +123,8 @@ def _merge(source: Source, merged: dict[str, str]) -> None:
     if inside := len(source.links) - len(links):
         source.notes.append(f"Left out {counted(inside, 'link')} between centroids of one zone.")
     source.links, kept = links, {link.link_id for link in links}
-    closed = {link.link_id for link in links if link.to_node in merged.values()}
+    centres = set(merged.values())
+    closed = {link.link_id for link in links if link.to_node in centres}
     source.banned_turns = [
         turn
         for turn in source.banned_turns

@@ -22,7 +22,7 @@ from edue_opt.methods.accuracy.extrapolation import FEWEST_POINTS
 from edue_opt.methods.accuracy.ladder import FEWEST_RUNGS, FITTED_RUNGS, RUNGS_PER_HALVING, Ladder
 from edue_opt.methods.accuracy.sample import Effort, Pattern, Sample, rush_steps, solve_grid
 from edue_opt.methods.continuous import Continuous, Grids
-from edue_opt.methods.readings import COST, DEMAND, TOTAL
+from edue_opt.methods.readings import COST, DEMAND, TOTAL, readings
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.stopping import CUT_SHORT, Halt, was_interrupted
 from edue_opt.parallel.pool import Pool, WorkerLost
@@ -186,8 +186,8 @@ class AccuracyStudy:
 
     def _answer(self, obstacle: str) -> Continuous:
         scenario, fitted, asked = self.result.scenario, self._fitted(), percent(self.accuracy)
-        if len(fitted) < (FEWEST_RUNGS if self.errors else FEWEST_POINTS):
-            values = Sample.of(self.result).readings
+        if len(fitted) < FEWEST_POINTS:
+            values = readings(self.result.loading, self.result.min_cost_h)
             message = f"Too few grids were solved to tell the error. {obstacle}"
             unknown = np.full(values.shape, inf)
             return Continuous(
