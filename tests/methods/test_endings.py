@@ -89,7 +89,7 @@ def test_a_later_loading_that_the_limit_cuts_off_is_not_used(ticking, method):
 
 
 def test_compiling_is_announced_and_not_counted(caplog):
-    slow_to_compile = njit(lambda values: values[0] + values[1])
+    slow_to_compile = njit(lambda values: np.sort(values)[0])
     watch, began = clock.Clock(None), time.perf_counter()
     with caplog.at_level("INFO", "edue_opt.compiling"):
         slow_to_compile(np.arange(3.0))
