@@ -14,12 +14,18 @@ if TYPE_CHECKING:
 
 
 def add_scenario(parser: ArgumentParser) -> None:
-    """SCENARIO, --steps and --loading, which ``scenario_from`` reads."""
+    """SCENARIO, --steps, --smoothing and --loading, which ``scenario_from`` reads."""
     parser.add_argument(
         "scenario", metavar="SCENARIO", help="a scenario.toml, its folder, or a shipped model"
     )
     parser.add_argument(
         "--steps", type=int, metavar="N", help="departure intervals, in place of the scenario's"
+    )
+    parser.add_argument(
+        "--smoothing",
+        type=float,
+        metavar="K",
+        help="keeps departure rates from chattering; try 1 (default: the scenario's, or 0)",
     )
     add_loading(parser, "how traffic queues, in place of the scenario's choice")
 
@@ -36,7 +42,9 @@ def scenario_from(args: Namespace) -> Scenario:
     from edue_opt.formats.scenario_file import read_scenario
 
     scenario = read_scenario(args.scenario, steps=args.steps)
-    return scenario.replace(loading=args.loading) if args.loading else scenario
+    flags = {"loading": args.loading, "smoothing": args.smoothing}
+    changes = {key: value for key, value in flags.items() if value is not None}
+    return scenario.replace(**changes) if changes else scenario
 
 
 def default_folder(scenario: Scenario) -> Path:

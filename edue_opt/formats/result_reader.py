@@ -50,6 +50,7 @@ def read_result(folder: PathLike) -> Result:
             "warnings": (*summary["warnings"], *added),
             "relative_gap": float(arrays["relative_gap"]),
             "network_gap": float(arrays["network_gap"]),
+            "plain_gap": float(arrays["plain_gap"]) if "plain_gap" in arrays else None,
         }
         return Result(
             loading=stored.loading(),

@@ -32,7 +32,7 @@ from edue_opt.methods.result import Result
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import MEASURES
 
-RESULT_FORMAT = 2
+RESULT_FORMAT = 3
 """A result has the format of its scenario."""
 SUMMARY_FILE, ARRAYS_FILE, SCENARIO_FOLDER = "summary.json", "arrays.npz", "scenario"
 
@@ -114,6 +114,8 @@ def _summary(run: Run, every: int | None, checksum: str) -> dict[str, Any]:
     summary = {"format": format_of(loading.scenario), "scenario": loading.scenario.name}
     if isinstance(run, Result):
         summary |= {name: getattr(run, name) for name in SUMMARY_FIELDS}
+        if run.plain_gap is not None:
+            summary |= {"smoothing": loading.scenario.smoothing, "plain_gap": run.plain_gap}
         if run.continuous is not None:
             summary["continuous"] = continuous_summary(run.continuous, loading.scenario)
     return summary | {
@@ -165,6 +167,8 @@ def _arrays(run: Run) -> dict[str, Any]:
         arrays["penalty_samples"] = sample_penalty(loading)
     if isinstance(run, Result):
         arrays |= {name: getattr(run, name) for name in ARRAY_FIELDS}
+        if run.plain_gap is not None:
+            arrays["plain_gap"] = run.plain_gap
         arrays |= _prefixed("history", run.history)
         if run.continuous is not None:
             values, errors = tables_of(run.continuous)

@@ -60,7 +60,8 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
     tables = ScenarioTables(settings.get("encoding"))
     try:
         solver = checked_solver_table(settings.get("solver", {}), file.parent)
-        time = TimeGrid(**settings["time"])
+        time = TimeGrid(*(settings["time"][key] for key in ("start_h", "end_h", "steps")))
+        smoothing = finite("[time] smoothing", settings["time"].get("smoothing", 0), at_least=0)
         default_steps = solver.pop("steps", time.steps)
         time = TimeGrid(time.start_h, time.end_h, steps or default_steps)
         kind = one_of("[penalty] kind", settings["penalty"]["kind"].strip().lower(), PENALTIES)
@@ -98,6 +99,7 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
             solver_defaults=solver,
             tolls=tolls,
             capacities=capacities,
+            smoothing=smoothing,
         )
     except InputError as error:
         raise tables.placed(error, file) from None

@@ -12,13 +12,14 @@ from edue_opt.errors import InputError, suggestion, whole
 from edue_opt.formats.cells import parse_hours
 from edue_opt.formats.text import read_text
 
-SCENARIO_FORMAT = 2
-"""Format 2 adds tolls, capacity periods, classes, banned turns, and demand as a matrix."""
+SCENARIO_FORMAT = 3
+"""Format 2 adds tolls, capacity periods, classes, banned turns, and demand as a matrix.
+Format 3 adds smoothing."""
 
 _TOP_KEYS = {"format": int, "name": str, "encoding": str, "python_parts": list}
 _NUMBER = object  # checked, with its bounds, by the class that takes it
 _KEYS: dict[str, dict[str, type]] = {
-    "time": {"start_h": _NUMBER, "end_h": _NUMBER, "steps": _NUMBER},
+    "time": {"start_h": _NUMBER, "end_h": _NUMBER, "steps": _NUMBER, "smoothing": _NUMBER},
     "network": {
         "links": str,
         "loading": str,

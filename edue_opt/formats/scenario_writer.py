@@ -15,7 +15,6 @@ import numpy as np
 from edue_opt.errors import InputError
 from edue_opt.formats.cells import quote_id
 from edue_opt.formats.output import SCENARIO_OWNER, output_folder
-from edue_opt.formats.scenario_settings import SCENARIO_FORMAT
 from edue_opt.formats.shipped import SCENARIO_FILE
 from edue_opt.formats.solver_table import FOLDER_KEYS
 from edue_opt.formats.table_writer import Columns, write_table
@@ -65,9 +64,11 @@ def scenario_file_names(scenario: Scenario) -> list[str]:
 
 def format_of(scenario: Scenario) -> int:
     """The oldest format that can hold it, so that earlier releases open all that they can."""
+    if scenario.smoothing:
+        return 3
     demand = scenario.demand
     is_new = scenario.tolls or scenario.capacities or demand.class_names or any(demand.suffixes)
-    return SCENARIO_FORMAT if is_new or scenario.network.banned_turns else 1
+    return 2 if is_new or scenario.network.banned_turns else 1
 
 
 def _tables(scenario: Scenario, demand: Demand) -> dict[str, Sequence[Any]]:
@@ -149,7 +150,12 @@ def _settings(scenario: Scenario, files: list[str]) -> dict[str, Any]:
     return {
         "format": format_of(scenario),
         "python_parts": python_parts(scenario) or None,
-        "time": {"start_h": time.start_h, "end_h": time.end_h, "steps": time.steps},
+        "time": {
+            "start_h": time.start_h,
+            "end_h": time.end_h,
+            "steps": time.steps,
+            "smoothing": scenario.smoothing or None,
+        },
         "network": {
             "links": "links.csv",
             "nodes": file("nodes.csv"),

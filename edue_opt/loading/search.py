@@ -59,18 +59,27 @@ class PathSearch:
             self._tolled = TolledSearch(self._scenario, self._roads, self._graph, arcs)
             self._groups = [own for group in self._groups for own in self._tolled.split(group)]
 
-    def __call__(self, flows: Flows, known_h: Floats) -> Alternatives:
-        """Search for anything cheaper than ``known_h``, each pair's least cost on its own paths."""
+    def __call__(
+        self, flows: Flows, known_h: Floats, handicap_h: Floats | None = None
+    ) -> Alternatives:
+        """Search for anything cheaper than ``known_h``, each pair's least cost on its own paths.
+
+        ``handicap_h``, by pair and interval, is added to the cost of all that is found.
+        """
+        if handicap_h is None:
+            handicap_h = np.broadcast_to(0.0, (len(known_h), self._scenario.time.steps))
         least_h = known_h.copy()
         missed: list[bool] = []
         waits = _by_arc(flows.waits, self._arcs)
-        found = in_threads(lambda own: self._from_origin(waits, own, least_h, missed), self._groups)
+        found = in_threads(
+            lambda own: self._from_origin(waits, own, handicap_h, least_h, missed), self._groups
+        )
         pair, lengths, arcs = (np.concatenate(column) for column in zip(*found, strict=True))
         paths = numbered_paths(pair, *self._arcs.routes(lengths, arcs))
         return Alternatives(least_h, paths, not any(missed))
 
     def _from_origin(
-        self, waits: Waits, pairs: Indices, least_h: Floats, missed: list[bool]
+        self, waits: Waits, pairs: Indices, handicap_h: Floats, least_h: Floats, missed: list[bool]
     ) -> tuple[Indices, Indices, Indices]:
         scenario, roads = self._scenario, self._roads
         origin, destinations = int(self._origin[pairs[0]]), self._destination[pairs]
@@ -87,14 +96,17 @@ class PathSearch:
         if hopeful.size == 0:
             return hopeful, hopeful, hopeful
 
+        extra_h = handicap_h[np.ix_(pairs, hopeful)].T
         leaves = ((hopeful + 1) * roads.substeps).astype(np.float64)
         if self._tolled is not None:
             labels = self._tolled.labels(waits, pairs[0], origin, leaves, to_beat.max())
             missed.append(labels.has_missed)
-            return self._tolled.best(labels, pairs, destinations, hopeful, to_beat, least_h)
+            return self._tolled.best(
+                labels, pairs, destinations, hopeful, extra_h, to_beat, least_h
+            )
         times, came_by = _trees(self._graph, waits, origin, leaves)
         hours = roads.step_h * times[:, destinations]
-        cost_h = scenario.trip_cost(pairs, departure_h[hopeful, None], hours)
+        cost_h = scenario.trip_cost(pairs, departure_h[hopeful, None], hours) + extra_h
         better = np.flatnonzero(cost_h.min(axis=0) < to_beat)
         tree = cost_h.argmin(axis=0)[better]
         least_h[pairs[better]] = cost_h[tree, better]

@@ -88,6 +88,7 @@ class TolledSearch:
         pairs: Indices,
         destinations: Indices,
         intervals: Indices,
+        extra_h: Floats,
         to_beat: Floats,
         least_h: Floats,
     ) -> tuple[Indices, Indices, Indices]:
@@ -95,6 +96,7 @@ class TolledSearch:
         ends = labels.kept[:, destinations]
         departure_h = self._scenario.time.departures_h[intervals, None, None]
         cost_h = self._scenario.trip_cost(pairs[:, None], departure_h, self._step_h * ends["time"])
+        cost_h += extra_h[:, :, None]
         exists = np.arange(MOST_LABELS) < labels.number[:, destinations, None]
         cost_h = np.where(exists, cost_h + self._step_h * ends["toll"], np.inf)
         better, routes = np.flatnonzero(cost_h.min(axis=(0, 2)) < to_beat), []

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
@@ -24,3 +26,10 @@ class Measure:
         space, rates = scenario.space, point.rates
         sums = space.integral(rates), space.spent(rates, cost_h), space.least(cost_h)
         return cls(*sums, scenario.gap_of_sums(*sums))
+
+
+def smoothing_spent(scenario: Scenario, rates: Floats) -> Floats:
+    """The smoothing term, summed over each pair's travellers."""
+    if not scenario.smoothing:
+        return np.zeros(scenario.space.pairs)
+    return scenario.space.spent(rates, scenario.smoothing_slope[:, None] * rates)

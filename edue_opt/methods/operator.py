@@ -17,6 +17,7 @@ from edue_opt.problem.space import Point
 class Operator:
     """``operator(x)`` is F(X). Each call is one network loading, and ``loadings`` counts them.
 
+    F includes the scenario's smoothing term, and ``costs`` does not.
     ``checkpoint`` is called before every loading; it may raise to end a run in mid-iteration.
     A long loading is abandoned when ``must_stop`` says so, and ``checkpoint`` is then called again.
     """
@@ -38,14 +39,18 @@ class Operator:
         """The very array of rates that gave those flows."""
 
     def __call__(self, point: Point) -> Point:
-        return Point(self.costs(point.rates), -self.scenario.demand.inverse(point.demand))
+        return self._at(point, self.costs(point.rates))
 
     def at_known(self, point: Point, flows: Flows | None) -> Point:
         """F(X) with no new loading, if ``flows`` come from a loading of X on the same roads."""
         if flows is None or self.loader is None or not self.loader.can_price(flows):
             return self(point)
         self.flows, self.loaded = flows, point.rates
-        return Point(self.loader.costs(flows), -self.scenario.demand.inverse(point.demand))
+        return self._at(point, self.loader.costs(flows))
+
+    def _at(self, point: Point, cost_h: Floats) -> Point:
+        scenario = self.scenario
+        return Point(scenario.smoothed(point.rates, cost_h), -scenario.demand.inverse(point.demand))
 
     def costs(self, rates: Floats) -> Floats:
         """Ψ(h), shape (paths, steps)."""

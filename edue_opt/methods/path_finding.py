@@ -52,27 +52,53 @@ class Surveyor:
         assert self._operator.loader is not None
         return PathSearch(self._operator.loader)
 
-    def __call__(self, own: Measure, *, whole_network: bool) -> Survey:
-        flows = self._operator.flows
-        if not whole_network or flows is None:
+    def __call__(self, own: Measure, rates: Floats, cost_h: Floats) -> Survey:
+        """Of an iterate, whose costs include any smoothing. Given paths need no search."""
+        if not self._operator.scenario.find_paths:
             return Survey(own.gap, own.least_h, own.gap, own.least_h)
-        found, scenario = self._search(flows, own.least_h), self._operator.scenario
+        return self._on_network(own, self._handicap(own, rates, cost_h))
+
+    def _handicap(self, own: Measure, rates: Floats, cost_h: Floats) -> Floats | None:
+        """By pair and interval, the smoothing term on the path that is cheapest without it.
+
+        A new path counts as a replacement for that one. So it is wanted if, at some time when the
+        pair could travel, it beats all of the pair's paths in the plain costs.
+        """
+        scenario = self._operator.scenario
+        if not scenario.smoothing:
+            return None
+        path, interval = np.nonzero(rates)
+        plain_h = cost_h[path, interval] - scenario.smoothing_slope[path] * rates[path, interval]
+        pair, handicap_h = scenario.paths.pair[path], np.zeros((len(own.least_h), rates.shape[1]))
+        np.maximum.at(handicap_h, (pair, interval), own.least_h[pair] - plain_h)
+        return handicap_h
+
+    def _on_network(self, own: Measure, handicap_h: Floats | None) -> Survey:
+        flows, scenario = self._operator.flows, self._operator.scenario
+        if flows is None:
+            return Survey(own.gap, own.least_h, np.nan, np.full_like(own.least_h, np.nan))
+        found = self._search(flows, own.least_h, handicap_h)
         network_gap = scenario.gap_of_sums(own.travelling, own.spent_h, found.least_h)
         return Survey(own.gap, own.least_h, network_gap, found.least_h, found.paths, found.is_exact)
 
-    def in_full(self, point: Point, flows: Flows | None) -> tuple[Loading, Survey]:
-        """The whole loading and its survey; a new loading, unless the point's ``flows`` are given.
+    def in_full(self, point: Point, flows: Flows | None) -> tuple[Loading, Survey, Survey]:
+        """The whole loading, and its surveys in the plain costs and in the smoothed ones.
 
-        With a user's own Ψ, other paths' costs are NaN.
+        It is a new loading, unless the point's ``flows`` are given. With a user's own Ψ, other
+        paths' costs are NaN.
         """
-        operator, scenario = self._operator, self._operator.scenario
+        operator, scenario, rates = self._operator, self._operator.scenario, point.rates
         if operator.loader is None:
-            loading = load(scenario, point.rates)
-            own = Measure.of(scenario, point, loading.cost_h)
-            return loading, Survey(own.gap, own.least_h, np.nan, np.full_like(own.least_h, np.nan))
-        operator.flows = flows or operator.loader.propagate(point.rates)
-        loading = operator.loader.result(point.rates, operator.flows)
-        return loading, self(Measure.of(scenario, point, loading.cost_h), whole_network=True)
+            loading = load(scenario, rates)
+        else:
+            operator.flows = flows or operator.loader.propagate(rates)
+            loading = operator.loader.result(rates, operator.flows)
+        plain = self._on_network(Measure.of(scenario, point, loading.cost_h), None)
+        if not scenario.smoothing:
+            return loading, plain, plain
+        cost_h = scenario.smoothed(rates, loading.cost_h)
+        own = Measure.of(scenario, point, cost_h)
+        return loading, plain, self._on_network(own, self._handicap(own, rates, cost_h))
 
 
 def with_new_paths(scenario: Scenario, point: Point, survey: Survey) -> tuple[Scenario, Point]:

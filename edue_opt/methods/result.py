@@ -68,6 +68,7 @@ class Result:
     method: str
     projector: str
     relative_gap: float
+    """With smoothing, that of the smoothed problem, and so is ``network_gap``."""
     gap_scope: str
     """"network" if the gap is measured against every path there is, "paths" if the given ones."""
     min_cost_h: Floats
@@ -88,6 +89,8 @@ class Result:
     warnings: tuple[str, ...]
     continuous: Continuous | None = None
     """The answer for continuous time, if an accuracy was asked for. All else is of one grid."""
+    plain_gap: float | None = None
+    """With smoothing, the gap in the costs without the term. None if there was no smoothing."""
 
     def __repr__(self) -> str:
         return (

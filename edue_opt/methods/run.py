@@ -15,7 +15,7 @@ from edue_opt.methods.blockage import blockage_advice
 from edue_opt.methods.candidate import Candidate
 from edue_opt.methods.clock import Clock
 from edue_opt.methods.history import HistoryLog, Progress
-from edue_opt.methods.measure import Measure
+from edue_opt.methods.measure import Measure, smoothing_spent
 from edue_opt.methods.method import Iterate, Method
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.path_finding import Survey, Surveyor, with_new_paths
@@ -23,7 +23,14 @@ from edue_opt.methods.patience import Patience
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.scales import default_step
 from edue_opt.methods.start import Start, adopt, default_start
-from edue_opt.methods.stopping import CUT_SHORT, MISSED_RULE, Halt, Limits, explain
+from edue_opt.methods.stopping import (
+    CUT_SHORT,
+    MISSED_RULE,
+    Halt,
+    Limits,
+    explain,
+    smoothing_remark,
+)
 from edue_opt.methods.warnings import INEXACT_SEARCH, cautions
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
@@ -107,7 +114,7 @@ class Run:
         surveyor, age = Surveyor(self.operator), 0
         for age, iterate in enumerate(self.iterate(self.operator, self.projector, start)):
             own = iterate.measure or Measure.of(scenario, iterate.point, iterate.f.rates)
-            survey = surveyor(own, whole_network=scenario.find_paths)
+            survey = surveyor(own, iterate.point.rates, iterate.f.rates)
             self._judge(iterate, own, survey)
             if survey.calls_for_paths(age):
                 break
@@ -143,7 +150,8 @@ class Run:
             limits.gap,
             len(scenario.paths),
         )
-        self.log.add(progress, iterate, own.spent_h)
+        spent_h = own.spent_h - smoothing_spent(scenario, iterate.point.rates)
+        self.log.add(progress, iterate, spent_h)
         if now.beats(self.best) or done:
             self.best = now
         if self.callback is not None:
@@ -187,10 +195,14 @@ class Run:
         scenario, point = self.best.scenario, self.best.point
         in_a_hurry = status in (Status.TIME_LIMIT, Status.INTERRUPTED) or self.best.is_abandoned
         flows = self.best.flows if in_a_hurry else None
-        loading, survey = Surveyor(Operator(scenario)).in_full(point, flows)
+        loading, plain, survey = Surveyor(Operator(scenario)).in_full(point, flows)
         gap = survey.gap if scenario.find_paths else survey.gap_on_paths
         misses_rule = self.limits.stop == "paper" and status is not Status.PAPER_RULE and gap > 0
         remarks = [MISSED_RULE] * misses_rule
+        plain_gap = None
+        if scenario.smoothing:
+            plain_gap = plain.gap if scenario.find_paths else plain.gap_on_paths
+            remarks.append(smoothing_remark(scenario.smoothing, plain_gap))
         if gap <= self.limits.gap and not (loading.gridlock or self.best.is_unfinished):
             remarks += [CUT_SHORT] * (status is Status.INTERRUPTED)
             status = Status.CONVERGED
@@ -226,8 +238,8 @@ class Run:
             projector=self.projector.name,
             relative_gap=gap,
             gap_scope="network" if scenario.find_paths else "paths",
-            min_cost_h=survey.least_h if scenario.find_paths else survey.least_on_paths_h,
-            outside_saving_h=survey.least_on_paths_h - survey.least_h,
+            min_cost_h=plain.least_h if scenario.find_paths else plain.least_on_paths_h,
+            outside_saving_h=plain.least_on_paths_h - plain.least_h,
             network_gap=survey.gap,
             iterations=len(self.log) - 1,
             loadings=self.operator.loadings + (flows is None),
@@ -237,4 +249,5 @@ class Run:
             settings={"gap": self.limits.gap, "stop": self.limits.stop, **settings},
             changed_model=self.projector.changes_feasible_set,
             warnings=warnings,
+            plain_gap=plain_gap,
         )

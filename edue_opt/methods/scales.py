@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from edue_opt.problem.arrays import Floats
-from edue_opt.problem.demand import Demand
+from edue_opt.problem.demand import Demand, demand_at
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 
@@ -17,26 +17,7 @@ if TYPE_CHECKING:
 
 def path_capacity(scenario: Scenario) -> Floats:
     """The capacity of each path's narrowest link."""
-    paths = scenario.paths
-    return np.minimum.reduceat(scenario.network.capacity_vph[paths.links], paths.start[:-1])
-
-
-def demand_at(demand: Demand, cost_h: Floats) -> Floats:
-    """The Q_w at which Θ_w falls to ``cost_h`` if no other elastic pair travels; or its trips."""
-    wanted = demand.trips.copy()
-    elastic = np.flatnonzero(~demand.fixed)
-    if demand.custom_inverse is None:
-        surplus = np.maximum(demand.inverse(demand.trips) - cost_h, 0.0)
-        wanted[elastic] = surplus[elastic] / demand.slope(demand.trips)[elastic]
-        return wanted
-    for pair in elastic:
-        trial, low, high = demand.trips.copy(), 1e-9, 1e12
-        for _ in range(30):
-            trial[pair] = np.sqrt(low * high)
-            willing = demand.inverse(trial)[pair] > cost_h[pair]
-            low, high = (trial[pair], high) if willing else (low, trial[pair])
-        wanted[pair] = low if low > 1e-9 else 0.0
-    return wanted
+    return scenario.paths.least(scenario.network.capacity_vph)
 
 
 def demand_lipschitz(demand: Demand, at: Floats) -> float:
@@ -70,9 +51,14 @@ def delay_step(operator: Operator, start: Point) -> float:
 
 
 def default_step(operator: Operator, start: Point) -> float:
-    """α for the paper's methods. They take Θ explicitly, which is safe while α × slope < 2."""
-    slope = demand_lipschitz(operator.scenario.demand, start.demand)
-    return min(delay_step(operator, start), 1.6 / slope if slope > 0 else np.inf)
+    """α for the paper's methods. They take Θ explicitly, which is safe while α × slope < 2.
+
+    They take the smoothing term explicitly too, so its slope counts as well.
+    """
+    scenario = operator.scenario
+    slope = demand_lipschitz(scenario.demand, start.demand)
+    alpha = min(delay_step(operator, start), 1.6 / slope if slope > 0 else np.inf)
+    return alpha / (1 + alpha * float(scenario.smoothing_slope.max()))
 
 
 def feasible_diameter(operator: Operator) -> float:

@@ -10,8 +10,9 @@ from edue_opt.loading.loader import checked_rates
 from edue_opt.loading.result import Loading
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.result import Result
-from edue_opt.methods.scales import demand_at, path_capacity
+from edue_opt.methods.scales import path_capacity
 from edue_opt.problem.arrays import Floats
+from edue_opt.problem.demand import demand_at
 from edue_opt.problem.paths import usable_paths
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point

@@ -63,6 +63,11 @@ def was_interrupted(result: Result) -> bool:
     return result.status is Status.INTERRUPTED or CUT_SHORT in messages
 
 
+def smoothing_remark(smoothing: float, plain_gap: float) -> str:
+    """What follows the gap of a smoothed run."""
+    return f"That gap is with a smoothing of {smoothing:g}. In the plain costs it is {plain_gap:.2e}."
+
+
 def explain(status: Status, gap: float, limits: Limits, advice: str, has_levelled_off: bool) -> str:
     """Why the run ended, with the gap in every case."""
     reached = f"a gap of {gap:.2e}"

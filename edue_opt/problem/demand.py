@@ -339,3 +339,21 @@ class Demand:
             raise InputError(f"the cross slope of {' → '.join(ends[0])} {fault}", ("cross", row))
         positions = np.array(list(seen), dtype=int).reshape(-1, 2)
         return positions[:, 0], positions[:, 1]
+
+
+def demand_at(demand: Demand, cost_h: Floats) -> Floats:
+    """The Q_w at which Θ_w falls to ``cost_h`` if no other elastic pair travels; or its trips."""
+    wanted = demand.trips.copy()
+    elastic = np.flatnonzero(~demand.fixed)
+    if demand.custom_inverse is None:
+        surplus = np.maximum(demand.inverse(demand.trips) - cost_h, 0.0)
+        wanted[elastic] = surplus[elastic] / demand.slope(demand.trips)[elastic]
+        return wanted
+    for pair in elastic:
+        trial, low, high = demand.trips.copy(), 1e-9, 1e12
+        for _ in range(30):
+            trial[pair] = np.sqrt(low * high)
+            willing = demand.inverse(trial)[pair] > cost_h[pair]
+            low, high = (trial[pair], high) if willing else (low, trial[pair])
+        wanted[pair] = low if low > 1e-9 else 0.0
+    return wanted

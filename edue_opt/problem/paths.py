@@ -49,6 +49,10 @@ class PathSet:
         """The sum of a link quantity along each path, shape (paths,)."""
         return np.add.reduceat(link_values[self.links], self.start[:-1])
 
+    def least(self, link_values: Floats) -> Floats:
+        """The least of a link quantity along each path, shape (paths,)."""
+        return np.minimum.reduceat(link_values[self.links], self.start[:-1])
+
     def select(self, rows: Indices) -> PathSet:
         """The paths at ``rows``, in that order."""
         start, links = take_rows(self.start, self.links, rows)

@@ -7,6 +7,8 @@ from functools import cached_property
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from edue_opt.display import html_card
 from edue_opt.errors import InputError, finite, of_type, one_of, whole
 from edue_opt.problem import edits
@@ -29,6 +31,7 @@ from edue_opt.problem.paths import PathSet, listed_paths
 from edue_opt.problem.penalty import Penalty
 from edue_opt.problem.records import rows_of
 from edue_opt.problem.shortest import first_paths, pair_nodes, shortest_paths
+from edue_opt.problem.smoothing import capacity_shares
 from edue_opt.problem.space import Space
 from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.problem.tolls import Tariffs, Toll
@@ -56,6 +59,8 @@ class Scenario:
         tolls: What travellers pay on entering links.
         capacities: The periods in which a link lets out more or less than usual.
         target_arrival_h: For a DataFrame of demand that has no such column.
+        smoothing: κ of a term in the costs that vanishes with the step, and keeps the departure
+            rates from chattering. Travellers choose by it, but no reported cost includes it.
     """
 
     def __init__(
@@ -75,6 +80,7 @@ class Scenario:
         tolls: Iterable[Toll] = (),
         capacities: Iterable[CapacityPeriod] = (),
         target_arrival_h: float | None = None,
+        smoothing: float = 0.0,
     ) -> None:
         if is_graph(network):
             network = from_networkx(network)
@@ -86,6 +92,8 @@ class Scenario:
         self.demand = demand.on_nodes(self.network.node_index)
         of_type("time", time, TimeGrid, "Give a TimeGrid(start_h, end_h, steps).")
         self.time = time
+        self.smoothing = finite("smoothing", smoothing, at_least=0)
+        self._shares: Floats | None = None
         self.penalty = penalty
         self.find_paths = paths is None if find_paths is None else find_paths
         self.loading = one_of("loading", loading, LOADINGS)
@@ -133,6 +141,8 @@ class Scenario:
             "penalty": getattr(self.penalty, "__name__", None) or repr(self.penalty)[:80],
             "loading": self.loading if self.delay is None else "your own delay operator",
         }
+        if self.smoothing:
+            facts["smoothing"] = f"{self.smoothing:g}"
         extras = {"classes": demand.class_names, "tolls": self.tolls, "periods": self.capacities}
         facts |= {name: f"{len(rows):,}" for name, rows in extras.items() if rows}
         return html_card(f"Scenario {self.name}", facts)
@@ -164,7 +174,7 @@ class Scenario:
             time = changes.get("time", self.time)
             changes["time"] = TimeGrid(time.start_h, time.end_h, changes.pop("steps"))
         kept = ("network", "demand", "time", "penalty", "loading", "loading_step_s", "delay")
-        others = ("name", "solver_defaults", "tolls", "capacities")
+        others = ("name", "solver_defaults", "tolls", "capacities", "smoothing")
         arguments = {key: getattr(self, key) for key in kept + others}
         if "paths" not in changes:
             # A PathSet holds positions, which mean nothing in another network or demand.
@@ -174,7 +184,13 @@ class Scenario:
                 arguments["paths"] = self.paths
             elif not self.find_paths:
                 arguments["paths"] = self.paths.link_ids(self.network)
-        return Scenario(**(arguments | changes))
+        copy = Scenario(**(arguments | changes))
+        same_routes = copy.find_paths == self.find_paths and (
+            copy.find_paths or copy.paths is self.paths
+        )
+        if same_routes and copy.network is self.network and copy.demand is self.demand:
+            copy._shares = self._shares
+        return copy
 
     def with_link(self, link_id: str, **changes: Any) -> Scenario:
         """A copy with one link changed: ``scenario.with_link("6", capacity_vph=1450)``."""
@@ -208,6 +224,24 @@ class Scenario:
         return Space(
             self.time, self.paths.pair, demand.fixed, demand.trips, self.paths.ids, demand.labels
         )
+
+    @cached_property
+    def smoothing_slope(self) -> Floats:
+        """κ Δt / (s C) for each path. Times a departure rate, it is the smoothing term in hours."""
+        if not self.smoothing:
+            return np.zeros(len(self.paths))
+        if self._shares is None:
+            # Paths that the solver finds must not change the term on those that it has.
+            routes = first_paths(self.network, self.demand) if self.find_paths else self.paths
+            self._shares = capacity_shares(self.network, self.demand, routes)
+        own_vph = self._shares[self.paths.pair] * self.paths.least(self.network.capacity_vph)
+        return self.smoothing * self.time.step_h / own_vph
+
+    def smoothed(self, rates: Floats, cost_h: Floats) -> Floats:
+        """The costs by which travellers choose: Ψ, and the smoothing term if there is one."""
+        if not self.smoothing:
+            return cost_h
+        return cost_h + self.smoothing_slope[:, None] * rates
 
     def lateness(self, pair: Indices, departure_h: Floats, travel_time_h: Floats) -> Floats:
         """t + D − T_A, for arrays that broadcast together."""

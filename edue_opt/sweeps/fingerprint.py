@@ -30,7 +30,7 @@ def _parts(scenario: Scenario, options: Mapping[str, Any]) -> Iterator[Any]:
     network, demand, paths = scenario.network, scenario.demand, scenario.paths
     yield network.links, network.nodes, demand.pairs, demand.cross, demand.classes
     yield network.banned_turns
-    yield scenario.tolls, scenario.capacities, scenario.time, scenario.loading
+    yield scenario.tolls, scenario.capacities, scenario.time, scenario.smoothing, scenario.loading
     yield scenario.loading_step_s, scenario.find_paths, paths.ids
     yield from (paths.start, paths.links, paths.pair)
     yield from _functions(scenario)

@@ -21,7 +21,7 @@ _COLUMNS = {
 }
 _KEYS: dict[str, type] = {
     "penalty.early": float, "penalty.late": float, "penalty.kind": str,
-    "time.start_h": float, "time.end_h": float, "time.steps": int,
+    "time.start_h": float, "time.end_h": float, "time.steps": int, "time.smoothing": float,
     "network.loading": str, "network.loading_step_s": float, "paths.per_od": int,
 }  # fmt: skip
 _EVERY_ROW, _SCALE = ("all", "*"), ".scale"
@@ -60,7 +60,7 @@ def parameter(name: str, scenario: Scenario) -> Parameter:
 
 def _with_key(name: str, scenario: Scenario, value: Any) -> Scenario:
     table, key = name.split(".")
-    if table == "time":
+    if table == "time" and key != "smoothing":
         return scenario.replace(time=replace(scenario.time, **{key: value}))
     if table != "penalty":
         return scenario.replace(**{"paths" if key == "per_od" else key: value})

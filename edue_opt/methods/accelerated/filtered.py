@@ -68,7 +68,7 @@ class FilteredSteps(CostOracle):
         assert state.flows is not None
         if self._estimates is None:
             self._estimates = state.flows.waits, state.flows.waits
-        before_h, cost_h = (cells.price(waits) for waits in self._estimates)
+        before_h, cost_h = (cells.price(waits, state.rates) for waits in self._estimates)
         return State(state.rates, cost_h, state.flows), cost_h - before_h
 
     def load(self, cells: WorkingSet, rates: Floats) -> State:
@@ -77,7 +77,7 @@ class FilteredSteps(CostOracle):
         self._trial = filtered(self._estimates[1], flows.waits, self.gain, substeps)
         if self.is_bounded:
             _bound(self._trial, flows.waits)
-        return State(rates, cells.price(self._trial), flows)
+        return State(rates, cells.price(self._trial, rates), flows)
 
     def accept(self, move: Floats) -> bool:
         assert self._estimates is not None

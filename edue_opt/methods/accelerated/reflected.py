@@ -86,7 +86,7 @@ def reflect(
     oracle, used = oracle or CostOracle(), np.count_nonzero(state.rates)
     state, change = oracle.begin(cells, state)
     for _ in range(steps):
-        step = step_size.tau * size
+        step = cells.damped(step_size.tau * size)
         cost_h = state.cost_h + change
         if anchor is not None:
             cost_h += anchor.pull() / step[cells.pair]
@@ -95,7 +95,7 @@ def reflect(
             step_size.back_off()
             change = np.zeros(len(cells))
             continue
-        move, change = following.rates - state.rates, following.cost_h - state.cost_h
+        move, change = following.rates - state.rates, cells.plain_change(state, following)
         if not oracle.accept(move):
             break
         step_size.adapt(_lipschitz_ratio(cells.pair, cells.space.fixed, move, change, step))

@@ -25,7 +25,7 @@ _WORTH_A_THREAD = 200_000
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Departure rates on the cells, and their costs."""
+    """Departure rates on the cells, and their costs with any smoothing term."""
 
     rates: Floats
     cost_h: Floats
@@ -61,6 +61,10 @@ class WorkingSet:
         self.pair = self.space.pair_of_path[self._path]
         self._slope = self.demand.slope(demand)
         self._coupling = self.demand.coupling(demand)
+        self.smoothing_slope = operator.scenario.smoothing_slope[self._path]
+        self._steepest = np.zeros(self.space.pairs)
+        if operator.scenario.smoothing:
+            np.maximum.at(self._steepest, self.pair, self.smoothing_slope)
         self.work = self.space.cells
         """Roughly the arithmetic of one loading."""
         if operator.loader is not None:
@@ -93,14 +97,36 @@ class WorkingSet:
     def _load(self, rates: Floats) -> State:
         if self.operator.loader is None:
             cost_h = own_costs(self.operator.scenario, self.point(rates).rates)
-            return State(rates, cost_h.take(self.cells))
+            return State(rates, self._smoothed(rates, cost_h.take(self.cells)))
         flows = self.operator.propagate(rates, self._timetable)
-        return State(rates, self.price(flows.waits), flows)
+        return State(rates, self.price(flows.waits, rates), flows)
 
-    def price(self, waits: Waits) -> Floats:
-        """The cells' costs at these waits."""
+    def price(self, waits: Waits, rates: Floats) -> Floats:
+        """The cells' costs at these waits, with the smoothing term of these rates."""
         assert self.operator.loader is not None
-        return self.operator.loader.cell_costs(waits, self._path, self._interval)
+        cost_h = self.operator.loader.cell_costs(waits, self._path, self._interval)
+        return self._smoothed(rates, cost_h)
+
+    def _smoothed(self, rates: Floats, cost_h: Floats) -> Floats:
+        if not self.operator.scenario.smoothing:
+            return cost_h
+        return cost_h + self.smoothing_slope * rates
+
+    def plain_change(self, before: State, after: State) -> Floats:
+        """How the costs changed, without the smoothing term."""
+        change = after.cost_h - before.cost_h
+        if self.operator.scenario.smoothing:
+            change -= self.smoothing_slope * (after.rates - before.rates)
+        return change
+
+    def damped(self, step: Floats) -> Floats:
+        """The explicit step that equals ``step`` taken implicitly in the smoothing term.
+
+        The term then puts no limit on ``step``. A pair goes by its path with the steepest term.
+        """
+        if not self.operator.scenario.smoothing:
+            return step
+        return step / (1 + step * self._steepest)
 
     def propagate(self, rates: Floats) -> Flows:
         """One loading, not yet priced."""
