@@ -14,35 +14,60 @@ import tempfile
 import time
 
 import numpy as np
-from closed_forms import case
+import pandas as pd
+from closed_forms import Case, case
 from measure import warm_up
 
 import edue_opt as eo
+from edue_opt.methods.readings import COLUMNS
+
+_BARS = ("pairs", *COLUMNS, "curve", "rates")
+_ROUNDING = 1e-8
 
 
 def closed_forms(args: argparse.Namespace) -> None:
-    """Every demand and cost, and the welfare, must be within the accuracy and within its bar."""
+    """Every demand and cost, and the welfare, must be within the accuracy. Every bar must cover."""
     rows = []
     for seed in range(args.first, args.first + args.cases):
         known, began = case(seed), time.perf_counter()
-        answer = eo.solve(known.scenario, accuracy=args.accuracy).continuous
-        seconds = time.perf_counter() - began
-        truth = np.r_[known.demand, known.cost_h, known.welfare]
-        off = np.abs(np.r_[answer.demand, answer.min_cost_h, answer.welfare] - truth)
-        bars = np.r_[answer.demand_error, answer.min_cost_error_h, answer.welfare_error]
-        rows.append((answer.reached, (off / abs(truth)).max(), (off <= bars).all(), seconds))
-        verdict = "covered" if rows[-1][2] else "MISSED "
+        result = eo.solve(known.scenario, projector="closed-form", accuracy=args.accuracy)
+        rows.append(_judged(known, result.continuous) | {"seconds": time.perf_counter() - began})
+        missed = [name for name in _BARS if not rows[-1].get(name, True)]
         print(
-            f"{known.scenario.name:12} {known.scenario.loading:14} off by {rows[-1][1]:.4%}, bar "
-            f"{answer.relative_error:.4%}, {verdict} {seconds:5.1f} s",
+            f"{known.scenario.name:14} {known.scenario.loading:14} off by {rows[-1]['off']:.4%}, "
+            f"bar {result.continuous.relative_error:.4%}, {rows[-1]['seconds']:4.1f} s",
+            *(["MISSED", *missed] if missed else []),
+            "" if result.continuous.reached else result.continuous.message,
             flush=True,
         )
-    reached, off, covered, seconds = map(np.array, zip(*rows, strict=True))
+    table = pd.DataFrame(rows)
     print(
-        f"Of {len(rows)}: reached {reached.sum()}, within {(off <= args.accuracy).sum()} (worst "
-        f"{off.max():.3%}), covered {covered.sum()}; {np.median(seconds):.1f} s in the median, "
-        f"{seconds.max():.1f} s at most"
+        f"Of {len(rows)}: reached {table.reached.sum()}, within "
+        f"{(table.off <= args.accuracy).sum()} (worst {table.off.max():.3%}); "
+        f"{table.seconds.median():.1f} s in the median, {table.seconds.max():.1f} s at most"
     )
+    print("Covered:", ", ".join(f"{n} {table[n].sum()} of {table[n].count()}" for n in _BARS))
+    print(f"Departures off by at most {table.curve_off.max():.2%} of the demand, ramps apart")
+
+
+def _judged(known: Case, answer: eo.Continuous) -> dict:
+    truth = np.r_[known.demand, known.cost_h, known.welfare]
+    off = np.abs(np.r_[answer.demand, answer.min_cost_h, answer.welfare] - truth)
+    bars = np.r_[answer.demand_error, answer.min_cost_error_h, answer.welfare_error]
+    row = {"reached": answer.reached, "off": (off / abs(truth)).max()}
+    row["pairs"] = (off <= bars + _ROUNDING).all()
+    for name, (value, error) in answer.totals().iterrows():
+        row[name] = abs(value - known.totals[name]) <= error + _ROUNDING
+    if known.departed is not None and (curves := answer.curves) is not None:
+        departed = known.departed(curves.time_h)
+        curve_off = np.abs(curves.departed_veh[0] - departed)
+        row["curve"] = (curve_off <= curves.departed_error_veh[0] + _ROUNDING).all()
+        if not known.scenario.name.startswith("ramp"):
+            rates = np.diff(departed) / np.diff(curves.time_h)
+            low, high = curves.rate_low_vph[0] - _ROUNDING, curves.rate_high_vph[0] + _ROUNDING
+            row["rates"] = ((low <= rates) & (rates <= high)).all()
+            row["curve_off"] = curve_off.max() / known.demand[0]
+    return row
 
 
 def grid_error(args: argparse.Namespace) -> None:

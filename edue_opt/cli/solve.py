@@ -42,11 +42,11 @@ def run(args: Namespace) -> int:
     scenario = options.scenario_from(args)
     arguments, defaults = solver_arguments(args, scenario), scenario.solver_defaults
     accuracy = accuracy_from(args, scenario)
-    if accuracy is None and (args.workers is not None or args.scheduler is not None):
+    if not accuracy and (args.workers is not None or args.scheduler is not None):
         tell("Warning: --workers and --scheduler serve --accuracy. One solve runs in this process.")
     out = Path(args.out or defaults.get("out") or options.default_folder(scenario))
     inputs = scenario_files(args.scenario)
-    check_result_folder(out, scenario, inputs=inputs, with_accuracy=accuracy is not None)
+    check_result_folder(out, scenario, inputs=inputs, with_accuracy=bool(accuracy))
     earlier = args.start or defaults.get("start")
     start = None if earlier is None else read_loading(earlier)
     announce(scenario, arguments)
@@ -56,10 +56,7 @@ def run(args: Namespace) -> int:
     from edue_opt.methods.driver import solve
 
     quiet = is_quiet(args, scenario)
-    arguments |= workers_from(args) | {
-        "accuracy": accuracy,
-        "on_grid": None if quiet else GridLines(),
-    }
+    arguments |= workers_from(args) | accuracy | {"on_grid": None if quiet else GridLines()}
     with showing_progress(quiet) as callback:
         result = solve(scenario, start=start, callback=callback, autosave=restart.save, **arguments)
     with on_termination(signal.SIG_IGN):

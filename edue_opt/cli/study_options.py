@@ -5,28 +5,40 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
+from edue_opt.errors import InputError
+
 if TYPE_CHECKING:
     from edue_opt.problem.scenario import Scenario
 
 
 def add_accuracy(parser: ArgumentParser) -> None:
-    """--accuracy, which ``accuracy_from`` reads."""
+    """--accuracy and --totals-only, which ``accuracy_from`` reads."""
     parser.add_argument(
         "--accuracy",
         type=float,
         metavar="A",
         help="also give demands, costs and welfare for continuous time, to the share A (0.001)",
     )
+    parser.add_argument(
+        "--totals-only",
+        action="store_true",
+        help="ask that accuracy of the total demand, mean cost and welfare, not of every pair",
+    )
 
 
-def accuracy_from(args: Namespace, scenario: Scenario) -> float | None:
-    """The flag, or else the scenario's default."""
+def accuracy_from(args: Namespace, scenario: Scenario) -> dict[str, Any]:
+    """The keyword arguments that say how accurately: the flags, or else the scenario's defaults."""
     from edue_opt.methods.driver import check_accuracy
 
-    accuracy = scenario.solver_defaults.get("accuracy") if args.accuracy is None else args.accuracy
-    if accuracy is not None:
-        check_accuracy(accuracy, scenario, changes_model=False)
-    return accuracy
+    defaults = scenario.solver_defaults
+    accuracy = defaults.get("accuracy") if args.accuracy is None else args.accuracy
+    if accuracy is None:
+        if args.totals_only:
+            raise InputError("--totals-only says what an accuracy is asked of. Add --accuracy.")
+        return {}
+    check_accuracy(accuracy, scenario, changes_model=False)
+    totals_only = args.totals_only or defaults.get("totals_only", False)
+    return {"accuracy": accuracy, "totals_only": totals_only}
 
 
 def add_workers(parser: ArgumentParser) -> None:

@@ -53,9 +53,9 @@ def run(args: Namespace) -> int:
 
     from edue_opt.sweeps.driver import sweep
 
-    result = sweep(scenario, values, accuracy=accuracy, out=out, **arguments)
+    result = sweep(scenario, values, out=out, **accuracy, **arguments)
     print(printable(f"\n{result}\n"))
-    if accuracy is None:
+    if not accuracy:
         print("The errors are a quick estimate of the grid's. --accuracy 0.001 removes most of it.")
     print_warnings(result.warnings)
     print(f"The tables and the plot are in {out}")

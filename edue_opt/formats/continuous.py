@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from edue_opt.formats.table_writer import write_table
-from edue_opt.methods.continuous import Continuous, tables_of
+from edue_opt.methods.continuous import Continuous, curve_columns, tables_of
 from edue_opt.methods.readings import COLUMNS
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import MEASURES, class_rows
 
-CONTINUOUS_FILES = ("continuous.csv", "grids.csv")
+CONTINUOUS_FILES = ("continuous.csv", "grids.csv", "continuous_departures.csv")
 _FACTS = ("accuracy", "reached", "relative_error", "message", "total_demand", "total_demand_error")
 _BY_PAIR = ("demand", "demand_error", "min_cost_h", "min_cost_error_h")
 
@@ -19,6 +19,7 @@ _BY_PAIR = ("demand", "demand_error", "min_cost_h", "min_cost_error_h")
 def continuous_summary(answer: Continuous, scenario: Scenario) -> dict[str, Any]:
     """The key ``continuous`` of summary.json."""
     summary = {name: getattr(answer, name) for name in _FACTS}
+    summary["totals_only"] = answer.totals_only
     for key, table in zip(("welfare", "welfare_error"), tables_of(answer), strict=True):
         summary[key] = {name: table[-1, COLUMNS.index(name)] for name in MEASURES}
     rows = zip(scenario.demand.pairs, *(getattr(answer, name) for name in _BY_PAIR), strict=True)
@@ -31,7 +32,7 @@ def continuous_summary(answer: Continuous, scenario: Scenario) -> dict[str, Any]
 
 
 def write_continuous(answer: Continuous, scenario: Scenario, folder: Path) -> None:
-    """Every measure with its error, by pair, by class and in all; and the grids."""
+    """Every measure with its error, by pair, by class and in all; the grids; the curves."""
     labels, classes, (values, errors) = (
         scenario.demand.labels,
         class_rows(scenario)[0],
@@ -45,3 +46,5 @@ def write_continuous(answer: Continuous, scenario: Scenario, folder: Path) -> No
         columns |= {name: values[:, k], f"{name}_error": errors[:, k]}
     write_table(folder / CONTINUOUS_FILES[0], columns)
     write_table(folder / CONTINUOUS_FILES[1], vars(answer.grids))
+    if answer.curves is not None:
+        write_table(folder / CONTINUOUS_FILES[2], curve_columns(answer))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
 from math import inf
@@ -29,7 +29,8 @@ from edue_opt.formats.shipped import SCENARIO_FILE
 from edue_opt.formats.stand_ins import stand_in_warnings, with_stand_ins
 from edue_opt.formats.text import PathLike, read_text
 from edue_opt.loading.result import LinkCurves, Loading
-from edue_opt.methods.continuous import Continuous, Grids
+from edue_opt.methods.continuous import Continuous, Curves, Grids
+from edue_opt.methods.extrapolation import Series
 from edue_opt.methods.result import History, Result, Status
 
 
@@ -56,7 +57,7 @@ def read_result(folder: PathLike) -> Result:
             loading=stored.loading(),
             min_cost_h=arrays["min_cost_h"],
             outside_saving_h=arrays["outside_saving_h"],
-            history=stored.assemble("history", History),
+            history=_assembled(arrays, "history", History),
             continuous=stored.continuous(),
             **facts,
         )
@@ -66,6 +67,16 @@ def read_loading(folder: PathLike) -> Loading:
     """The departures and their costs from a folder that ``edue load`` or ``edue solve`` wrote."""
     with _opened(Path(folder)) as stored:
         return stored.loading()
+
+
+def if_stored(arrays: Mapping[str, Any], prefix: str, kind: Any) -> Any:
+    """The dataclass whose fields were stored under a prefix, or None if nothing has it."""
+    is_stored = any(name.startswith(f"{prefix}.") for name in arrays)
+    return _assembled(arrays, prefix, kind) if is_stored else None
+
+
+def _assembled(arrays: Mapping[str, Any], prefix: str, kind: Any) -> Any:
+    return kind(**{field.name: arrays[f"{prefix}.{field.name}"] for field in fields(kind)})
 
 
 class _Stored:
@@ -87,22 +98,28 @@ class _Stored:
             raise ValueError(f"{ARRAYS_FILE} is from another run")
         self.scenario = with_stand_ins(scenario, self.parts, self.arrays)
 
-    def assemble(self, prefix: str, kind: Any) -> Any:
-        return kind(**{field.name: self.arrays[f"{prefix}.{field.name}"] for field in fields(kind)})
-
     def continuous(self) -> Continuous | None:
         facts = self.summary.get("continuous")
         if facts is None:
             return None
         error = inf if facts["relative_error"] is None else facts["relative_error"]
         tables = self.arrays["continuous.values"], self.arrays["continuous.errors"]
-        grids = self.assemble("grids", Grids)
-        return Continuous(facts["accuracy"], error, facts["message"], grids, self.scenario, *tables)
+        return Continuous(
+            facts["accuracy"],
+            error,
+            facts["message"],
+            _assembled(self.arrays, "grids", Grids),
+            self.scenario,
+            *tables,
+            totals_only=facts.get("totals_only", False),
+            curves=if_stored(self.arrays, "curves", Curves),
+            _series=if_stored(self.arrays, "series", Series),
+        )
 
     def loading(self) -> Loading:
         summary, rates = self.summary, self.arrays["rates_vph"]
         costs = self.arrays
-        links = self.assemble("links", LinkCurves) if "links.times_h" in self.arrays else None
+        links = if_stored(self.arrays, "links", LinkCurves)
         if "cost_h" not in costs or (links is None and self.scenario.delay is None):
             from edue_opt.loading.loader import load
 

@@ -27,7 +27,7 @@ from edue_opt.formats.stand_ins import sample_penalty
 from edue_opt.formats.table_writer import write_table
 from edue_opt.formats.text import PathLike, read_text
 from edue_opt.loading.result import Loading
-from edue_opt.methods.continuous import tables_of
+from edue_opt.methods.continuous import series_of, tables_of
 from edue_opt.methods.result import Result
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import MEASURES
@@ -162,20 +162,25 @@ def _arrays(run: Run) -> dict[str, Any]:
     if loading.rates_vph.size <= MAX_DENSE_CELLS or {"penalty", "delay operator"} & set(parts):
         arrays |= {"travel_time_h": loading.travel_time_h, "cost_h": loading.cost_h}
     if curves is not None and curves.entered_veh.size <= _MAX_STORED_LINK_STEPS:
-        arrays |= _prefixed("links", curves)
+        arrays |= prefixed("links", curves)
     if "penalty" in parts:
         arrays["penalty_samples"] = sample_penalty(loading)
     if isinstance(run, Result):
         arrays |= {name: getattr(run, name) for name in ARRAY_FIELDS}
         if run.plain_gap is not None:
             arrays["plain_gap"] = run.plain_gap
-        arrays |= _prefixed("history", run.history)
+        arrays |= prefixed("history", run.history)
         if run.continuous is not None:
             values, errors = tables_of(run.continuous)
             arrays |= {"continuous.values": values, "continuous.errors": errors}
-            arrays |= _prefixed("grids", run.continuous.grids)
+            arrays |= prefixed("grids", run.continuous.grids)
+            arrays |= prefixed("curves", run.continuous.curves)
+            arrays |= prefixed("series", series_of(run.continuous))
     return arrays
 
 
-def _prefixed(prefix: str, record: Any) -> dict[str, Any]:
+def prefixed(prefix: str, record: Any) -> dict[str, Any]:
+    """A dataclass's fields as arrays to store. None has none."""
+    if record is None:
+        return {}
     return {f"{prefix}.{field.name}": getattr(record, field.name) for field in fields(record)}

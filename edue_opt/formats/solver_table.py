@@ -14,7 +14,8 @@ from edue_opt.methods.registry import METHODS
 CHOICES = {"method": tuple(METHODS), "projector": PROJECTORS, "stop": ("gap", "paper")}
 FOLDER_KEYS = ("out", "start")
 _LEAST = {"max_iterations": 0, "steps": 1}
-_KEYS = (*CHOICES, "ipopt", "gap", "accuracy", "max_seconds", *_LEAST, "quiet", *FOLDER_KEYS)
+_SWITCHES = ("quiet", "totals_only")
+_KEYS = (*CHOICES, "ipopt", "gap", "accuracy", "max_seconds", *_LEAST, *_SWITCHES, *FOLDER_KEYS)
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def _check_flag(name: str, key: str, value: object) -> None:
                 f'{name} is {value!r}, but a scenario may only say "embedded" or "idaes". '
                 "Name an executable on the command line, with --ipopt FILE."
             )
-    elif key == "quiet":
+    elif key in _SWITCHES:
         if not isinstance(value, bool):
             raise InputError(f"{name} is {value!r}. Give true or false.")
     elif key in FOLDER_KEYS:

@@ -230,3 +230,18 @@ def trip_waits(
                 for trip in range(np.uint64(begin), np.uint64(end)):
                     answer[trip] += _timed_wait(waits, link, leaves[trip] + driven + answer[trip])
                 driven += waits.lag[link]
+
+
+@kernel
+def waits_before(
+    waits: Waits, links: Indices, first: Indices, end: Indices, leaves: Floats, answer: Floats
+) -> None:
+    """The same up to where each traveller enters ``links[end]``, having begun at ``first``."""
+    for trip in range(len(leaves)):
+        at_origin, waited, driven = waits.row[links[first[trip]], AT_ORIGIN], 0.0, 0.0
+        if at_origin >= 0:
+            waited = wait_at(waits, at_origin, leaves[trip])
+        for place in range(first[trip], end[trip]):
+            waited += link_wait(waits, links[place], leaves[trip] + driven + waited)
+            driven += waits.lag[links[place]]
+        answer[trip] = waited

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from edue_opt.display import (
     with_error,
     wrapped,
 )
+from edue_opt.errors import InputError
+from edue_opt.methods.extrapolation import Series
 from edue_opt.methods.readings import COLUMNS, COST, DEMAND, HEADINGS, TOTAL
 from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.scenario import Scenario
@@ -23,6 +25,8 @@ from edue_opt.problem.welfare import class_rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+_RATES = ("rate_vph", "rate_low_vph", "rate_high_vph")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +47,29 @@ class Grids:
 
 
 @dataclass(frozen=True, eq=False)
+class Curves:
+    """Each pair's departures in continuous time, with their bands. No one leaves at other times."""
+
+    time_h: Floats
+    """The points of the finest grid, shape (times,)."""
+    rate_vph: Floats
+    """The mean rate from each time to the next, shape (pairs, times − 1)."""
+    rate_low_vph: Floats
+    rate_high_vph: Floats
+    departed_veh: Floats
+    """Those who have left by each time, shape (pairs, times)."""
+    departed_error_veh: Floats
+
+    def __repr__(self) -> str:
+        return f"Curves({len(self.rate_vph):,} pairs, {len(self.time_h):,} times)"
+
+
+@dataclass(frozen=True, eq=False)
 class Continuous:
     """Demands, costs and welfare as the time step, and the loader's, go to zero.
 
-    An error is absolute: half the width of a 99% interval. If too few grids were solved, the errors
-    are infinite and the values are those of the scenario's own grid.
+    An error is absolute: half the width of a 99% interval. If too few grids were solved, or no
+    equilibrium exists, the errors are infinite and the values are those of the scenario's own grid.
     """
 
     accuracy: float
@@ -59,6 +81,11 @@ class Continuous:
     _scenario: Scenario = field(repr=False)
     _values: Floats = field(repr=False)
     _errors: Floats = field(repr=False)
+    totals_only: bool = False
+    """Whether the accuracy was asked of the total demand, the mean cost and the welfare alone."""
+    curves: Curves | None = None
+    """None if the errors are infinite, or the result was stored without them."""
+    _series: Series | None = field(default=None, repr=False)
 
     @property
     def reached(self) -> bool:
@@ -121,6 +148,12 @@ class Continuous:
         names = class_rows(self._scenario)[0]
         return self._frame(len(self._scenario.demand), names).rename_axis("class")
 
+    def departures(self) -> DataFrame:
+        """The ``curves`` as a table, with a row for each pair and time at which it may leave."""
+        from pandas import DataFrame
+
+        return DataFrame(curve_columns(self))
+
     def _frame(self, first: int, names: Sequence[str]) -> DataFrame:
         from pandas import DataFrame
 
@@ -149,6 +182,11 @@ def tables_of(answer: Continuous) -> tuple[Floats, Floats]:
     return answer._values, answer._errors
 
 
+def series_of(answer: Continuous) -> Series | None:
+    """The readings of the grids behind it, if they were kept."""
+    return answer._series
+
+
 def continuous_rows(answer: Continuous) -> tuple[list[list[str]], list[list[str]]]:
     """The largest pairs and the totals, each under a header."""
     labels, (values, errors) = answer._scenario.demand.labels, tables_of(answer)
@@ -158,3 +196,43 @@ def continuous_rows(answer: Continuous) -> tuple[list[list[str]], list[list[str]
     ]
     totals = map(list, zip(HEADINGS, map(with_error, values[-1], errors[-1]), strict=True))
     return [["pair", "demand (veh)", "least cost (h)"], *pairs], [["in all", ""], *totals]
+
+
+def curve_columns(answer: Continuous) -> dict[str, Any]:
+    """The columns of ``departures``. A row's rate holds from its time to the next row's."""
+    curves, demand = answer.curves, answer._scenario.demand
+    if curves is None:
+        raise InputError(
+            "This answer has no departure curves: its errors are unknown, or it was stored without "
+            "them. Solve it again with an accuracy."
+        )
+    error, final = curves.departed_error_veh, curves.departed_veh[:, -1:]
+    rates = {name: np.pad(getattr(curves, name), [(0, 0), (0, 1)]) for name in _RATES}
+    # From just before the band opens, until it has closed to the error of the demand.
+    is_open = (error > error[:, :1]) | (curves.departed_veh > 0)
+    is_open &= ~np.isclose(error, error[:, -1:], 1e-9, 0) | (
+        curves.departed_veh < final * (1 - 1e-12)
+    )
+    begun, goes_on = is_open.cumsum(axis=1) > 0, is_open[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
+    listed = begun & goes_on
+    listed[:, 1:] |= listed[:, :-1].copy()
+    listed[:, :-1] |= listed[:, 1:].copy()
+    listed[~listed.any(axis=1), -1] = True
+    pair, time = np.nonzero(listed)
+
+    def of_pairs(name: str) -> Any:
+        return np.array([getattr(each, name) or "" for each in demand.pairs], object)[pair]
+
+    columns = {
+        "origin": of_pairs("origin"),
+        "destination": of_pairs("destination"),
+        "time_h": curves.time_h[time],
+        "rate_vph": rates.pop("rate_vph")[pair, time],
+        "departed_veh": curves.departed_veh[pair, time],
+        "departed_error_veh": error[pair, time],
+        **{name: values[pair, time] for name, values in rates.items()},
+    }
+    if demand.class_names or any(demand.suffixes):
+        columns["class"] = of_pairs("traveller_class")
+        columns["target_arrival_h"] = demand.target_arrival_h[pair]
+    return columns

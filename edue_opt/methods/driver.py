@@ -44,6 +44,7 @@ def solve(
     workers: int | None = None,
     client: Any = None,
     on_grid: Callable[[GridProgress], None] | None = None,
+    totals_only: bool = False,
 ) -> Result:
     """Find an equilibrium. A run that falls short returns its best point, and says why.
 
@@ -68,6 +69,7 @@ def solve(
         workers: How many processes solve those grids. By default one for each core.
         client: A Dask client, or its scheduler's address, to solve them on instead.
         on_grid: Gets a ``GridProgress`` after each of them.
+        totals_only: Asks the accuracy of the total demand, the mean cost and the welfare alone.
     """
     check_scenario(scenario)
     if not isinstance(method, Method):
@@ -83,19 +85,21 @@ def solve(
         return make_projector(space, projector, ipopt=os.fspath(ipopt), change_model=change_model)
 
     run = Run(method, projector_for, limits, callback, autosave)
+    check_totals_only(totals_only, accuracy)
     if accuracy is None:
         return run.solve(scenario, start)
 
+    from edue_opt.methods.accuracy.ladder import RUNGS_PER_HALVING
     from edue_opt.methods.accuracy.sample import warm_up
-    from edue_opt.methods.accuracy.study import FIRST_GRIDS, AccuracyStudy
+    from edue_opt.methods.accuracy.study import AccuracyStudy, Goal
     from edue_opt.parallel.choice import open_pool
 
     is_changed = isinstance(projector, Projector) and projector.changes_feasible_set
     check_accuracy(accuracy, scenario, is_changed or change_model is not None)
     with open_pool(workers, client) as pool:
-        pool.prepare(warm_up, FIRST_GRIDS)
+        pool.prepare(warm_up, RUNGS_PER_HALVING)
         result = run.solve(scenario, start)
-        return AccuracyStudy(result, accuracy, pool, max_seconds, on_grid).run()
+        return AccuracyStudy(result, Goal(accuracy, totals_only, max_seconds), pool, on_grid).run()
 
 
 def check_accuracy(accuracy: float, scenario: Scenario, changes_model: bool) -> None:
@@ -108,6 +112,12 @@ def check_accuracy(accuracy: float, scenario: Scenario, changes_model: bool) -> 
             f"{own} is tied to one grid, and an accuracy needs many. "
             "Leave accuracy out, and solve several grids yourself."
         )
+
+
+def check_totals_only(totals_only: bool, accuracy: float | None) -> None:
+    """Refuse it without an accuracy, where it would do nothing."""
+    if totals_only and accuracy is None:
+        raise InputError("totals_only says what an accuracy is asked of. Give an accuracy too.")
 
 
 def _check_own(projector: Projector, scenario: Scenario, has_options: bool) -> None:

@@ -5,12 +5,14 @@ They form a table. Its rows are the pairs, then the classes, then all travellers
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from edue_opt.loading.result import Loading
 from edue_opt.problem.arrays import Floats, Mask
 from edue_opt.problem.scenario import Scenario
-from edue_opt.problem.welfare import MEASURES, class_rows, class_sums, pair_sums
+from edue_opt.problem.welfare import MEASURES, class_rows, pair_sums
 
 COLUMNS = ("demand", "cost_h", *MEASURES)
 DEMAND, COST, REVENUE, SURPLUS, TOTAL = map(
@@ -27,23 +29,32 @@ def readings(loading: Loading, least_h: Floats) -> Floats:
 
     At an equilibrium the two are equal, and short of one the mean is much the nearer.
     """
-    scenario, pairs = loading.scenario, pair_sums(loading.welfare)
-    classes = class_sums(loading.welfare)[1]
-    table = np.zeros((len(least_h) + len(classes["demand"]) + 1, len(COLUMNS)))
-    for name, values in pairs.items():
-        table[:, COLUMNS.index(name)] = np.concatenate([values, classes[name], [values.sum()]])
+    scenario = loading.scenario
     spent_h = scenario.space.spent(loading.rates_vph, loading.cost_h)
-    by_class = np.bincount(class_rows(scenario)[1], spent_h)
-    table[:, COST] = np.concatenate([least_h, np.full(len(by_class) + 1, np.nan)])
-    spent_h, travelling = np.concatenate([spent_h, by_class, [spent_h.sum()]]), table[:, DEMAND]
+    return table_of(scenario, pair_sums(loading.welfare), spent_h, least_h)
+
+
+def table_of(
+    scenario: Scenario, sums: Mapping[str, Floats], spent_h: Floats, least_h: Floats
+) -> Floats:
+    """The readings, from each pair's demand and measures of welfare, and all that it pays."""
+    table = np.column_stack([by_row(scenario, sums.get(name, spent_h)) for name in COLUMNS])
+    spent_h, travelling = table[:, COST].copy(), table[:, DEMAND]
+    table[:, COST] = np.nan
+    table[: len(least_h), COST] = least_h
     np.divide(spent_h, travelling, out=table[:, COST], where=travelling > 0)
     return table
 
 
+def by_row(scenario: Scenario, by_pair: Floats) -> Floats:
+    """The pairs' values, their sum in each class, and the sum of all."""
+    by_class = np.bincount(class_rows(scenario)[1], by_pair)
+    return np.concatenate([by_pair, by_class, [by_pair.sum()]])
+
+
 def given_demands(scenario: Scenario) -> Mask:
     """The rows whose demand is fixed, and so has no error."""
-    fixed = scenario.demand.fixed
-    return np.concatenate([fixed, np.bincount(class_rows(scenario)[1], ~fixed) == 0, [fixed.all()]])
+    return by_row(scenario, 1.0 - scenario.demand.fixed) == 0
 
 
 def sizes(scenario: Scenario, table: Floats) -> Floats:
@@ -55,6 +66,7 @@ def sizes(scenario: Scenario, table: Floats) -> Floats:
     found[-1, DEMAND] = demand.sum()
     # A subsidy can bring a cost near zero, and a fixed pair's surplus can cancel an elastic one's.
     found[:pairs, COST] = np.maximum(np.abs(cost_h), free_flow_h)
+    found[-1, COST] = demand @ found[:pairs, COST] / (demand.sum() or 1.0) or np.inf
     parts = np.abs(table[:pairs, [REVENUE, SURPLUS]]).sum()
     found[-1, TOTAL] = np.maximum(abs(table[-1, TOTAL]), parts / 4)
     return found

@@ -11,10 +11,13 @@ import scipy.linalg  # noqa: F401 (a thread limit reaches only the libraries alr
 from threadpoolctl import threadpool_limits
 
 from edue_opt.errors import SolverError
+from edue_opt.loading.result import Loading
 from edue_opt.methods.blockage import blockage_advice
 from edue_opt.methods.candidate import Candidate
+from edue_opt.methods.chatter import roughness
 from edue_opt.methods.clock import Clock
 from edue_opt.methods.history import HistoryLog, Progress
+from edue_opt.methods.mass_departure import find_mass_departure
 from edue_opt.methods.measure import Measure, smoothing_spent
 from edue_opt.methods.method import Iterate, Method
 from edue_opt.methods.operator import Operator
@@ -29,9 +32,10 @@ from edue_opt.methods.stopping import (
     Halt,
     Limits,
     explain,
+    smoothing_advice,
     smoothing_remark,
 )
-from edue_opt.methods.warnings import INEXACT_SEARCH, cautions
+from edue_opt.methods.warnings import INEXACT_SEARCH, cautions, cells_in_use
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point, Space
@@ -40,6 +44,8 @@ _WIDE_SWING = 0.01
 """A run that makes no progress with relative steps this long diverges; with shorter, it stalls."""
 _FIRST_LOADING_GRACE_S = 1.0
 """A run has no point to return before its first loading ends, so that may run a little over."""
+_NEAR_GAP = 0.05
+"""The departures of a point that is further from equilibrium are not worth judging."""
 AUTOSAVE_S = 180.0
 _NOT_REPEATABLE = (
     "The point met the target, but not when it was loaded again. Ask for a gap above rounding, "
@@ -195,7 +201,8 @@ class Run:
         scenario, point = self.best.scenario, self.best.point
         in_a_hurry = status in (Status.TIME_LIMIT, Status.INTERRUPTED) or self.best.is_abandoned
         flows = self.best.flows if in_a_hurry else None
-        loading, plain, survey = Surveyor(Operator(scenario)).in_full(point, flows)
+        fresh = Operator(scenario)
+        loading, plain, survey = Surveyor(fresh).in_full(point, flows)
         gap = survey.gap if scenario.find_paths else survey.gap_on_paths
         misses_rule = self.limits.stop == "paper" and status is not Status.PAPER_RULE and gap > 0
         remarks = [MISSED_RULE] * misses_rule
@@ -213,9 +220,11 @@ class Run:
         is_stuck = failure is None and (levelled_off or status is Status.STALLED)
         if is_stuck and self.method.is_last_resort:
             advice = blockage_advice(loading) or advice
+            if scenario.delay is None:
+                advice += f" {smoothing_advice(scenario.smoothing)}"
         settings: dict[str, Any] = asdict(self.method) if is_dataclass(self.method) else {}
         settings = {key: value for key, value in settings.items() if value is not None}
-        warnings = cautions(loading)
+        warnings = _cautions(loading, fresh, gap)
         if self.best.is_abandoned:
             warnings = (
                 "The run was stopped within its first loading, so its costs and its gap are only "
@@ -251,3 +260,15 @@ class Run:
             warnings=warnings,
             plain_gap=plain_gap,
         )
+
+
+def _cautions(loading: Loading, operator: Operator, gap: float) -> tuple[str, ...]:
+    """``operator`` has just made the loading."""
+    if not gap < _NEAR_GAP:
+        return cautions(loading)
+    mass = None
+    if operator.loader is not None and operator.flows is not None:
+        cells = cells_in_use(loading)
+        paid_h = loading.scenario.smoothed(loading.rates_vph, loading.cost_h)[cells]
+        mass = find_mass_departure(operator.loader, operator.flows.waits, cells, paid_h)
+    return *cautions(loading, mass), *roughness(loading, spikes_too=mass is None)

@@ -65,7 +65,15 @@ def was_interrupted(result: Result) -> bool:
 
 def smoothing_remark(smoothing: float, plain_gap: float) -> str:
     """What follows the gap of a smoothed run."""
-    return f"That gap is with a smoothing of {smoothing:g}. In the plain costs it is {plain_gap:.2e}."
+    return (
+        f"That gap is with a smoothing of {smoothing:g}. In the plain costs it is {plain_gap:.2e}."
+    )
+
+
+def smoothing_advice(smoothing: float) -> str:
+    """For a run that has levelled off."""
+    more = f"{3 * smoothing:g}" if smoothing >= 0.3 else "1"
+    return f"Smoothing steadies the iterates: try --smoothing {more} (smoothing={more})."
 
 
 def explain(status: Status, gap: float, limits: Limits, advice: str, has_levelled_off: bool) -> str:

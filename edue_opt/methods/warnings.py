@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from edue_opt.loading.result import Loading
-from edue_opt.problem.arrays import Mask
+from edue_opt.methods.mass_departure import MassDeparture
+from edue_opt.problem.arrays import Indices, Mask
 from edue_opt.problem.penalty import penalty_slope
 
 _NOTICEABLE = 1e-4
@@ -18,11 +19,18 @@ INEXACT_SEARCH = (
 )
 
 
-def cautions(loading: Loading) -> tuple[str, ...]:
-    """Warnings about the horizon's ends and assumption A1, after the loading's own."""
-    scenario, space = loading.scenario, loading.scenario.space
+def cells_in_use(loading: Loading) -> tuple[Indices, Indices]:
+    """Their paths and intervals."""
+    space = loading.scenario.space
     least_rate = _NOTICEABLE * space.integral(loading.rates_vph) / space.time.step_h
     path, interval = np.nonzero(loading.rates_vph > least_rate[space.pair_of_path, None])
+    return path, interval
+
+
+def cautions(loading: Loading, mass: MassDeparture | None = None) -> tuple[str, ...]:
+    """Warnings about the horizon's ends and assumption A1, after the loading's own."""
+    scenario, space = loading.scenario, loading.scenario.space
+    path, interval = cells_in_use(loading)
     pair = space.pair_of_path[path]
 
     def pairs(cells: Mask) -> str:
@@ -38,7 +46,12 @@ def cautions(loading: Loading) -> tuple[str, ...]:
                 f"Travellers of {pairs(interval == end)} depart in the {which} interval, so the "
                 f"horizon may be holding them in. {remedy}."
             )
-    if scenario.delay is None:
+    if mass is not None:
+        found.append(
+            f"Assumption A1 fails: {mass.cause}. Waiting then pays, so an equilibrium need not "
+            f"exist, and a finer grid may show a spike that grows. {mass.remedy}"
+        )
+    if scenario.delay is None and (mass is None or mass.link is not None):
         departure_h = space.time.departures_h[interval]
         lateness_h = scenario.lateness(pair, departure_h, loading.travel_time_h[path, interval])
         too_steep = penalty_slope(partial(scenario.penalties, pair), lateness_h) <= -1 + 1e-9

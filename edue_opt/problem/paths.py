@@ -75,10 +75,11 @@ class PathSet:
 
     def rows_of(self, other: PathSet) -> Indices:
         """Where each of the ``other`` paths is found here, by pair and links; −1 if it is not."""
-        here = {key: row for row, key in enumerate(self._keys())}
-        return np.array([here.get(key, -1) for key in other._keys()], int)
+        here = {key: row for row, key in enumerate(self.identities())}
+        return np.array([here.get(key, -1) for key in other.identities()], int)
 
-    def _keys(self) -> list[tuple[int, bytes]]:
+    def identities(self) -> list[tuple[int, bytes]]:
+        """What tells each path from all others, whatever its id: its pair and its links."""
         return [(w, self.links_of(p).tobytes()) for p, w in enumerate(self.pair.tolist())]
 
     def named_for(self, demand: Demand) -> PathSet:

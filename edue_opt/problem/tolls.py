@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from edue_opt.errors import InputError, finite, suggestion
+from edue_opt.problem.arrays import Floats
 from edue_opt.problem.classes import class_name
 from edue_opt.problem.demand import Demand
 from edue_opt.problem.ids import as_id
@@ -55,6 +57,20 @@ class Tariffs:
             self.lowest[place], self.highest[place] = min(curve.values()), max(curve.values())
             knots += sorted((time_h or 0.0, toll) for time_h, toll in curve.items())
         self.time_h, self.money = np.array(knots, float).reshape(-1, 2).T.copy()
+
+    def varying(self) -> Iterator[tuple[int, int, Floats, Floats]]:
+        """Each tariff and link whose toll changes in time, with its knots' times and tolls."""
+        for tariff, link in np.argwhere(self.lowest < self.highest).tolist():
+            knots = slice(self.first[tariff, link], self.end[tariff, link])
+            yield tariff, link, self.time_h[knots], self.money[knots]
+
+    @cached_property
+    def steepest_fall(self) -> Floats:
+        """By tariff and link, in money an hour. Zero for a toll that never falls."""
+        fall = np.zeros(self.first.shape)
+        for tariff, link, time_h, money in self.varying():
+            fall[tariff, link] = max(-(np.diff(money) / np.diff(time_h)).min(), 0.0)
+        return fall
 
 
 def _curves(

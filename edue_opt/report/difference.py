@@ -10,10 +10,12 @@ import pandas as pd
 
 from edue_opt.display import html_card, number, text_table, with_error, wrapped
 from edue_opt.formats.result_columns import Run, pair_columns
-from edue_opt.methods.continuous import Continuous
+from edue_opt.methods.continuous import Continuous, series_of, tables_of
+from edue_opt.methods.extrapolation import change_errors
+from edue_opt.methods.readings import COLUMNS
 from edue_opt.methods.result import Result, Status
 from edue_opt.problem.welfare import MEASURES
-from edue_opt.report.link import lost_hours, vehicles
+from edue_opt.report.link import TWO_QUEUE_TOTALS, lost_hours, vehicles
 from edue_opt.report.selection import loading_of
 
 _SIDES = "before", "after"
@@ -43,11 +45,12 @@ class Difference:
         return f"Difference(welfare {self.totals.change['total']:+,.1f})"
 
     def __str__(self) -> str:
-        return "\n\n".join([wrapped(heading(self)), *map(text_table, summaries(self).values())])
+        tables = map(text_table, summaries(self).values())
+        return "\n\n".join([wrapped(heading(self)), *tables, *map(wrapped, remarks(self))])
 
     def _repr_html_(self) -> str:
         cards = (html_card(title, rows=rows) for title, rows in summaries(self).items())
-        return html_card(heading(self), notes=self.warnings) + "".join(cards)
+        return html_card(heading(self), notes=[*self.warnings, *remarks(self)]) + "".join(cards)
 
 
 def diff(before: Run, after: Run) -> Difference:
@@ -65,13 +68,42 @@ def diff(before: Run, after: Run) -> Difference:
         in_all = [table.sum(skipna=False).to_frame("value") for table in sums]
     totals = pd.concat([table["value"] for table in in_all], axis=1, keys=_SIDES)
     totals["change"] = totals.after - totals.before
+    old, new = _pairs(runs, by_pair)
+    classes, pairs = _side_by_side(*sums), _side_by_side(old, new, unknown="min_cost_h")
     if answers:
         totals["change_error"] = np.hypot(*(table["error"] for table in in_all))
-    old, new = _pairs(runs, by_pair)
-    pairs = _side_by_side(old, new, unknown="min_cost_h")
+        shared = _on_shared_grids(answers, [old.index, new.index], [t.index for t in sums])
+        if shared is not None:
+            _narrow(pairs, shared[0].rename(columns=_as_least_cost))
+            _narrow(classes, shared[1])
+            totals["change_error"] = np.fmin(totals.change_error, shared[2][totals.index])
     links = _side_by_side(*map(_links, runs))
-    tables = totals.rename_axis("measure"), _side_by_side(*sums), pairs, links
+    tables = totals.rename_axis("measure"), classes, pairs, links
     return Difference(before, after, *tables, _warnings(before, after))
+
+
+def _on_shared_grids(
+    answers: list[Continuous], pairs: list[pd.Index], classes: list[pd.Index]
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series] | None:
+    """The errors of the changes, for the pairs and classes that both sides have, and in all."""
+    old, new = map(series_of, answers)
+    if old is None or new is None:
+        return None
+    both = [names[0].intersection(names[1], sort=False) for names in (pairs, classes)]
+    before, after = (
+        np.r_[own.get_indexer(both[0]), len(own) + groups.get_indexer(both[1]), -1]
+        for own, groups in zip(pairs, classes, strict=True)
+    )
+    change = tables_of(answers[1])[0][after] - tables_of(answers[0])[0][before]
+    errors = pd.DataFrame(change_errors(change, old.rows(before), new.rows(after)), columns=COLUMNS)
+    by_pair, by_class = errors.iloc[: len(both[0])], errors.iloc[len(both[0]) : -1]
+    return by_pair.set_axis(both[0]), by_class.set_axis(both[1]), errors.iloc[-1]
+
+
+def _narrow(table: pd.DataFrame, errors: pd.DataFrame) -> None:
+    for name in errors:
+        if (column := f"{name}_change_error") in table:
+            table[column] = np.fmin(table[column], errors[name].reindex(table.index))
 
 
 def _answers(*runs: Run) -> list[Continuous]:
@@ -104,6 +136,18 @@ def heading(difference: Difference) -> str:
     if "change_error" in difference.totals:
         text += " In continuous time, but for the links. ~ marks a change within its error."
     return text
+
+
+def remarks(difference: Difference) -> list[str]:
+    """Why the links' queueing does not add up to the total's, if it does not."""
+    links, in_all = difference.links, difference.totals.loc["queueing_h"]
+    on_links = [links[f"queueing_h_{side}"].sum() for side in _SIDES]
+    if not len(links) or np.allclose(on_links, in_all[list(_SIDES)], rtol=0, atol=0.05):
+        return []
+    cause = TWO_QUEUE_TOTALS
+    if "change_error" in difference.totals:
+        cause = "The links are those of each run's own grid, and carry its error."
+    return [f"The links' queues add up to {on_links[0]:,.1f} h and {on_links[1]:,.1f} h. {cause}"]
 
 
 def summaries(difference: Difference, most: int = _SHOWN) -> dict[str, list[list[str]]]:
@@ -192,11 +236,15 @@ def _warnings(before: Run, after: Run) -> tuple[str, ...]:
     for side, run in zip(_SIDES, (before, after), strict=True):
         if isinstance(run, Result) and run.status not in (Status.CONVERGED, Status.OPTIMAL):
             found.append(f"The run {side} did not converge, so part of each change is its error.")
+        if (answer := getattr(run, "continuous", None)) and not isfinite(answer.relative_error):
+            found.append(f"In the run {side}: {answer.message}")
         if np.isnan(run.welfare.surplus):
             found.append(f"In the run {side}: {run.welfare.remark}")
     has_errors = bool(_answers(before, after))
     if (old.time != new.time and not has_errors) or old.loading != new.loading:
         found.append("The time grids or loadings differ, which by itself changes the numbers.")
+    if old.smoothing != new.smoothing and not has_errors:
+        found.append("The smoothing differs, which by itself changes the numbers.")
     trips = [
         sorted((p.label, p.traveller_class or "", p.trips) for p in s.demand.pairs if p.trips)
         for s in (old, new)

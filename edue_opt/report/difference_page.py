@@ -9,7 +9,14 @@ import pandas as pd
 
 from edue_opt.problem.welfare import MEASURES
 from edue_opt.report.canvas import COLOURS, GREY, finish, plain
-from edue_opt.report.difference import Difference, by_size, heading, shown_change, summaries
+from edue_opt.report.difference import (
+    Difference,
+    by_size,
+    heading,
+    remarks,
+    shown_change,
+    summaries,
+)
 from edue_opt.report.page import render
 from edue_opt.report.page_figures import Picture, Section, page_style, picture
 from edue_opt.report.page_tables import Table
@@ -33,7 +40,10 @@ def diff_html(difference: Difference) -> str:
         verdict=Verdict("plain", "What changed", heading(difference)),
         facts={MEASURES[name]: shown_change(row, "change") for name, row in totals.iterrows()},
         warnings=difference.warnings,
-        notes=["Times are vehicle-hours, and the rest is money. Total is surplus plus revenue."],
+        notes=[
+            "Times are vehicle-hours, and the rest is money. Total is surplus plus revenue.",
+            *remarks(difference),
+        ],
         sections=[Section(keys[title], title, "", pictures[title]) for title in summary],
         tables={keys[title]: _table(rows) for title, rows in summary.items()},
         setup={

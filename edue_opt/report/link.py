@@ -16,6 +16,11 @@ from edue_opt.report.selection import link_curves, loading_of, position
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+TWO_QUEUE_TOTALS = (
+    "A link counts each vehicle's own wait, and welfare charges all in an interval the wait of its "
+    "last traveller. The difference is grid error, and the two meet as the step shrinks."
+)
+
 
 def vehicles(curves: LinkCurves) -> Floats:
     """How many have entered each link or still wait at their origin to do so, shape (links,)."""

@@ -14,7 +14,7 @@ from edue_opt.methods.result import Result
 from edue_opt.problem.arrays import Floats, Indices, sum_by
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import pair_sums, welfare_rows
-from edue_opt.report.link import lost_hours, mean_delay_min, vehicles
+from edue_opt.report.link import TWO_QUEUE_TOTALS, lost_hours, mean_delay_min, vehicles
 from edue_opt.report.page_text import counted
 from edue_opt.report.selection import loading_of
 
@@ -107,6 +107,8 @@ def link_table(loading: Loading) -> Table | None:
     }
     shown = f"The first {len(rows)} of " if len(rows) < len(lost) else ""
     caption = f"{shown}{counted(len(lost), 'link')}, in order of time lost in queues."
+    if lost.any():
+        caption += f" That adds up to {lost.sum():,.1f} h. {TWO_QUEUE_TOTALS}"
     return Table(caption, len(names), names | _formatted(numbers, rows))
 
 

@@ -9,12 +9,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
-from math import hypot
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from edue_opt.sweeps.lines import MAIN_MEASURES, Line, series, with_value
+from edue_opt.sweeps.lines import MAIN_MEASURES, Line, Measured, with_value
 from edue_opt.sweeps.plan import Values, thirds
 from edue_opt.sweeps.point import Outcome
 
@@ -57,12 +56,13 @@ class _Bracket:
 
     @property
     def persists(self) -> bool:
-        noise = np.nan_to_num(hypot(self.low.error, self.high.error), nan=0.0, posinf=np.inf)
+        noise = np.nan_to_num(self.low.error + self.high.error, nan=0.0, posinf=np.inf)
         return self.excess > max(self.first_excess / 2, noise, _ROUNDING * abs(self.low.y))
 
     def narrowed(self, inner: Sequence[Any], outcomes: Sequence[Outcome]) -> _Bracket:
         """The part with the largest excess."""
-        ends = [self.low, *map(_End, inner, *series(outcomes, self.measure)), self.high]
+        measured = Measured(outcomes, self.measure)
+        ends = [self.low, *map(_End, inner, measured.values, measured.errors), self.high]
         parts = (replace(self, low=low, high=high) for low, high in pairwise(ends))
         return max(parts, key=lambda part: part.excess)
 
@@ -92,10 +92,11 @@ def _suspects(line: Line, outcomes: Sequence[Outcome]) -> Iterator[_Bracket]:
     kept = [k for k, row in enumerate(line.rows) if outcomes[row].is_equilibrium]
     rows, x, seen = [line.rows[k] for k in kept], [line.x[k] for k in kept], set()
     for measure in MAIN_MEASURES if len(rows) > 2 else ():
-        y, errors = series([outcomes[row] for row in rows], measure)
+        measured = Measured([outcomes[row] for row in rows], measure)
+        y, errors = measured.values, measured.errors
         widths, ends = np.diff(np.array(x, float)), list(map(_End, x, y, errors))
         slopes = np.diff(y) / widths
-        doubt = np.nan_to_num(np.hypot(errors[1:], errors[:-1]) / widths)
+        doubt = np.nan_to_num((errors[1:] + errors[:-1]) / widths)
         for k, (low, high) in enumerate(pairwise(ends)):
             beside = [j for j in (k - 1, k + 1) if 0 <= j < len(slopes)]
             bounds = (slopes - doubt)[beside].min(), (slopes + doubt)[beside].max()

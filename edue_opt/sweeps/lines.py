@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from edue_opt.methods.extrapolation import Series, change_errors
 from edue_opt.methods.readings import COLUMNS
 from edue_opt.problem.arrays import Floats
 from edue_opt.sweeps.plan import Values, is_number
@@ -49,13 +51,46 @@ def with_value(point: Values, axis: int, value: Any) -> Values:
     return (*point[:axis], value, *point[axis + 1 :])
 
 
-def series(
-    outcomes: Sequence[Outcome], measure: str, pair: str | None = None
-) -> tuple[Floats, Floats]:
-    """A measure's values and errors: in all, or of the pair with that label."""
-    found = np.full((2, len(outcomes)), np.nan)
-    for k, outcome in enumerate(outcomes):
-        if pair is None or pair in outcome.pairs:
-            cell = -1 if pair is None else outcome.pairs.index(pair), MEASURES[measure]
-            found[:, k] = outcome.values[cell], outcome.errors[cell]
-    return found[0], found[1]
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A measure at each point: in all, or of the pair with that label."""
+
+    outcomes: Sequence[Outcome]
+    measure: str
+    pair: str | None = None
+
+    @cached_property
+    def values(self) -> Floats:
+        """NaN where there is none."""
+        return self._cells([outcome.values for outcome in self.outcomes])
+
+    @cached_property
+    def errors(self) -> Floats:
+        """Likewise."""
+        return self._cells([outcome.errors for outcome in self.outcomes])
+
+    def change_error(self, before: int, after: int) -> float:
+        """Of the change between two points: from the grids that they share, if that is narrower."""
+        apart = float(self.errors[before] + self.errors[after])
+        old, new = self._series(before), self._series(after)
+        if old is None or new is None or not apart > 0:
+            return apart
+        change = np.full((1, len(COLUMNS)), self.values[after] - self.values[before])
+        return min(apart, float(change_errors(change, old, new)[0, MEASURES[self.measure]]))
+
+    def _row(self, outcome: Outcome) -> int | None:
+        if self.pair is None:
+            return -1
+        return outcome.pairs.index(self.pair) if self.pair in outcome.pairs else None
+
+    def _cells(self, tables: list[Floats]) -> Floats:
+        cells = zip(tables, map(self._row, self.outcomes), strict=True)
+        column = MEASURES[self.measure]
+        return np.array([np.nan if row is None else table[row, column] for table, row in cells])
+
+    def _series(self, point: int) -> Series | None:
+        outcome = self.outcomes[point]
+        row = self._row(outcome)
+        if outcome.series is None or row is None:
+            return None
+        return outcome.series.rows(np.array([row]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from edue_opt.report.canvas import GREY, INK, MOST_CURVES, colour, finish, panels, plain
 from edue_opt.sweeps.jumps import Jump
-from edue_opt.sweeps.lines import MAIN_MEASURES, lines_along, series
+from edue_opt.sweeps.lines import MAIN_MEASURES, Measured, lines_along
 from edue_opt.sweeps.plan import Values, describe, spelt
 from edue_opt.sweeps.point import Outcome
 from edue_opt.sweeps.verdicts import CLEAR, NOISE, verdicts
@@ -31,14 +31,15 @@ def plot_sweep(
     lines = [lines[k] for k in np.unique(np.linspace(0, len(lines) - 1, MOST_CURVES).astype(int))]
     x = np.array(lines[0].x, float) if lines[0].is_numeric else np.arange(len(lines[0].x))
     for ax, (measure, heading) in zip(found, MAIN_MEASURES.items(), strict=True):
-        y, errors = series(outcomes, measure)
+        measured = Measured(outcomes, measure)
+        y, errors = measured.values, measured.errors
         marks: dict[str, dict[str, Any]] = {}
         for number, line in enumerate(lines):
             rows, shade = np.array(line.rows), colour(number)
             name = plain(describe(others, points[rows[0]][1:])) if ax is found[0] else None
             bars = np.where(np.isfinite(errors[rows]), errors[rows], np.nan)
             ax.errorbar(x, y[rows], bars, fmt="o", ms=3, capsize=2, color=shade, label=name)
-            for k, verdict in enumerate(verdicts(line, outcomes, jumps, y, errors)):
+            for k, verdict in enumerate(verdicts(line, measured, jumps)):
                 if verdict in (CLEAR, NOISE):
                     style = "-" if verdict == CLEAR else ":"
                     ax.plot(x[k : k + 2], y[rows[k : k + 2]], style, color=shade, linewidth=1.2)

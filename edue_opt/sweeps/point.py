@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from math import nan
+from math import isfinite, nan
 from typing import Any
 
 import numpy as np
 
-from edue_opt.methods.accuracy.grid_error import grid_error
-from edue_opt.methods.continuous import tables_of
+from edue_opt.methods.accuracy.study import quick_answer
+from edue_opt.methods.continuous import series_of, tables_of
 from edue_opt.methods.driver import solve
-from edue_opt.methods.readings import COLUMNS, readings
+from edue_opt.methods.extrapolation import Series
+from edue_opt.methods.readings import COLUMNS, DEMAND, given_demands, readings
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.stopping import was_interrupted
 from edue_opt.problem.arrays import Floats
@@ -37,6 +38,8 @@ class Outcome:
     errors: Floats = field(default_factory=_unknown)
     folder: str = ""
     """Where its result is kept, within the sweep's folder."""
+    series: Series | None = None
+    """The grids behind its errors."""
 
     @property
     def succeeded(self) -> bool:
@@ -57,10 +60,16 @@ def solve_point(scenario: Scenario, options: dict[str, Any]) -> tuple[Outcome, R
     status, message, answer = str(result.status), result.message, result.continuous
     if answer is None:
         values = readings(result.loading, result.min_cost_h)
-        errors = grid_error(result, options.get("max_seconds"))
+        answer = quick_answer(result, options.get("max_seconds"))
+        errors = np.full(values.shape, nan)
+        if answer is not None and isfinite(answer.relative_error):
+            limit, unknown = tables_of(answer)
+            errors = np.abs(values - limit) + unknown
+            errors[given_demands(scenario), DEMAND] = 0.0
     else:
         values, errors = tables_of(answer)
         if result.converged and not answer.reached:
             status, message = INACCURATE, answer.message
     facts = result.relative_gap, scenario.demand.labels, result.warnings
-    return Outcome(status, message, *facts, values, errors), result
+    series = None if answer is None else series_of(answer)
+    return Outcome(status, message, *facts, values, errors, series=series), result

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ import pandas as pd
 from edue_opt.display import html_card, number, text_table, with_error, wrapped
 from edue_opt.errors import InputError, one_of
 from edue_opt.sweeps.jumps import Jump
-from edue_opt.sweeps.lines import MAIN_MEASURES, MEASURES, Line, lines_along, series
+from edue_opt.sweeps.lines import MAIN_MEASURES, MEASURES, Line, Measured, lines_along
 from edue_opt.sweeps.plan import Values, is_number, spelt
 from edue_opt.sweeps.point import Outcome
 from edue_opt.sweeps.slopes import derivatives
@@ -54,7 +55,8 @@ class Sweep:
         columns = self._values(range(len(outcomes)))
         columns |= {key: [getattr(o, key) for o in outcomes] for key in ("status", "relative_gap")}
         for name in dict.fromkeys([*MAIN_MEASURES, *MEASURES]):
-            columns[name], columns[f"{name}_error"] = series(outcomes, name)
+            measured = Measured(outcomes, name)
+            columns[name], columns[f"{name}_error"] = measured.values, measured.errors
         verdict = self.changes().verdict.reindex(range(len(outcomes)), fill_value="")
         notes = {key: [getattr(o, key) for o in outcomes] for key in ("folder", "message")}
         return pd.DataFrame(columns | {"verdict": verdict.tolist()} | notes)
@@ -77,14 +79,14 @@ class Sweep:
 
         The ``verdict`` is "clear", "within error", "jump", "not converged" or "error unknown".
         """
-        (y, errors), lines = self._series(measure, pair), self._lines(parameter)
+        measured, lines = self._measured(measure, pair), self._lines(parameter)
         steps = np.array([step for line in lines for step in pairwise(line.rows)], int)
         before, after = steps.reshape(-1, 2).T
         columns = self._values(after, lines[0].axis)
         columns["previous_value"] = [self._points[row][lines[0].axis] for row in before]
-        columns["change"] = y[after] - y[before]
-        columns["change_error"] = np.hypot(errors[before], errors[after])
-        judged = (verdicts(line, self._outcomes, self._jumps, y, errors) for line in lines)
+        columns["change"] = measured.values[after] - measured.values[before]
+        columns["change_error"] = np.array(list(map(measured.change_error, before, after)), float)
+        judged = (verdicts(line, measured, self._jumps) for line in lines)
         columns["verdict"] = [verdict for own in judged for verdict in own]
         return pd.DataFrame(columns, after)
 
@@ -92,14 +94,16 @@ class Sweep:
         self, measure: str | None = None, parameter: str | None = None, pair: str | None = None
     ) -> pd.DataFrame:
         """The derivative and the elasticity at each point, with errors. None spans a jump."""
-        (y, errors), lines = self._series(measure, pair), self._lines(parameter)
+        measured, lines = self._measured(measure, pair), self._lines(parameter)
+        y, errors = measured.values, measured.errors
         x, found = np.full(len(y), np.nan), np.full((2, len(y)), np.nan)
         for line in filter(lambda line: line.is_numeric, lines):
             x[line.rows] = line.x
-            judged = verdicts(line, self._outcomes, self._jumps, y, errors)
+            judged = verdicts(line, measured, self._jumps)
             for part in np.split(line.rows, [k + 1 for k, v in enumerate(judged) if v == JUMP]):
                 rows = [row for row in part if self._outcomes[row].is_equilibrium]
-                found[:, rows] = derivatives(x[rows], y[rows], errors[rows])
+                along = replace(measured, outcomes=[self._outcomes[row] for row in rows])
+                found[:, rows] = derivatives(x[rows], y[rows], cache(along.change_error))
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = np.where(y == 0, np.nan, x / y)
             spread = np.hypot(found[1], found[0] * errors / y) * np.abs(ratio)
@@ -128,16 +132,17 @@ class Sweep:
         axis = 0 if parameter is None else names.index(one_of("parameter", parameter, names))
         return lines_along(self.parameters, axis)
 
-    def _series(self, measure: str | None, pair: str | None) -> tuple[np.ndarray, np.ndarray]:
+    def _measured(self, measure: str | None, pair: str | None) -> Measured:
         if pair is not None and not any(pair in outcome.pairs for outcome in self._outcomes):
             example = next((o.pairs[0] for o in self._outcomes if o.pairs), "1 → 6")
             raise InputError(f"{pair!r} is no pair of the sweep. Give a label such as {example!r}.")
         name = self._usual_measure if measure is None else one_of("measure", measure, MEASURES)
-        return series(self._outcomes, name, pair)
+        return Measured(self._outcomes, name, pair)
 
     @property
     def _usual_measure(self) -> str:
-        demand, errors = series(self._outcomes, "total_demand")
+        measured = Measured(self._outcomes, "total_demand")
+        demand, errors = measured.values, measured.errors
         known = demand[np.isfinite(demand)]
         is_fixed = known.size and np.allclose(known, known[0], 1e-9) and not (errors > 0).any()
         return "mean_cost_h" if is_fixed else "total_demand"

@@ -13,7 +13,9 @@ import numpy as np
 
 from edue_opt.errors import InputError
 from edue_opt.formats.output import output_folder
-from edue_opt.formats.result_writer import SUMMARY_FILE, write_result
+from edue_opt.formats.result_reader import if_stored
+from edue_opt.formats.result_writer import SUMMARY_FILE, prefixed, write_result
+from edue_opt.methods.extrapolation import Series
 from edue_opt.methods.result import Result
 from edue_opt.sweeps.plan import Values, spelt
 from edue_opt.sweeps.point import Outcome
@@ -34,7 +36,8 @@ def keep(out: Path, folder: str, outcome: Outcome, result: Result) -> Outcome:
     try:
         write_result(result, out / folder)
         with output_folder(out / folder, "point") as staging:
-            np.savez(staging / _FILE, facts=facts, values=outcome.values, errors=outcome.errors)
+            arrays = {"facts": facts, "values": outcome.values, "errors": outcome.errors}
+            np.savez(staging / _FILE, **arrays | prefixed("series", outcome.series))
     except InputError as error:
         return replace(outcome, warnings=(*outcome.warnings, f"A point was not kept. {error}"))
     return replace(outcome, folder=folder)
@@ -46,9 +49,8 @@ def recall(out: Path, folder: str) -> Outcome | None:
         with (out / folder / _FILE).open("rb") as file, np.load(file) as stored:
             facts = json.loads(str(stored["facts"]))
             facts |= {name: tuple(facts[name]) for name in ("pairs", "warnings")}
-            found = Outcome(
-                **facts, values=stored["values"], errors=stored["errors"], folder=folder
-            )
+            facts |= {name: stored[name] for name in ("values", "errors")}
+            found = Outcome(**facts, folder=folder, series=if_stored(stored, "series", Series))
     except (OSError, EOFError, ValueError, KeyError, TypeError, BadZipFile, zlib.error):
         return None
     return found if found.succeeded and (out / folder / SUMMARY_FILE).is_file() else None

@@ -4,25 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
-from math import hypot, isfinite
+from math import isfinite
 
-from edue_opt.problem.arrays import Floats
 from edue_opt.sweeps.jumps import Jump
-from edue_opt.sweeps.lines import Line
-from edue_opt.sweeps.point import Outcome
+from edue_opt.sweeps.lines import Line, Measured
 
 CLEAR, NOISE, JUMP = "clear", "within error", "jump"
 UNSOLVED, UNKNOWN = "not converged", "error unknown"
 
 
-def verdicts(
-    line: Line, outcomes: Sequence[Outcome], jumps: Sequence[Jump], y: Floats, errors: Floats
-) -> list[str]:
+def verdicts(line: Line, measured: Measured, jumps: Sequence[Jump]) -> list[str]:
     """One for each step along the line."""
-    jumping = {jump.rows for jump in jumps}
+    jumping, outcomes, y = {jump.rows for jump in jumps}, measured.outcomes, measured.values
 
     def verdict(before: int, after: int) -> str:
-        error = hypot(errors[before], errors[after])
+        error = measured.change_error(before, after)
         if not (outcomes[before].is_equilibrium and outcomes[after].is_equilibrium):
             return UNSOLVED
         if (before, after) in jumping:

@@ -26,14 +26,12 @@ _FIRST_GAIN, _LEAST_GAIN = 0.5, 0.45
 _CIRCLING, _STRAIGHT, _ZIGZAG = 0.75, 0.9, 0.6
 _FACTOR_CHANGE, _FACTOR_MEMORY, _WIDEST_FACTOR = 1.2, 0.97, 100.0
 _CHATTER = 0.5
-_BOUND = 20
 
 
 class FilteredSteps(CostOracle):
     """Rounds of filtered steps. What they learn outlives a change of the path set."""
 
     def __init__(self, step_size: StepSize, pairs: int) -> None:
-        self.is_bounded = False
         self.step_size = replace(step_size, ratio_limit=_RATIO_LIMIT, extra_growth=_EXTRA_GROWTH)
         self.gain = _FIRST_GAIN
         """λ. At 1 these are plain reflected steps."""
@@ -68,16 +66,14 @@ class FilteredSteps(CostOracle):
         assert state.flows is not None
         if self._estimates is None:
             self._estimates = state.flows.waits, state.flows.waits
-        before_h, cost_h = (cells.price(waits, state.rates) for waits in self._estimates)
+        before_h, cost_h = (cells.price(waits) for waits in self._estimates)
         return State(state.rates, cost_h, state.flows), cost_h - before_h
 
     def load(self, cells: WorkingSet, rates: Floats) -> State:
         assert self._estimates is not None and cells.operator.loader is not None
         flows, substeps = cells.propagate(rates), cells.operator.loader.roads.substeps
         self._trial = filtered(self._estimates[1], flows.waits, self.gain, substeps)
-        if self.is_bounded:
-            _bound(self._trial, flows.waits)
-        return State(rates, cells.price(self._trial, rates), flows)
+        return State(rates, cells.price(self._trial), flows)
 
     def accept(self, move: Floats) -> bool:
         assert self._estimates is not None
@@ -97,16 +93,3 @@ class FilteredSteps(CostOracle):
         vote = (distance > _STRAIGHT * travelled).astype(float) - (distance < _ZIGZAG * travelled)
         factor = (self._factor * _FACTOR_CHANGE ** (has_vote * vote)) ** _FACTOR_MEMORY
         self._factor = np.clip(factor, 1 / _WIDEST_FACTOR, _WIDEST_FACTOR)
-
-
-def _bound(estimate: Waits, observed: Waits) -> None:
-    """Keep the estimate within a multiple of the waits.
-
-    An estimate spreads to times at which there is no queue, and there drives travellers off a path
-    that ties with another. Nothing brings them back, so the run ends at another equilibrium.
-    """
-    limit, queues = np.zeros(estimate.table.shape), observed.row >= 0
-    first = int(observed.first_step - estimate.first_step)
-    steps = slice(first, first + observed.table.shape[1])
-    limit[estimate.row[queues], steps] = _BOUND * observed.table[observed.row[queues]]
-    np.minimum(estimate.table, limit, out=estimate.table)

@@ -18,6 +18,7 @@ from edue_opt.methods.accelerated.filtered import FilteredSteps
 from edue_opt.methods.accelerated.gridlock import Incumbent, thinned
 from edue_opt.methods.accelerated.newton import LENIENT, STRICT, Newton
 from edue_opt.methods.accelerated.reflected import StepSize, reflect
+from edue_opt.methods.accelerated.smoothed import SmoothedSteps
 from edue_opt.methods.accelerated.stall import FAR_GAP, StallWatch
 from edue_opt.methods.accelerated.working_set import State, WorkingSet, choose_cells
 from edue_opt.methods.measure import Measure
@@ -28,6 +29,8 @@ from edue_opt.methods.stopping import RunningMinimum
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.space import Point
+
+Filter = FilteredSteps | SmoothedSteps
 
 NEWTON_CELLS = 1200
 """A Newton step costs a loading for each cell, and a dozen dense factorisations."""
@@ -42,22 +45,17 @@ _ROUND_WORK = 2e9
 _SHORTEST_ROUND, _LONGEST_ROUND = 15, 40
 _SETTLING_ROUNDS = 10
 """An even start uses every cell, so only after these does a working set show a problem's size."""
-_SETTLING_STEPS = 300
-"""Filtered steps first raise the gap of a good start, and have lowered it again by then."""
 _MANY_PAIRS = 200
 _THINNINGS = 4
-_UNBOUNDED_GAP = 1e-3
-"""Below it the filter errs too little to need its bound, which would only slow it."""
 
 
 class Schedule:
     """One run. Its step size and counts outlive a change of the path set."""
 
-    def __init__(self, always_filters: bool = False, bounds_filter: bool = False) -> None:
-        self._always_filters, self._bounds_filter = always_filters, bounds_filter
+    def __init__(self) -> None:
         self._rounds = self._steps = self._cycles = self._cells = self._thinnings = 0
         self._stall = StallWatch()
-        self._filtered: FilteredSteps | None = None
+        self._filtered: Filter | None = None
         self._flows: Flows | None = None
         self._anchor: Anchor | None = None
         self._path_ids: tuple[str, ...] = ()
@@ -96,11 +94,8 @@ class Schedule:
             self._cycles += 1
 
     def _reflected_phase(self) -> Iterator[Iterate]:
-        halved, first = RunningMinimum(0.5, self._gap, self._steps), (self._gap, self._point)
+        halved = RunningMinimum(0.5, self._gap, self._steps)
         while not self._stalled():
-            if self._has_strayed(first[0], self._steps - halved.set_at):
-                yield self._jump_to(first[1])
-                return
             cells, state = self._working_set(3)
             if self._steps - halved.set_at >= self._patience() and not self._constrained:
                 return
@@ -131,32 +126,29 @@ class Schedule:
                 self._thinnings += 1
                 yield self._jump_to(thinned(self._operator.scenario, self._point))
 
-    def _has_strayed(self, first_gap: float, idle_steps: int) -> bool:
-        """Where the steps are unstable, a good start is better left to Newton's."""
-        is_fresh = self._always_filters and self._cycles == 0 and self._cells <= NEWTON_CELLS
-        return is_fresh and idle_steps > _SETTLING_STEPS and self._gap > 10 * first_gap
-
     def _patience(self) -> int:
         """The reflected steps allowed for halving the gap."""
         if self._cycles == 0 and self._cells <= CHEAP_NEWTON_CELLS and self._filtered is None:
             return max(30, self._cells // 2)
         return (1 + self._cycles) * max(100, 3 * self._cells)
 
-    def _filtered_steps(self) -> FilteredSteps | None:
-        """They are for many pairs, and for working sets too large for Newton's steps."""
+    def _filtered_steps(self) -> Filter | None:
+        """They are for smoothing, for many pairs, and for sets too large for Newton's steps."""
         operator = self._operator
         is_large = operator.space.pairs > _MANY_PAIRS or (
             self._cells > NEWTON_CELLS and self._rounds > _SETTLING_ROUNDS
         )
-        if (is_large or self._always_filters) and operator.loader and not self._constrained:
-            if self._filtered is None:
+        is_smoothed = operator.scenario.smoothing > 0
+        if (is_large or is_smoothed) and operator.loader and not self._constrained:
+            if self._filtered is None and is_smoothed:
+                self._filtered = SmoothedSteps()
+            elif self._filtered is None:
                 self._filtered = FilteredSteps(self._step_size, operator.space.pairs)
-            self._filtered.is_bounded = self._bounds_filter and self._gap > _UNBOUNDED_GAP
             return self._filtered
         self._forget_estimate()
         return None
 
-    def _anchor_on(self, cells: WorkingSet, filtered: FilteredSteps | None) -> Anchor | None:
+    def _anchor_on(self, cells: WorkingSet, filtered: Filter | None) -> Anchor | None:
         is_idle = self._stall.idle_for(self._operator.loadings) > _CIRCLING_LOADINGS
         if self._anchor is None and is_idle and filtered and filtered.gain >= _CIRCLING_GAIN:
             self._anchor = Anchor()

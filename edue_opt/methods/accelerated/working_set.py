@@ -62,9 +62,9 @@ class WorkingSet:
         self._slope = self.demand.slope(demand)
         self._coupling = self.demand.coupling(demand)
         self.smoothing_slope = operator.scenario.smoothing_slope[self._path]
-        self._steepest = np.zeros(self.space.pairs)
+        self.steepest_slope = np.zeros(self.space.pairs)
         if operator.scenario.smoothing:
-            np.maximum.at(self._steepest, self.pair, self.smoothing_slope)
+            np.maximum.at(self.steepest_slope, self.pair, self.smoothing_slope)
         self.work = self.space.cells
         """Roughly the arithmetic of one loading."""
         if operator.loader is not None:
@@ -97,17 +97,17 @@ class WorkingSet:
     def _load(self, rates: Floats) -> State:
         if self.operator.loader is None:
             cost_h = own_costs(self.operator.scenario, self.point(rates).rates)
-            return State(rates, self._smoothed(rates, cost_h.take(self.cells)))
+            return State(rates, self.smoothed(rates, cost_h.take(self.cells)))
         flows = self.operator.propagate(rates, self._timetable)
-        return State(rates, self.price(flows.waits, rates), flows)
+        return State(rates, self.smoothed(rates, self.price(flows.waits)), flows)
 
-    def price(self, waits: Waits, rates: Floats) -> Floats:
-        """The cells' costs at these waits, with the smoothing term of these rates."""
+    def price(self, waits: Waits) -> Floats:
+        """The cells' plain costs at these waits."""
         assert self.operator.loader is not None
-        cost_h = self.operator.loader.cell_costs(waits, self._path, self._interval)
-        return self._smoothed(rates, cost_h)
+        return self.operator.loader.cell_costs(waits, self._path, self._interval)
 
-    def _smoothed(self, rates: Floats, cost_h: Floats) -> Floats:
+    def smoothed(self, rates: Floats, cost_h: Floats) -> Floats:
+        """The costs with the smoothing term of these rates."""
         if not self.operator.scenario.smoothing:
             return cost_h
         return cost_h + self.smoothing_slope * rates
@@ -126,7 +126,7 @@ class WorkingSet:
         """
         if not self.operator.scenario.smoothing:
             return step
-        return step / (1 + step * self._steepest)
+        return step / (1 + step * self.steepest_slope)
 
     def propagate(self, rates: Floats) -> Flows:
         """One loading, not yet priced."""

@@ -1,4 +1,4 @@
-"""What the rungs solved so far say of continuous time."""
+"""What the grids solved so far say of continuous time."""
 
 from __future__ import annotations
 
@@ -7,57 +7,106 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edue_opt.methods.accuracy.extrapolation import extrapolate
-from edue_opt.methods.accuracy.ladder import RUNGS_PER_HALVING
 from edue_opt.methods.accuracy.sample import Sample
-from edue_opt.methods.readings import COLUMNS, DEMAND, NEVER_NEGATIVE, given_demands, shares, sizes
+from edue_opt.methods.extrapolation import Series, limit_of
+from edue_opt.methods.readings import (
+    COLUMNS,
+    COST,
+    DEMAND,
+    NEVER_NEGATIVE,
+    REVENUE,
+    SURPLUS,
+    TOTAL,
+    by_row,
+    given_demands,
+    shares,
+    sizes,
+)
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.scenario import Scenario
 
-Rung = Sequence[Sample]
-
-_LASTING = 0.5
-"""Of what a gap leaves, at most this share has one sign on all grids. The rest shows as scatter."""
+_AMPLIFIED = 3
+"""The fit's weights add up to about this much, in size. They act on the three finest grids."""
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """Values and errors, laid out as the readings are."""
 
+    series: Series
     values: Floats
     errors: Floats
     relative_error: float
-    """The largest share among the readings that an accuracy binds."""
+    """The largest share among the readings that the accuracy binds."""
     least_sure: str
     """Which reading that is."""
+    of_totals: float
+    """The largest share among the totals."""
     from_scatter: float
     """The largest share that the grids' scatter would leave on its own."""
     from_solver: float
     """The largest share that their gaps would."""
 
     @classmethod
-    def of(cls, scenario: Scenario, rungs: Sequence[Rung]) -> Estimate:
-        """The scatter of the grids, and what the finest ones' gaps may hide."""
-        step_h = np.array([rung[0].time.step_h for rung in rungs])
-        readings = np.array([[grid.readings for grid in rung] for rung in rungs])
-        values, scatter = extrapolate(step_h, readings)
+    def of(cls, scenario: Scenario, samples: Sequence[Sample], totals_only: bool) -> Estimate:
+        """The ``samples`` run from the coarsest grid to the finest."""
+        series, demand = _series(scenario, samples), scenario.demand
+        values, errors, scatter = limit_of(series)
         values[:, NEVER_NEGATIVE] = values[:, NEVER_NEGATIVE].clip(0)
-        finest = [grid for k in np.argsort(step_h)[:RUNGS_PER_HALVING] for grid in rungs[k]]
-        unsettled = np.mean([grid.unsettled for grid in finest], axis=0)
-        hidden = _LASTING * unsettled[:, None] * np.abs(values)
-        # Until a rush spans some steps, the part of it that the fit takes for bias may be real.
-        unresolved = np.array([np.mean([g.unresolved for g in rung], axis=0) for rung in rungs])
-        doubtful = unresolved[:, :, None] * np.abs(readings.mean(axis=1) - values)
-        errors = scatter + 2 * doubtful.mean(axis=0)
-        fixed = np.flatnonzero(scenario.demand.fixed)
-        values[fixed, DEMAND] = scenario.demand.trips[fixed]
-        given = given_demands(scenario)
-        hidden[given, DEMAND] = errors[given, DEMAND] = 0.0
-        errors, size = np.hypot(errors, hidden), sizes(scenario, values)
+        fixed = np.flatnonzero(demand.fixed)
+        values[fixed, DEMAND] = demand.trips[fixed]
+        errors[:, DEMAND] += by_row(scenario, _might_travel(scenario, values, errors))
+        errors[given_demands(scenario), DEMAND] = 0.0
+        size = sizes(scenario, values)
+        if totals_only:
+            size[:-1] = np.inf
         share = shares(errors, size)
         row, column = divmod(int(share.argmax()), len(COLUMNS))
-        labels = scenario.demand.labels
         name = {"cost_h": "cost", "total": "welfare"}.get(COLUMNS[column], COLUMNS[column])
-        name = f"the {name} of {labels[row]}" if row < len(labels) else f"the total {name}"
-        parts = (float(shares(part, size).max()) for part in (scatter, hidden))
-        return cls(values, errors, float(share.max()), name, *parts)
+        if row < len(demand):
+            name = f"the {name} of {demand.labels[row]}"
+        else:
+            name = "the mean cost" if column == COST else f"the total {name}"
+        return cls(
+            series,
+            values,
+            errors,
+            relative_error=float(share.max()),
+            least_sure=name,
+            of_totals=float(share[-1].max()),
+            from_scatter=float(shares(scatter, size).max()),
+            from_solver=float(shares(series.solver_error, size).max()),
+        )
+
+
+def _series(scenario: Scenario, samples: Sequence[Sample]) -> Series:
+    finest, demand = samples[-1].readings, scenario.demand
+    travelling = finest[: len(demand), DEMAND]
+    per_hour = np.tile(finest[:, DEMAND, None], len(COLUMNS))
+    per_hour[:, COST] = 1.0
+    slope = np.where(demand.fixed | (travelling == 0), np.inf, demand.slope(travelling))
+    per_hour[:, DEMAND] = by_row(scenario, 1 / slope)
+    money = by_row(scenario, demand.value_of_time * travelling)
+    per_hour[:, SURPLUS] = per_hour[:, TOTAL] = money
+    per_hour[:, REVENUE] = np.where(finest[:, REVENUE] != 0, money, 0.0)
+
+    unsettled = _AMPLIFIED * np.mean([sample.unsettled for sample in samples[-3:]], axis=0)
+    solver_error = unsettled[:, None] * np.abs(np.nan_to_num(finest[:, COST, None])) * per_hour
+    # However flat Θ is, the roads keep the demand from moving much more than the costs do.
+    solver_error[:, DEMAND] = np.minimum(solver_error[:, DEMAND], 3 * unsettled * finest[:, DEMAND])
+    return Series(
+        np.array([sample.step_h for sample in samples]),
+        np.array([sample.readings for sample in samples]),
+        np.array([sample.term_h for sample in samples]),
+        per_hour,
+        solver_error,
+    )
+
+
+def _might_travel(scenario: Scenario, values: Floats, errors: Floats) -> Floats:
+    """A pair that is priced out on every grid need not be so between their points."""
+    demand, pairs = scenario.demand, slice(len(scenario.demand))
+    travelling, lowest_h = values[pairs, DEMAND], (values - errors)[pairs, COST]
+    is_idle = ~demand.fixed & (travelling == 0)
+    slope = np.where(is_idle, demand.slope(travelling), np.inf)
+    return (demand.inverse(travelling) - lowest_h).clip(0) / slope

@@ -2,63 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from edue_opt.control.choice import make_projector
+from edue_opt.loading.loader import Loader
 from edue_opt.methods.accelerated import Accelerated
-from edue_opt.methods.accelerated.schedule import Schedule
+from edue_opt.methods.accuracy.between import readings_between
+from edue_opt.methods.accuracy.ladder import Ladder
 from edue_opt.methods.history import Progress
-from edue_opt.methods.method import Iterate
-from edue_opt.methods.operator import Operator
-from edue_opt.methods.readings import COST, DEMAND, readings
+from edue_opt.methods.mass_departure import MassDeparture, find_mass_departure
+from edue_opt.methods.readings import DEMAND, by_row
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.run import Run
 from edue_opt.methods.stopping import Halt, Limits, was_interrupted
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
-from edue_opt.problem.space import Point, Space
+from edue_opt.problem.space import Space
 from edue_opt.problem.time_grid import TimeGrid
 
-_FAIR_LOADINGS, _MOST_LOADINGS = 1000, 8000
+_FAIR_LOADINGS, _MOST_LOADINGS = 800, 6000
 """Limits in seconds would make the answer depend on the machine."""
-_LOOSEST_GAP = 5e-4
-_SHORT_RUSH = 2
+_LOOSEST_GAP, _TIGHTEST_GAP = 2e-5, 1e-9
+_HEADROOM = 0.3
+"""A finer grid's cost above free flow is expected to be at most this share higher."""
+_SURGE = 10
+"""A rate of more than so many capacities belongs to a toll's ramp, and not to the smoothing."""
 
 
 @dataclass(frozen=True)
 class Effort:
-    """How far a grid is solved. Demands and costs settle long before the gap is tiny."""
+    """How far a grid is solved."""
 
     accuracy: float
     max_seconds: float | None = None
-    keeps_branch: bool = True
-    """Whether the filter is bounded: slower on fine grids, but it stays with one equilibrium."""
 
     @property
     def gap(self) -> float:
-        """The target, which uses up only a part of the accuracy."""
-        return min(self.accuracy / 5, _LOOSEST_GAP)
+        """The target, which uses up only a small part of the accuracy."""
+        return min(max(self.accuracy / 50, _TIGHTEST_GAP), _LOOSEST_GAP)
 
     def check(self, progress: Progress) -> None:
         """End a run whose target is slow to come: early if its gap will do, and otherwise late."""
-        is_fair = progress.best_gap <= self.accuracy / 2
+        is_fair = progress.best_gap <= 5 * self.gap
         if progress.loadings > (_FAIR_LOADINGS if is_fair else _MOST_LOADINGS):
             raise Halt(Status.ITERATION_LIMIT)
-
-
-@dataclass(frozen=True)
-class _Filtered(Accelerated):
-    """On a fine grid, filtered steps reach a gap of 1e-4 several times sooner."""
-
-    is_bounded: bool
-
-    def iterate(self, operator: Operator, projector: Projector, start: Point) -> Iterator[Iterate]:
-        schedule = Schedule(always_filters=True, bounds_filter=self.is_bounded)
-        return schedule.start(operator, projector, start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,18 +58,46 @@ class Pattern:
     scenario: Scenario
     cells: Indices
     rates_vph: Floats
+    level_h: Floats
+    """Each pair's least cost, with any smoothing term."""
 
     @classmethod
     def of(cls, result: Result) -> Pattern:
         """The cells that a result uses."""
-        cells = np.flatnonzero(result.rates_vph)
-        return cls(result.scenario, cells, result.rates_vph.take(cells))
+        scenario, rates = result.scenario, result.rates_vph
+        cells, cost_h = np.flatnonzero(rates), scenario.smoothed(rates, result.cost_h)
+        return cls(scenario, cells, rates.take(cells), scenario.space.least(cost_h))
 
-    def on(self, time: TimeGrid, later_h: float) -> Floats:
-        """The rates, put off by some hours and averaged over another grid's intervals."""
-        rates, own = np.zeros(self.scenario.space.shape), self.scenario.time
+    @property
+    def dearest_h(self) -> Floats:
+        """What each pair might pay on a finer grid."""
+        scenario = self.scenario
+        free_flow_h = scenario.paths.total(scenario.network.free_flow_h)[:, None]
+        above_h = np.abs(self.level_h - scenario.space.least(free_flow_h))
+        return self.level_h + _HEADROOM * above_h + scenario.time.step_h
+
+    def on(self, time: TimeGrid) -> Floats:
+        """The rates, averaged over another grid's intervals."""
+        return time.resample(self.rates(), self.scenario.time)
+
+    def rates(self) -> Floats:
+        """Shape (paths, steps)."""
+        rates = np.zeros(self.scenario.space.shape)
         rates.put(self.cells, self.rates_vph)
-        return time.resample(rates, TimeGrid(own.start_h + later_h, own.end_h + later_h, own.steps))
+        return rates
+
+    def rush_h(self) -> float:
+        """For how long the typical pair departs."""
+        intervals = np.count_nonzero(self.by_pair(), axis=1)
+        return float(np.median(intervals)) * self.scenario.time.step_h
+
+    def by_pair(self) -> Floats:
+        """The rates of each pair's paths together, shape (pairs, steps)."""
+        space = self.scenario.space
+        rates = np.zeros((space.pairs, space.time.steps))
+        places = space.pair_of_cell(self.cells), self.cells % space.time.steps
+        np.add.at(rates, places, self.rates_vph)
+        return rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,73 +106,86 @@ class Sample:
 
     pattern: Pattern
     readings: Floats
+    term_h: Floats
+    """By row of the readings: the mean traveller's smoothing term."""
     unsettled: Floats
-    """By row of the readings: the share by which the solver may still be off."""
-    unresolved: Floats
-    """By row: how full the roads are if the rush is too short for the grid to show, else 0."""
+    """By row: the share by which the solver may still be off."""
     relative_gap: float
     loadings: int
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    mass_departure: MassDeparture | None = None
 
     @property
     def time(self) -> TimeGrid:
         """Its grid."""
         return self.pattern.scenario.time
 
+    @property
+    def step_h(self) -> float:
+        """Δt."""
+        return self.time.step_h
+
     @classmethod
     def of(cls, result: Result) -> Sample:
-        """Each pair counts with its own part of the gap, if that is larger than the whole."""
-        table, pairs = readings(result.loading, result.min_cost_h), len(result.min_cost_h)
-        paid_h, travels = table[:pairs, COST], table[:pairs, DEMAND] > 0
-        surplus_h = np.nan_to_num(result.inverse_demand_h - paid_h)
-        off_h = paid_h - result.min_cost_h + np.where(travels, abs(surplus_h), surplus_h.clip(0))
-        unsettled = np.full(len(table), result.relative_gap)
-        own = off_h / np.maximum(np.abs(paid_h), max(0.1 * np.abs(paid_h).mean(), 1e-12))
-        unsettled[:pairs] = np.maximum(own, result.relative_gap)
-        facts = result.relative_gap, result.loadings, result.loading.warnings
-        return cls(Pattern.of(result), table, unsettled, _unresolved(result, table), *facts)
+        """Of a smoothed run."""
+        scenario, rates, pattern = result.scenario, result.rates_vph, Pattern.of(result)
+        loader, cost_h = Loader(scenario), scenario.smoothed(rates, result.cost_h)
+        waits, used = loader.propagate(rates).waits, np.nonzero(rates)
+        table = readings_between(result, loader, waits)
+        return cls(
+            pattern,
+            table,
+            _mean_term(scenario, rates, table[:, DEMAND]),
+            _unsettled(result, cost_h, pattern.level_h, len(table)),
+            result.relative_gap,
+            result.loadings,
+            result.loading.warnings,
+            find_mass_departure(loader, waits, (used[0], used[1]), cost_h[used]),
+        )
 
 
-def rush_steps(result: Result) -> Indices:
-    """In how many intervals each pair departs."""
-    path, interval = np.nonzero(result.rates_vph)
-    busy = np.zeros((len(result.min_cost_h), result.scenario.time.steps), bool)
-    busy[result.scenario.paths.pair[path], interval] = True
-    return busy.sum(axis=1)
+def _mean_term(scenario: Scenario, rates: Floats, travelling: Floats) -> Floats:
+    most_vph = _SURGE * scenario.paths.least(scenario.network.capacity_vph)[:, None]
+    term_h = scenario.smoothing_slope[:, None] * np.minimum(rates, most_vph)
+    spent_h = by_row(scenario, scenario.space.spent(rates, term_h))
+    return spent_h / np.where(travelling > 0, travelling, 1.0)
 
 
-def _unresolved(result: Result, table: Floats) -> Floats:
-    """A rush within a step or two queues less than it would in continuous time, or not at all."""
-    scenario, curves, pairs = result.scenario, result.loading.links, len(result.min_cost_h)
-    assert curves is not None
-    paths, used = scenario.paths, result.rates_vph > 0
-    peak_vph = np.diff(curves.entered_veh).max(axis=1, initial=0) / np.ptp(curves.times_h[:2])
-    fullest = np.maximum.reduceat(
-        (peak_vph / scenario.network.capacity_vph)[paths.links], paths.start[:-1]
-    )
-    own, driven = np.zeros(pairs), used.any(axis=1)
-    np.maximum.at(own, paths.pair[driven], fullest[driven].clip(0, 1))
-    own *= rush_steps(result) <= _SHORT_RUSH
-    travelling = table[:pairs, DEMAND]
-    overall = own @ travelling / (travelling.sum() or 1.0)
-    return np.concatenate([own, np.full(len(table) - pairs, overall)])
+def _unsettled(result: Result, cost_h: Floats, least_h: Floats, rows: int) -> Floats:
+    """Each pair counts with its own part of the gap, if that is larger than the whole."""
+    travelling, spent_h = result.demand, result.scenario.space.spent(result.rates_vph, cost_h)
+    paid_h = np.divide(spent_h, travelling, out=least_h.copy(), where=travelling > 0)
+    surplus_h = np.nan_to_num(result.inverse_demand_h - paid_h)
+    off_h = paid_h - least_h + np.where(travelling > 0, abs(surplus_h), surplus_h.clip(0))
+    own = off_h / np.maximum(np.abs(paid_h), max(0.1 * np.abs(paid_h).mean(), 1e-12))
+    if result.loading.gridlock:  # its costs, and so its gap, are stand-ins
+        return np.ones(rows)
+    return np.maximum(np.pad(own, (0, rows - len(own))), result.relative_gap)
 
 
-def solve_grid(start: Pattern, time: TimeGrid, substeps: int, effort: Effort, nudge: int) -> Sample:
-    """Solve the start's scenario on another grid, with the closed-form projector.
-
-    The start is moved by ``nudge`` steps. Otherwise it might meet the gap as it is, and its own
-    grid's error would pass for agreement between the two.
-    """
-    scenario = start.scenario.replace(time=time, loading_step_s=3600 * time.step_h / substeps)
+def solve_grid(start: Pattern, ladder: Ladder, rung: int, effort: Effort) -> Sample:
+    """Solve the start's scenario on a rung, with the closed-form projector."""
     limits = Limits(effort.gap, "gap", None, effort.max_seconds)
-    run = Run(_Filtered(effort.keeps_branch), _closed_form, limits, effort.check, None)
-    result = run.solve(scenario, start.on(time, nudge * time.step_h))
-    if was_interrupted(result):
-        raise KeyboardInterrupt
-    if result.status is Status.TIME_LIMIT:
-        raise Halt(Status.TIME_LIMIT)
-    return Sample.of(result)
+    while True:
+        window = ladder.window(start.scenario, start.dearest_h)
+        if not ladder.fits(start.scenario, rung, window):
+            raise TooLarge
+        scenario = ladder.on_rung(start.scenario, rung, window)
+        run = Run(Accelerated(), _closed_form, limits, effort.check, None)
+        result = run.solve(scenario, start.on(scenario.time))
+        if was_interrupted(result):
+            raise KeyboardInterrupt
+        if result.status is Status.TIME_LIMIT:
+            raise Halt(Status.TIME_LIMIT)
+        sample = Sample.of(result)
+        first_h, last_h = ladder.window(scenario, sample.pattern.level_h)
+        if window[0] <= first_h and last_h <= window[1]:
+            return sample
+        start = sample.pattern  # costs rose so far that the window may hold travellers in
+
+
+class TooLarge(Exception):
+    """The size limits allow no such grid."""
 
 
 def warm_up() -> None:

@@ -11,32 +11,34 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
-from math import ceil, inf, log2, sqrt
+from math import inf
 
 import numpy as np
 
 from edue_opt.display import percent
-from edue_opt.methods.accuracy.cautions import rival_equilibrium, short_links
-from edue_opt.methods.accuracy.estimate import Estimate, Rung
-from edue_opt.methods.accuracy.extrapolation import FEWEST_POINTS
-from edue_opt.methods.accuracy.ladder import FEWEST_RUNGS, FITTED_RUNGS, RUNGS_PER_HALVING, Ladder
-from edue_opt.methods.accuracy.sample import Effort, Pattern, Sample, rush_steps, solve_grid
+from edue_opt.errors import SolverError
+from edue_opt.methods.accuracy.cautions import missed_dip, open_ties, short_links
+from edue_opt.methods.accuracy.curves import curves_of
+from edue_opt.methods.accuracy.estimate import Estimate
+from edue_opt.methods.accuracy.ladder import RUNGS_PER_HALVING, Ladder
+from edue_opt.methods.accuracy.sample import Effort, Pattern, Sample, TooLarge, solve_grid
 from edue_opt.methods.continuous import Continuous, Grids
+from edue_opt.methods.extrapolation import FEWEST_GRIDS, FITTED_GRIDS
+from edue_opt.methods.mass_departure import MassDeparture
 from edue_opt.methods.readings import COST, DEMAND, TOTAL, readings
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.stopping import CUT_SHORT, Halt, was_interrupted
-from edue_opt.parallel.pool import Pool, WorkerLost
+from edue_opt.parallel.pool import Pool
 
-FIRST_GRIDS = 2 * FEWEST_RUNGS
-_MOST_IN_A_ROUND = 6
-"""A round starts from the finest grid of the one before, which should not be too coarse."""
-_MOST_REPEATS = 80
-"""Rungs beyond the finest that the limits allow."""
-_HOPELESS = 2.0
-"""It gives up once all the work that is left would still miss the accuracy by this factor."""
-_FIRST_AIM = 1e-3
-_BLIND = 0.5
+GridSolver = Callable[[Pattern, Ladder, int, Effort], Sample]
+
 _SOONER = "Ask for less accuracy"
+_NO_EQUILIBRIUM = "No equilibrium exists in continuous time"
+_QUICK_ACCURACY = 1e-3
+_LASTING = 0.7
+"""What keeps this share of its size as the step is quartered is no grid error."""
+_FASTEST_GAIN = 6
+"""The most by which halving the step is hoped to divide the error."""
 
 
 @dataclass(frozen=True)
@@ -51,25 +53,38 @@ class GridProgress:
     accuracy: float
 
 
+@dataclass(frozen=True)
+class Goal:
+    """What a study is asked for."""
+
+    accuracy: float
+    totals_only: bool = False
+    max_seconds: float | None = None
+    """For the whole run, the result's own solve included."""
+    most_grids: float = inf
+
+
 class AccuracyStudy:
     """The further grids of one result."""
 
     def __init__(
         self,
         result: Result,
-        accuracy: float,
+        goal: Goal,
         pool: Pool,
-        max_seconds: float | None = None,
         on_grid: Callable[[GridProgress], None] | None = None,
+        solver: GridSolver = solve_grid,
     ) -> None:
-        self.result, self.accuracy, self.pool, self.on_grid = result, accuracy, pool, on_grid
-        self.ends_at = time.monotonic() + (max_seconds or inf) - result.seconds
-        self.ladder = Ladder.of(result.scenario, int(np.median(rush_steps(result))))
-        self.keeps_branch = True
-        self.rungs: list[Rung] = []
-        self.errors: dict[int, float] = {}
-        """The relative error after so many rungs."""
-        self.warnings: list[str] = []
+        self.result, self.goal, self.pool = result, goal, pool
+        self.on_grid, self.solver = on_grid, solver
+        self.ends_at = time.monotonic() + (goal.max_seconds or inf) - result.seconds
+        self.start = Pattern.of(result)
+        self.ladder = Ladder.of(result.scenario, self.start.rush_h(), goal.accuracy)
+        self.samples: list[Sample] = []
+        self.blind = 0
+        """So many of the first grids could have missed a dip in a toll."""
+        self.errors: list[float] = []
+        """The relative error after each round that gave an estimate."""
 
     def run(self) -> Result:
         """The same result, with its answer for continuous time."""
@@ -81,150 +96,177 @@ class AccuracyStudy:
             obstacle = CUT_SHORT
         except Halt:
             obstacle = f"The time limit came first. {_SOONER}, or allow more time."
-        except WorkerLost as error:
+        except TooLarge:
+            obstacle = f"The size limits allow no finer grid. {_SOONER}."
+        except SolverError as error:
             obstacle = str(error)
-        answer = self._answer(obstacle)
-        warnings = tuple(dict.fromkeys([*self.result.warnings, *self.warnings]))
-        return replace(self.result, continuous=answer, warnings=warnings)
-
-    @property
-    def _error(self) -> float:
-        return [inf, *self.errors.values()][-1]
+        answer, warnings = self._answer(obstacle), list(self.result.warnings)
+        if answer.grids.fitted.any():
+            finest = self.samples[-1]
+            warnings += [*finest.warnings, *short_links(finest.pattern)]
+            if finest.pattern.scenario.smoothing:
+                warnings += open_ties(finest.pattern)
+        return replace(self.result, continuous=answer, warnings=tuple(dict.fromkeys(warnings)))
 
     def _climb(self) -> str:
         """Returns what stands in the way, or "" once the accuracy is reached."""
-        start = Pattern.of(self.result)
-        self._add_rungs(FEWEST_RUNGS, start)
-        self._try_quicker_steps(start)
-        while True:
-            estimate = Estimate.of(self.result.scenario, self._fitted())
-            self.errors[len(self.rungs)] = estimate.relative_error
-            if estimate.relative_error <= self.accuracy:
+        while len(self.samples) < self.goal.most_grids:
+            self._halve_the_step()
+            if len(self.samples) - self.blind < FEWEST_GRIDS:
+                continue
+            if self._mass_departure():
+                return ""
+            estimate = self._estimate()
+            self.errors.append(estimate.relative_error)
+            if estimate.relative_error <= self.goal.accuracy:
                 return ""
             if obstacle := self._obstacle(estimate):
                 return obstacle
-            # The error falls at least as fast as Δt, and faster while the fit gains points.
-            wanted = 0.7 * RUNGS_PER_HALVING * log2(estimate.relative_error / self.accuracy)
-            count = min(ceil(wanted), _MOST_IN_A_ROUND)
-            if len(self.rungs) >= self.ladder.height:
-                count = 2 * RUNGS_PER_HALVING
-            self._add_rungs(count, self._finest().pattern)
+        return ""
 
-    def _add_rungs(self, count: int, start: Pattern) -> None:
-        numbers = range(len(self.rungs), len(self.rungs) + count)
-        grids = [(number, side) for number in numbers for side in (0, 1)]
-        rung: list[Sample] = []
-        for sample in self._solved(grids, start, self.keeps_branch):
-            rung.append(sample)
-            if self.on_grid is not None:
-                facts = sample.time.steps, sample.relative_gap, self._error, self.accuracy
-                self.on_grid(GridProgress(2 * len(self.rungs) + len(rung), *facts))
-            if len(rung) == 2:
-                self.rungs.append(rung)
-                rung = []
-
-    def _solved(
-        self, grids: list[tuple[int, int]], start: Pattern, keeps_branch: bool
-    ) -> Iterator[Sample]:
-        # Coarse grids gain nothing from the tiny gaps that the last ones may need.
-        aim = max(self.accuracy, min(self._error / 8, _FIRST_AIM))
+    def _halve_the_step(self) -> None:
+        """The grids of one round are solved at once, from the finest before them."""
+        start = self.samples[-1].pattern if self.samples else self.start
+        first = self.ladder.first + len(self.samples)
 
         def tasks() -> Iterator[Callable[[], Sample]]:
-            for number, side in grids:
-                grid, left_s = self.ladder.grids(number)[side], self.ends_at - time.monotonic()
+            for rung in range(first, first + RUNGS_PER_HALVING):
+                left_s = self.ends_at - time.monotonic()
                 if left_s <= 0:
                     yield _out_of_time
                     return
-                effort = Effort(aim, left_s if left_s < inf else None, keeps_branch)
-                yield partial(solve_grid, start, grid, self.ladder.substeps, effort, 2 * side - 1)
+                effort = Effort(self.goal.accuracy, left_s if left_s < inf else None)
+                yield partial(self.solver, start, self.ladder, rung, effort)
 
         with closing(self.pool.in_order(tasks())) as samples:
-            yield from samples
+            for sample in samples:
+                self.samples.append(sample)
+                if missed_dip(sample.pattern):
+                    self.blind = len(self.samples)
+                if self.on_grid is not None:
+                    error, steps = [inf, *self.errors][-1], self._steps()[-1]
+                    facts = int(steps), sample.relative_gap, error, self.goal.accuracy
+                    self.on_grid(GridProgress(len(self.samples), *facts))
 
-    def _try_quicker_steps(self, start: Pattern) -> None:
-        """Unbounded filtered steps are used from here on if they find the same equilibrium."""
-        last = len(self.rungs) - 1
-        again = list(self._solved([(last, 0), (last, 1)], start, keeps_branch=False))
-        if warning := rival_equilibrium(self.rungs[last], again):
-            self.warnings.append(warning)
-        else:
-            self.keeps_branch = False
+    def _estimate(self) -> Estimate:
+        return Estimate.of(self.result.scenario, self.samples[self.blind :], self.goal.totals_only)
+
+    def _mass_departure(self) -> MassDeparture | None:
+        """One that the finest grids all need, and that does not fade as they get finer."""
+        found = [sample.mass_departure for sample in self.samples[-2 * RUNGS_PER_HALVING - 1 :]]
+        if len(self.samples) < FEWEST_GRIDS or not (found[-1] and found[-2]):
+            return None
+        return (
+            found[-1] if found[-1].share >= _LASTING * (found[0].share if found[0] else 0) else None
+        )
 
     def _obstacle(self, estimate: Estimate) -> str:
-        rungs, error = len(self.rungs), estimate.relative_error
-        if estimate.from_solver > max(0.9 * self.accuracy, error / 2):
-            gap = max(grid.relative_gap for rung in self._fitted() for grid in rung)
-            is_blocking = self.result.scenario.loading != "vickrey" and gap > _FIRST_AIM
-            other = ", or try the loading vickrey, which converges further" * is_blocking
-            return f"The grids' own gaps leave too much unknown. {_SOONER}{other}."
-        before = [e for n, e in self.errors.items() if n <= rungs - 3 * RUNGS_PER_HALVING]
-        if before and rungs <= self.ladder.height and error > before[-1] / 2:
+        accuracy, error = self.goal.accuracy, estimate.relative_error
+        if estimate.from_solver > max(accuracy, error / 2):
+            remedy = f"{_SOONER}, or for more smoothing"
+            if self.result.scenario.loading != "vickrey":
+                remedy += ", or try the loading vickrey, which converges further"
+            return f"The grids' own gaps leave too much unknown. {remedy}."
+        is_scatter = estimate.from_scatter > error / 2
+        if is_scatter and len(self.errors) > 3 and error > _LASTING * max(self.errors[-4:-2]):
             return (
                 "The grids do not agree better as they get finer, so this is no grid error: they "
                 "may lie on different equilibria, or there may be none. Try 'edue starts'."
             )
-        # Finer rungs gain in proportion, and repeated ones with the root of their number.
-        repeats = max(rungs - self.ladder.height, 0)
-        best = estimate.from_scatter / 2 ** (max(self.ladder.height - rungs, 0) / RUNGS_PER_HALVING)
-        best *= sqrt((FITTED_RUNGS + repeats) / (FITTED_RUNGS + _MOST_REPEATS))
-        if repeats >= _MOST_REPEATS or (rungs >= FITTED_RUNGS and best > _HOPELESS * self.accuracy):
-            return (
-                f"The finest grids that the size limits allow would give about {percent(best)}. "
-                f"{_SOONER}, or shorten the horizon."
-            )
+        finest, rung = self.samples[-1].pattern, self.ladder.first + len(self.samples) - 1
+        window, best = self.ladder.window(finest.scenario, finest.dearest_h), error
+        while self.ladder.fits(finest.scenario, rung := rung + 1, window):
+            best /= _FASTEST_GAIN ** (1 / RUNGS_PER_HALVING)
+        if best > accuracy:
+            return f"The size limits allow no grid that is fine enough. {_SOONER}."
         return ""
 
-    def _fitted(self) -> list[Rung]:
-        """The finest rungs; and of those, if there are enough, the ones that resolve the rushes."""
-        rungs = self.rungs[max(min(len(self.rungs), self.ladder.height) - FITTED_RUNGS, 0) :]
-        blind_h = [g.time.step_h for rung in rungs for g in rung if g.unresolved[-1] > _BLIND]
-        seeing = [rung for rung in rungs if rung[0].time.step_h < 0.999 * min(blind_h, default=inf)]
-        return seeing if len(seeing) >= FEWEST_RUNGS else rungs
-
-    def _finest(self) -> Sample:
-        return min((rung[0] for rung in self.rungs), key=lambda grid: grid.time.step_h)
-
     def _answer(self, obstacle: str) -> Continuous:
-        scenario, fitted, asked = self.result.scenario, self._fitted(), percent(self.accuracy)
-        if len(fitted) < FEWEST_POINTS:
-            values = readings(self.result.loading, self.result.min_cost_h)
-            message = f"Too few grids were solved to tell the error. {obstacle}"
-            unknown = np.full(values.shape, inf)
-            return Continuous(
-                self.accuracy, inf, message, self._grids([]), scenario, values, unknown
+        goal = self.goal
+        if mass := self._mass_departure():
+            return self._no_answer(
+                f"{_NO_EQUILIBRIUM}, so no accuracy is claimed: {mass.cause}. Waiting then pays, "
+                f"and only a mass departure could level the costs. {mass.remedy}"
             )
-        estimate, finest = Estimate.of(scenario, fitted), self._finest()
-        self.warnings += [*finest.warnings, *short_links(finest.pattern)]
-        grids, error = self._grids(fitted), estimate.relative_error
+        if len(self.samples) - self.blind < FEWEST_GRIDS:
+            fault = "Too few grids were solved to tell the error."
+            if self.blind:
+                dip = missed_dip(self.samples[self.blind - 1].pattern)
+                fault = f"Too few grids were fine enough for {dip}. Widen it, if you can."
+            return self._no_answer(f"{fault} {obstacle}")
+        estimate, pairs = self._estimate(), slice(len(self.result.demand))
+        grids = self._grids(min(len(self.samples) - self.blind, FITTED_GRIDS))
         steps, gaps = grids.steps[grids.fitted], grids.relative_gap[grids.fitted]
-        is_met = error <= self.accuracy
-        message = (
-            f"{'Within' if is_met else 'Not within'} {asked} of continuous time: the largest error "
-            f"is {percent(error)}, in {estimate.least_sure}. Extrapolated from {len(steps)} grids "
-            f"of {steps.min():,} to {steps.max():,} steps, with gaps of up to {gaps.max():.1e}."
-        ) + f" {obstacle}" * bool(obstacle)
-        tables = estimate.values, estimate.errors
-        return Continuous(self.accuracy, error, message, grids, scenario, *tables)
+        error, asked = estimate.relative_error, percent(goal.accuracy)
+        sentences = [
+            f"{'Within' if error <= goal.accuracy else 'Not within'} {asked} of continuous time"
+            f"{', in the totals' if goal.totals_only else ''}: the largest error is "
+            f"{percent(error)}, in {estimate.least_sure}.",
+            f"Extrapolated from {len(steps)} grids of {steps.min():,} to {steps.max():,} steps, "
+            f"with gaps of up to {gaps.max():.1e}.",
+        ]
+        if obstacle:
+            sentences.append(obstacle)
+        if estimate.of_totals <= goal.accuracy < error:
+            sentences.append("The totals are within it; --totals-only asks for no more.")
+        demand, demand_error = estimate.values[pairs, DEMAND], estimate.errors[pairs, DEMAND]
+        return Continuous(
+            goal.accuracy,
+            error,
+            " ".join(sentences),
+            grids,
+            self.result.scenario,
+            estimate.values,
+            estimate.errors,
+            goal.totals_only,
+            curves_of(self.samples, demand, demand_error),
+            estimate.series,
+        )
 
-    def _grids(self, fitted: list[Rung]) -> Grids:
-        solved = [grid for rung in self.rungs for grid in rung]
-        step_h = np.array([grid.time.step_h for grid in solved])
+    def _no_answer(self, message: str) -> Continuous:
+        result, goal = self.result, self.goal
+        values = readings(result.loading, result.min_cost_h)
+        tables = values, np.full(values.shape, inf)
+        grids = self._grids(fitted=0)
+        return Continuous(
+            goal.accuracy, inf, message.strip(), grids, result.scenario, *tables, goal.totals_only
+        )
+
+    def _steps(self) -> list[int]:
+        return [self.ladder.steps(self.ladder.first + k) for k in range(len(self.samples))]
+
+    def _grids(self, fitted: int) -> Grids:
+        """The last so many are ``fitted``."""
+        samples = self.samples
+        step_h = np.array([sample.step_h for sample in samples])
         demand, cost_h, welfare = (
-            np.array([grid.readings[-1, column] for grid in solved])
+            np.array([sample.readings[-1, column] for sample in samples])
             for column in (DEMAND, COST, TOTAL)
         )
         return Grids(
-            steps=np.array([grid.time.steps for grid in solved], int),
-            start_h=np.array([grid.time.start_h for grid in solved]),
+            steps=np.array(self._steps(), int),
+            start_h=np.array([sample.time.start_h for sample in samples]),
             step_h=step_h,
             loader_step_s=3600 * step_h / self.ladder.substeps,
-            relative_gap=np.array([grid.relative_gap for grid in solved]),
-            loadings=np.array([grid.loadings for grid in solved], int),
+            relative_gap=np.array([sample.relative_gap for sample in samples]),
+            loadings=np.array([sample.loadings for sample in samples], int),
             total_demand=demand,
             mean_cost_h=cost_h,
             welfare=welfare,
-            fitted=np.repeat([rung in fitted for rung in self.rungs], 2).astype(bool),
+            fitted=np.arange(len(samples)) >= len(samples) - fitted,
         )
+
+
+def quick_answer(result: Result, max_seconds: float | None) -> Continuous | None:
+    """The first estimate, from the fewest grids. None if the result cannot move to others."""
+    scenario = result.scenario
+    if scenario.delay is not None or result.changed_model or result.status is Status.TIME_LIMIT:
+        return None
+    goal = Goal(_QUICK_ACCURACY, max_seconds=max_seconds, most_grids=FEWEST_GRIDS)
+    studied = AccuracyStudy(replace(result, seconds=0.0), goal, Pool()).run()
+    if was_interrupted(studied):
+        raise KeyboardInterrupt
+    return studied.continuous
 
 
 def _out_of_time() -> Sample:

@@ -1,0 +1,59 @@
+"""The readings of a smoothed grid, from travellers between its points.
+
+An interval's last traveller stands badly for it where many leave at once, as they do while a toll
+falls. Two others, at Gauss's points, stand well.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edue_opt.loading.delays import Waits
+from edue_opt.loading.loader import Loader
+from edue_opt.methods.mass_departure import steepest_falls
+from edue_opt.methods.readings import COST, table_of
+from edue_opt.methods.result import Result
+from edue_opt.problem.arrays import Floats, sum_by
+from edue_opt.problem.welfare import pair_sums
+
+_GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
+_STEEP = 4.0
+"""In hours an hour. A grid need not resolve a toll that falls faster."""
+
+
+def readings_between(result: Result, loader: Loader, waits: Waits) -> Floats:
+    """Laid out as ``readings`` are. Each tends to its value in continuous time at first order."""
+    scenario, rates = result.scenario, result.rates_vph
+    time, demand = scenario.time, scenario.demand
+    path, interval = np.nonzero(rates)
+    pair, vehicles = scenario.paths.pair[path], time.step_h * rates[path, interval]
+    travel_h, untolled_h, toll_h = np.zeros((3, len(path)))
+    for point in _GAUSS:
+        hours, paid_h = loader.trips(waits, path, interval + point)
+        departure_h = time.start_h + time.step_h * (interval + point)
+        travel_h += hours / 2
+        untolled_h += scenario.trip_cost(pair, departure_h, hours) / 2
+        toll_h += paid_h / 2
+    # However short a ramp is, all on it have the same cost. So the toll is what the time leaves.
+    level_h = scenario.smoothed(rates, result.cost_h)[path, interval]
+    toll_h = np.where(steepest_falls(scenario)[path] > _STEEP, level_h - untolled_h, toll_h)
+
+    def total(each: Floats | float) -> Floats:
+        return sum_by(pair, vehicles * each, len(demand))
+
+    on_grid, spent_h = pair_sums(result.welfare), total(untolled_h + toll_h)
+    saved_h = scenario.space.spent(rates, result.cost_h) - spent_h
+    sums = {
+        "demand": on_grid["demand"],
+        "travel_time_h": total(travel_h),
+        "queueing_h": total(travel_h - loader.free_flow_h[path]),
+        "schedule_delay_h": total(untolled_h - travel_h),
+        "revenue": demand.value_of_time * total(toll_h),
+        "surplus": on_grid["surplus"] + demand.value_of_time * saved_h,
+    }
+    sums["total"] = sums["surplus"] + sums["revenue"]
+    table = table_of(scenario, sums, spent_h, result.min_cost_h)
+    # An elastic pair's cost is Θ(Q) in the limit, and that is the straighter way there.
+    elastic = np.flatnonzero(~demand.fixed & (sums["demand"] > 0))
+    table[elastic, COST] = total(level_h)[elastic] / sums["demand"][elastic]
+    return table

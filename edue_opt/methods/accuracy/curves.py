@@ -1,0 +1,59 @@
+"""Each pair's departures in continuous time, from the finest grids.
+
+Extrapolating a curve point by point would make it ring at its corners. So the curve is the finest
+grid's, scaled to the demand in continuous time, and the coarser grids give its band.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
+
+from edue_opt.methods.accuracy.sample import Sample
+from edue_opt.methods.continuous import Curves
+from edue_opt.problem.arrays import Floats
+
+_COMPARED = slice(-5, -2)
+"""The grids whose steps are two to four times the finest."""
+_NEAR = 7
+"""A corner may lie anywhere within so many intervals."""
+
+
+def curves_of(samples: Sequence[Sample], demand: Floats, demand_error: Floats) -> Curves:
+    """The ``samples`` run from the coarsest grid to the finest."""
+    time = samples[-1].time
+
+    def rates_of(sample: Sample) -> Floats:
+        rates = sample.pattern.by_pair()
+        departed = sample.time.step_h * rates.sum(axis=1)
+        scale = np.divide(demand, departed, out=np.zeros(len(demand)), where=departed > 0)
+        return time.resample(scale[:, None] * rates, sample.time)
+
+    def cumulative(rates: Floats) -> Floats:
+        return time.step_h * np.pad(rates, [(0, 0), (1, 0)]).cumsum(axis=1)
+
+    rates = rates_of(samples[-1])
+    departed = cumulative(rates)
+    count_error, rate_error = np.zeros(departed.shape), np.zeros(rates.shape)
+    for sample in samples[_COMPARED]:
+        # This is the finest grid's error even if errors fall only with the root of the step.
+        change = (rates_of(sample) - rates) / (np.sqrt(sample.step_h / time.step_h) - 1)
+        count_error = np.maximum(count_error, np.abs(cumulative(change)))
+        rate_error = np.maximum(rate_error, np.abs(change))
+
+    share = np.divide(demand_error, demand, out=np.zeros(len(demand)), where=demand > 0)[:, None]
+    in_one_step = time.step_h * np.pad(rates, [(0, 0), (1, 0)])
+    count_error = maximum_filter1d(np.maximum(count_error, in_one_step), _NEAR, axis=1)
+    count_error += np.where(demand[:, None] > 0, share * departed, demand_error[:, None])
+    # The grids differ widely at a corner, which the range of the rates near it covers already.
+    rate_error = 2 * median_filter(rate_error, (1, 4 * _NEAR + 1), mode="nearest") + share * rates
+    return Curves(
+        time_h=time.edges_h,
+        rate_vph=rates,
+        rate_low_vph=minimum_filter1d(rates - rate_error, _NEAR, axis=1).clip(0),
+        rate_high_vph=maximum_filter1d(rates + rate_error, _NEAR, axis=1),
+        departed_veh=departed,
+        departed_error_veh=count_error,
+    )
