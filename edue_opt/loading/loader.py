@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 from edue_opt.errors import InputError
 from edue_opt.loading.compiled import in_threads
 from edue_opt.loading.counters import Counters
-from edue_opt.loading.delays import Waits, queue_waits, trip_waits, waits_before
+from edue_opt.loading.delays import Waits, path_waits, queue_waits, trip_waits, waits_before
 from edue_opt.loading.departures import Timetable
 from edue_opt.loading.outcome import arrivals, link_curves, stuck_links, unfinished_warning
-from edue_opt.loading.pricing import BLOCK_CELLS, Pricing
 from edue_opt.loading.result import Loading
 from edue_opt.loading.roads import MAX_LINK_STEPS, build_roads
 from edue_opt.loading.spatial_queue import SPATIAL_QUEUE
@@ -35,6 +34,9 @@ _MAX_HORIZONS = 200
 """A loading is cut off after this many horizons; the queues left are then extrapolated."""
 _FEW_COUNTERS = 500
 """With no more than these, leaving out unused cells saves less than it costs."""
+_BLOCK_CELLS = 40_000
+"""Costs are computed in blocks that fit a core's cache."""
+_THREADED_CELLS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,14 +73,18 @@ class Loader:
         self.roads = build_roads(scenario)
         self._model, paths = _MODELS[scenario.loading], scenario.paths
         self.counters = Counters(paths, self.roads)
-        self._tolling = Tolling(scenario, self.roads) if scenario.tolls else None
+        self._tolling = (
+            Tolling(scenario, self.roads, self.counters.route) if scenario.tolls else None
+        )
         self.free_flow_h = paths.total(scenario.network.free_flow_h)
         self._departure_h = scenario.time.departures_h
         self._horizon = self.roads.substeps * scenario.time.steps
         affordable = max(MAX_LINK_STEPS // len(scenario.network.links) // 2, 2 * self._horizon)
         self._max_steps = min(max(_MAX_HORIZONS * self._horizon, 100_000), affordable)
         self._cached: tuple[Indices, Timetable] | None = None
-        self._everywhere = self.pricing(np.arange(len(paths)))
+        # In this order, neighbours share their first links.
+        order = sorted(range(len(paths)), key=lambda path: paths.links_of(path).tobytes())
+        self._blocks = np.array_split(order, -(-scenario.space.cells // _BLOCK_CELLS))
 
     def timetable(self, cells: Indices) -> Timetable:
         """Some numbered cells, ready to be loaded with h = 0 on all others."""
@@ -107,11 +113,23 @@ class Loader:
 
     def costs(self, flows: Flows, travel_time_h: Floats | None = None) -> Floats:
         """Ψ on every path and interval. D is stored too if an array is given for it."""
-        return self._everywhere(flows.waits, travel_time_h)
+        scenario, roads, paths = self.scenario, self.roads, self.scenario.paths
+        cost_h = np.empty(scenario.space.shape)
+        departure_h = self._departure_h
+        leaves = roads.substeps * np.arange(1.0, len(departure_h) + 1)
 
-    def pricing(self, chosen: Indices) -> Pricing:
-        """What gives Ψ on some paths, at any waits."""
-        return Pricing(self.scenario, self.roads, self._tolling, self.counters.route, chosen)
+        def fill(block: Indices) -> None:
+            hours = path_waits(flows.waits, paths.start, paths.links, block, leaves)
+            hours *= roads.step_h
+            hours += self.free_flow_h[block, None]
+            cost_h[block] = scenario.trip_cost(paths.pair[block, None], departure_h, hours)
+            if travel_time_h is not None:
+                travel_time_h[block] = hours
+
+        in_threads(fill, self._blocks, pays=scenario.space.cells > _THREADED_CELLS)
+        if self._tolling is not None:
+            cost_h += self._tolling.everywhere(flows.waits)
+        return cost_h
 
     def cell_costs(self, waits: Waits, path: Indices, interval: Indices) -> Floats:
         """Ψ of single cells, each a ``path`` in an ``interval``."""
@@ -119,7 +137,7 @@ class Loader:
         cost_h, departure_h = np.empty(len(path)), self._departure_h
 
         def fill(first: int) -> None:
-            own, k = path[first : first + BLOCK_CELLS], interval[first : first + BLOCK_CELLS]
+            own, k = path[first : first + _BLOCK_CELLS], interval[first : first + _BLOCK_CELLS]
             hours = np.empty(len(own))
             trip_waits(waits, paths.start, paths.links, own, (k + 1.0) * roads.substeps, hours)
             hours = self.free_flow_h[own] + roads.step_h * hours
@@ -127,10 +145,16 @@ class Loader:
                 paths.pair[own], departure_h[k], hours
             )
 
-        in_threads(fill, range(0, len(path), BLOCK_CELLS))
+        in_threads(fill, range(0, len(path), _BLOCK_CELLS))
         if self._tolling is not None:
             cost_h += self._tolling.of_trips(waits, path, np.add(interval, 1.0))
         return cost_h
+
+    def path_waits(self, waits: Waits, paths: Indices, leaves: Floats) -> Floats:
+        """The hours queued on each path, by one who ``leaves`` after so many intervals."""
+        every, roads = self.scenario.paths, self.roads
+        waited = path_waits(waits, every.start, every.links, paths, leaves * roads.substeps)
+        return roads.step_h * waited
 
     def trips(self, waits: Waits, path: Indices, leaves: Floats) -> tuple[Floats, Floats]:
         """The travel times and tolls, in hours, of travellers who leave between grid points.

@@ -31,19 +31,27 @@ def toll_table(scenario: Scenario, roads: Roads) -> TollTable:
 
 
 class Tolling:
-    """Prices single travellers, each of whom ``leaves`` so many intervals after the start."""
+    """Prices trips in hours. Classes with one tariff on one route share the work."""
 
-    def __init__(self, scenario: Scenario, roads: Roads) -> None:
-        self._paths, self._roads, self._table = scenario.paths, roads, toll_table(scenario, roads)
+    def __init__(self, scenario: Scenario, roads: Roads, route: Indices) -> None:
+        self._paths, self._roads = scenario.paths, roads
+        self._table, self._steps = toll_table(scenario, roads), scenario.time.steps
         self._tariff = scenario.tariffs.of_pair[scenario.paths.pair]
         self._value_of_time = scenario.demand.value_of_time[scenario.paths.pair]
+        alike = route * len(self._table.first) + self._tariff
+        _, self._distinct, self._copy_of = np.unique(alike, return_index=True, return_inverse=True)
+
+    def everywhere(self, waits: Waits) -> Floats:
+        """Shape (paths, steps)."""
+        leaves = np.tile(np.arange(self._steps) + 1.0, len(self._distinct))
+        money = self._money(waits, self._distinct.repeat(self._steps), leaves)
+        return money.reshape(-1, self._steps)[self._copy_of] / self._value_of_time[:, None]
 
     def of_trips(self, waits: Waits, path: Indices, leaves: Floats) -> Floats:
-        """In hours."""
-        return self.money(waits, path, leaves) / self._value_of_time[path]
+        """Of single travellers, each of whom ``leaves`` so many intervals after the start."""
+        return self._money(waits, path, leaves) / self._value_of_time[path]
 
-    def money(self, waits: Waits, path: Indices, leaves: Floats) -> Floats:
-        """In money."""
+    def _money(self, waits: Waits, path: Indices, leaves: Floats) -> Floats:
         money, leaves = np.zeros(len(path)), leaves * self._roads.substeps
         paths = self._paths
         _add_tolls(waits, self._table, paths.start, paths.links, self._tariff, path, leaves, money)

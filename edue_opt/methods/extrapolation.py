@@ -2,8 +2,8 @@
 
 A grid's reading is y = y* + (c + ε) Δt + d Δt². The noise ε comes from where the rushes begin and
 end between grid points. Least squares give y*, and the scatter its interval. Two checks widen that
-where the model does not yet hold: a straight line through the finer half of the grids should end at
-the same value, and the smoothing term, treated like any reading, should end at zero.
+where the model does not yet hold: the fit should have ended at the same value without the two
+finest grids, and the smoothing term, treated like any reading, should end at zero.
 """
 
 from __future__ import annotations
@@ -78,17 +78,15 @@ def change_errors(change: Floats, before: Series, after: Series) -> Floats:
 
 def _limit(step_h: Floats, readings: Floats, sources: list[tuple[Series, Indices]]) -> Limit:
     """``sources`` are the series that the readings come from, each with the grids taken."""
-    step_h, readings = step_h[-FITTED_GRIDS:], readings[-FITTED_GRIDS:]
-    values, half_width = _fit(step_h, readings, degree=2)
-    finer = slice(len(step_h) // 2 - 1, None)
-    bend = np.abs(values - _fit(step_h[finer], readings[finer], degree=1).values)
-    scatter = np.hypot(half_width, bend / 2)
+    values, half_width = _fit(step_h, readings)
+    drift = values - _fit(step_h[:-2], readings[:-2]).values
+    scatter = np.hypot(half_width, drift)
 
     left = np.zeros((readings.shape[1], 1))
     at_most, solver_error = np.zeros((2, *values.shape))
     for series, grids in sources:
-        term_h = series.term_h[grids[-FITTED_GRIDS:]]
-        left_h = np.abs(_fit(step_h, term_h, degree=2).values)
+        term_h = series.term_h[grids]
+        left_h = np.abs(_fit(step_h, term_h).values)
         left = np.maximum(left, (left_h / np.where(term_h[-1] > 0, term_h[-1], np.inf))[:, None])
         at_most += 2 * left_h[:, None] * series.per_hour
         solver_error += series.solver_error
@@ -100,13 +98,13 @@ def _limit(step_h: Floats, readings: Floats, sources: list[tuple[Series, Indices
     return Limit(values, np.hypot(scatter, solver_error) + slow, scatter)
 
 
-def _fit(step_h: Floats, readings: Floats, degree: int) -> _Fit:
-    """A polynomial's value at zero. Dividing by the step makes the scatter even."""
+def _fit(step_h: Floats, readings: Floats) -> _Fit:
+    """Where the finest grids' parabola ends. Dividing by the step makes the scatter even."""
     from scipy.special import stdtrit
 
-    x = step_h / step_h[-1]
-    design = np.vander(x, degree + 1, increasing=True) / x[:, None]
-    weights, freedom = np.linalg.pinv(design), len(x) - degree - 1
+    x, readings = step_h[-FITTED_GRIDS:] / step_h[-1], readings[-FITTED_GRIDS:]
+    design = np.vander(x, 3, increasing=True) / x[:, None]
+    weights, freedom = np.linalg.pinv(design), len(x) - 3
     # Counting from the finest grid keeps a constant reading exact.
     scaled = (readings - readings[-1]).reshape(len(x), -1) / x[:, None]
     coefficients = weights @ scaled

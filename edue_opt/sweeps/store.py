@@ -36,8 +36,9 @@ def keep(out: Path, folder: str, outcome: Outcome, result: Result) -> Outcome:
     try:
         write_result(result, out / folder)
         with output_folder(out / folder, "point") as staging:
-            arrays = {"facts": facts, "values": outcome.values, "errors": outcome.errors}
-            np.savez(staging / _FILE, **arrays | prefixed("series", outcome.series))
+            arrays = prefixed("series", outcome.series)
+            arrays |= {"facts": facts, "values": outcome.values, "errors": outcome.errors}
+            np.savez(staging / _FILE, **arrays)
     except InputError as error:
         return replace(outcome, warnings=(*outcome.warnings, f"A point was not kept. {error}"))
     return replace(outcome, folder=folder)

@@ -2,55 +2,68 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from edue_opt.loading.loader import Loader
 from edue_opt.methods.accuracy.sample import Pattern
-from edue_opt.problem.arrays import Floats
+from edue_opt.problem.arrays import Floats, Indices
 
-_TIE_H, _SHIFT = 1e-9, 0.01
+_TIE_H, _SHIFT, _MOST_TIES = 1e-7, 0.01, 6
 _MATTERS = 0.02
-"""A tie matters if moving all of its travellers would change their cost by this share."""
+"""A tie matters if moving all of its travellers would change the pair's cost by this share."""
 _STEEP = 10
 """In hours an hour. At a gentler dip, a grid errs no more than it does at any corner."""
 
 
 def open_ties(finest: Pattern) -> list[str]:
-    """A warning, if paths that stay tied can share their travellers in ways that differ in cost.
+    """A warning, if two paths stay tied however they are shared, and yet the sharing matters.
 
-    That happens where they fork behind one queue, whose rate depends on how they share it.
+    That happens behind a common queue: the emptier path is no cheaper, but it delays others less.
     """
     scenario, rates = finest.scenario, finest.rates()
-    if scenario.loading == "vickrey":
-        return []
     loader, (path, interval) = Loader(scenario), np.nonzero(rates)
     pair, used = scenario.paths.pair[path], rates[path, interval]
 
-    def costs(rates: Floats) -> Floats:
+    def costs(moved: Floats) -> Floats:
+        rates[path, interval] = used + moved
         return loader.cell_costs(loader.propagate(rates).waits, path, interval)
 
-    before_h = costs(rates)
-    order = np.lexsort((before_h, interval, pair))
+    before_h = costs(np.zeros(len(used)))
+    for first, second in _ties(path, pair * scenario.time.steps + interval, used, before_h):
+        own, both = pair == pair[first[0]], np.minimum(used[first], used[second])
+        for shift in (_SHIFT, -_SHIFT):
+            moved = np.zeros(len(used))
+            moved[first], moved[second] = shift * both, -shift * both
+            change_h = costs(moved) - before_h
+            effect = abs(used[own] @ change_h[own])
+            stays_tied = both @ np.abs(change_h[first] - change_h[second]) < effect / 10
+            if stays_tied and effect > _MATTERS * _SHIFT * (used[own] @ np.abs(before_h[own])):
+                names = (repr(scenario.paths.ids[path[cells[0]]]) for cells in (first, second))
+                return [
+                    f"The equilibrium seems not to be unique: paths {' and '.join(names)} cost the "
+                    "same however travellers share them, yet that sharing changes the cost of "
+                    f"{scenario.demand.labels[pair[first[0]]]}. The values for continuous time are "
+                    "for sharing by capacity, and their errors do not cover other equilibria."
+                ]
+    return []
+
+
+def _ties(
+    path: Indices, choice: Indices, rates: Floats, cost_h: Floats
+) -> Iterator[tuple[Indices, Indices]]:
+    """For the busiest couples of paths, their cells that tie within one ``choice``."""
+    order = np.lexsort((path, np.round(cost_h / _TIE_H), choice))
     first, second = order[:-1], order[1:]
-    is_tie = (pair[first] == pair[second]) & (interval[first] == interval[second])
-    is_tie &= before_h[second] - before_h[first] < _TIE_H
-    first, second = np.sort([first[is_tie], second[is_tie]], axis=0)
-    moved = _SHIFT * np.minimum(used[first], used[second])
-    np.add.at(rates, (path[first], interval[first]), moved)
-    np.add.at(rates, (path[second], interval[second]), -moved)
-    after_h = costs(rates)
-    stays = np.abs(after_h[first] - after_h[second]) < _TIE_H
-    change_h = stays * used[first] * np.abs(after_h - before_h)[first] / _SHIFT
-    spent_h = np.bincount(pair, used * np.abs(before_h))
-    share = np.bincount(pair[first], change_h, len(spent_h)) / np.where(spent_h > 0, spent_h, 1.0)
-    if not share.max(initial=0) > _MATTERS:
-        return []
-    return [
-        "The equilibrium seems not to be unique: paths of "
-        f"{scenario.demand.labels[share.argmax()]} fork behind one queue and cost the same however "
-        "its travellers share them, yet that sharing changes the cost. The values for continuous "
-        "time are for sharing by capacity, and their errors do not cover other equilibria."
+    is_tie = (choice[first] == choice[second]) & (np.abs(cost_h[second] - cost_h[first]) < _TIE_H)
+    first, second = first[is_tie], second[is_tie]
+    couple = np.unique(path[first] * (path.max(initial=0) + 1) + path[second], return_inverse=True)[
+        1
     ]
+    flows = np.bincount(couple, np.minimum(rates[first], rates[second]))
+    for busy in np.argsort(-flows, kind="stable")[:_MOST_TIES]:
+        yield first[couple == busy], second[couple == busy]
 
 
 def short_links(finest: Pattern) -> list[str]:
