@@ -56,7 +56,7 @@ def _optimum(scenario: Scenario, args: Namespace) -> Any:
 
     if args.iteration or args.alpha is not None or args.radau_points is not None:
         raise InputError("The optimum has no --iteration, --alpha or --radau-points. Drop them.")
-    return solve_optimum(scenario).model
+    return solve_optimum(scenario, check_tolls=False).model
 
 
 def _subproblem(scenario: Scenario, args: Namespace) -> Any:

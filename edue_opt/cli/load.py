@@ -51,6 +51,8 @@ def run(args: Namespace) -> int:
     print_demands(scenario, pairs["demand"], pairs["min_cost_h"], pairs["inverse_demand_h"])
     print(printable(f"{loading.welfare}\n"))
     print_warnings(loading.warnings)
+    if args.smoothing:
+        print_warnings(["--smoothing changes no cost, and so nothing in a loading."])
     print(f"Results are in {out}")
     return 1 if loading.gridlock else 0
 

@@ -7,7 +7,6 @@ import numpy as np
 from edue_opt.loading.result import Loading
 from edue_opt.problem.arrays import Floats
 
-ROUGH = "The departure rates"
 _ZIGZAG = 0.04
 """Of the variation that the paths' peaks would have alone."""
 _SPIKE_OVER_NEIGHBOURS, _SPIKE_OVER_CAPACITY = 3, 4
@@ -33,8 +32,9 @@ def roughness(loading: Loading, spikes_too: bool) -> list[str]:
     zigzag = swing.clip(0).sum(axis=1)
     if zigzag.sum() > _ZIGZAG * 2 * rates.max(axis=1).sum():
         return [
-            f"{ROUGH} chatter, most on path {ids[paths[zigzag.argmax()]]!r} (variation "
-            f"{variation(rates):.2f}), which only the grid allows. For the curves, use {remedy}."
+            f"The departure rates chatter, most on path {ids[paths[zigzag.argmax()]]!r} "
+            f"(variation {variation(rates):.2f}), which only the grid allows. For the curves, use "
+            f"{remedy}."
         ]
     padded = np.pad(rates, [(0, 0), (1, 1)])
     capacity_vph = scenario.paths.least(scenario.network.capacity_vph)[paths, None]
@@ -44,7 +44,7 @@ def roughness(loading: Loading, spikes_too: bool) -> list[str]:
         return []
     row, interval = np.unravel_index(spikes.argmax(), spikes.shape)
     return [
-        f"{ROUGH} spike to {spikes.max():,.0f} veh/h on path {ids[paths[row]]!r} at "
+        f"The departure rates spike to {spikes.max():,.0f} veh/h on path {ids[paths[row]]!r} at "
         f"{scenario.time.departures_h[interval]:.4g} h, where the grid cannot price all who leave. "
         "For the numbers, use --accuracy 0.001 (accuracy=0.001)."
     ]

@@ -109,7 +109,9 @@ class Result:
         }
         notes = *pairs_left_out(rows, len(labels), "demand"), self.message, *self.warnings
         title, answer = f"Result for {self.scenario.name}: {self.status}", self.continuous
-        notes += (grid_remark(self, "solve(..., accuracy=0.001)"),) * (answer is None)
+        if answer is None:
+            call = "solve_optimum" if self.method == "optimum" else "solve"
+            notes += (grid_remark(self, f"{call}(..., accuracy=0.001)"),)
         return html_card(title, facts, rows, notes) + (answer._repr_html_() if answer else "")
 
     @property
@@ -157,4 +159,7 @@ class Result:
 def grid_remark(result: Result, how: str) -> str:
     """The line that keeps a small gap from being taken for a small error."""
     remedy = f"{how} measures it" if result.scenario.delay is None else "try other steps"
-    return f"These numbers carry the grid error of {result.scenario.time.steps:,} steps: {remedy}."
+    error = f"the grid error of {result.scenario.time.steps:,} steps"
+    if result.scenario.smoothing:
+        error += ", which the smoothing adds to"
+    return f"These numbers carry {error}: {remedy}."

@@ -17,7 +17,6 @@ from edue_opt.methods.candidate import Candidate
 from edue_opt.methods.chatter import roughness
 from edue_opt.methods.clock import Clock
 from edue_opt.methods.history import HistoryLog, Progress
-from edue_opt.methods.mass_departure import find_mass_departure
 from edue_opt.methods.measure import Measure, smoothing_spent
 from edue_opt.methods.method import Iterate, Method
 from edue_opt.methods.operator import Operator
@@ -35,7 +34,8 @@ from edue_opt.methods.stopping import (
     smoothing_advice,
     smoothing_remark,
 )
-from edue_opt.methods.warnings import INEXACT_SEARCH, cautions, cells_in_use
+from edue_opt.methods.waiting_pays import where_waiting_pays
+from edue_opt.methods.warnings import INEXACT_SEARCH, cautions
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point, Space
@@ -266,9 +266,7 @@ def _cautions(loading: Loading, operator: Operator, gap: float) -> tuple[str, ..
     """``operator`` has just made the loading."""
     if not gap < _NEAR_GAP:
         return cautions(loading)
-    mass = None
+    pays = None
     if operator.loader is not None and operator.flows is not None:
-        cells = cells_in_use(loading)
-        paid_h = loading.scenario.smoothed(loading.rates_vph, loading.cost_h)[cells]
-        mass = find_mass_departure(operator.loader, operator.flows.waits, cells, paid_h)
-    return *cautions(loading, mass), *roughness(loading, spikes_too=mass is None)
+        pays = where_waiting_pays(loading, operator.loader, operator.flows.waits)
+    return *cautions(loading, pays), *roughness(loading, spikes_too=pays is None)

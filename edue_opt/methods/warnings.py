@@ -7,27 +7,25 @@ from functools import partial
 import numpy as np
 
 from edue_opt.loading.result import Loading
-from edue_opt.methods.mass_departure import MassDeparture
-from edue_opt.problem.arrays import Indices, Mask
+from edue_opt.methods.waiting_pays import WaitingPays, cells_in_use
+from edue_opt.problem.arrays import Mask
 from edue_opt.problem.penalty import penalty_slope
 
-_NOTICEABLE = 1e-4
-"""A cell is in use if it carries more than this share of its pair's travellers."""
 INEXACT_SEARCH = (
     "Under these tolls the search for paths is not exact: it keeps only a few ways to each node. "
     "So the gap against the whole network is a lower bound. The gap on the listed paths is exact."
 )
 
 
-def cells_in_use(loading: Loading) -> tuple[Indices, Indices]:
-    """Their paths and intervals."""
-    space = loading.scenario.space
-    least_rate = _NOTICEABLE * space.integral(loading.rates_vph) / space.time.step_h
-    path, interval = np.nonzero(loading.rates_vph > least_rate[space.pair_of_path, None])
-    return path, interval
+def a1_warning(pays: WaitingPays) -> str:
+    """Where assumption A1 fails, and what follows."""
+    return (
+        f"Assumption A1 fails: {pays.cause}. Waiting then pays, so an equilibrium need not exist, "
+        f"and a finer grid may show a spike that grows. {pays.remedy}"
+    )
 
 
-def cautions(loading: Loading, mass: MassDeparture | None = None) -> tuple[str, ...]:
+def cautions(loading: Loading, pays: WaitingPays | None = None) -> tuple[str, ...]:
     """Warnings about the horizon's ends and assumption A1, after the loading's own."""
     scenario, space = loading.scenario, loading.scenario.space
     path, interval = cells_in_use(loading)
@@ -46,12 +44,9 @@ def cautions(loading: Loading, mass: MassDeparture | None = None) -> tuple[str, 
                 f"Travellers of {pairs(interval == end)} depart in the {which} interval, so the "
                 f"horizon may be holding them in. {remedy}."
             )
-    if mass is not None:
-        found.append(
-            f"Assumption A1 fails: {mass.cause}. Waiting then pays, so an equilibrium need not "
-            f"exist, and a finer grid may show a spike that grows. {mass.remedy}"
-        )
-    if scenario.delay is None and (mass is None or mass.link is not None):
+    if pays is not None:
+        found.append(a1_warning(pays))
+    if scenario.delay is None and (pays is None or pays.link is not None):
         departure_h = space.time.departures_h[interval]
         lateness_h = scenario.lateness(pair, departure_h, loading.travel_time_h[path, interval])
         too_steep = penalty_slope(partial(scenario.penalties, pair), lateness_h) <= -1 + 1e-9

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from edue_opt.errors import InputError
 from edue_opt.loading.result import Loading
+from edue_opt.methods.continuous import Curves
 from edue_opt.methods.result import Result
 from edue_opt.problem.arrays import Floats, Indices
+from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.report.canvas import GREY, INK, busy_window, colour, dashes, finish, panels, plain
 from edue_opt.report.selection import PairName, largest, loading_of, pair_position, position
 
@@ -27,16 +30,19 @@ def plot_departures(
     *,
     pair: PairName | None = None,
     paths: Iterable[str] | None = None,
+    cumulative: bool = False,
 ) -> list[Axes]:
     """On two axes: the departure rates h of one pair's paths, and under them their costs Ψ.
 
     A cost is bold where its path is used. At an equilibrium all that is bold lies on the dashed
-    line, and nothing lies below it.
+    line, and nothing lies below it. With smoothing, that holds for the dotted costs, which include
+    its term. A result with an accuracy also shows the whole pair in continuous time, with a band.
 
     Args:
         pair: (origin, destination). By default the largest.
         paths: The ids to draw. By default the pair's six busiest in use, and of the others the
             sum of their rates and the least of their costs.
+        cumulative: Draws those who have left so far, in place of the rates.
     """
     loading = loading_of(source)
     scenario, time = loading.scenario, loading.scenario.time
@@ -45,34 +51,50 @@ def plot_departures(
     rates, cost_h = loading.rates_vph[rows], loading.cost_h[rows]
     used = rates > _VISIBLE * rates.max()
     in_use = int(used.any(axis=1).sum())
+    smoothed_h = scenario.smoothed(loading.rates_vph, loading.cost_h)
+    draw = partial(_counts if cumulative else _stairs, above, time)
     for number, row in enumerate(rows):
         # Paths often have the very same rate or cost. Dashes and widths keep each one visible.
         line: dict[str, Any] = {"color": colour(number), "linestyle": dashes(number)}
         is_named = paths is not None or rates[number].any()
         label = f"path {plain(scenario.paths.ids[row])}" * bool(is_named)
-        _stairs(above, rates[number], time.edges_h, colour(number), label, dashes(number))
+        draw(rates[number], colour(number), label, dashes(number))
         below.plot(time.departures_h, cost_h[number], linewidth=1.2, **line)
         width = 3 + min(3, 8 / max(in_use, 1)) * used[number + 1 :].any(axis=1).sum()
         bold = np.where(used[number], cost_h[number], np.nan)
         alone = used[number] & ~np.roll(used[number], 1) & ~np.roll(used[number], -1)
         dots: Any = {"marker": "o", "markevery": alone, "markersize": width + 2, "zorder": 3}
         below.plot(time.departures_h, bold, color=colour(number), linewidth=width, **dots)
+        if scenario.smoothing:
+            with_term: Any = {"color": colour(number), "linestyle": ":", "linewidth": 2.2}
+            below.plot(
+                time.departures_h, np.where(used[number], smoothed_h[row], np.nan), **with_term
+            )
+    if scenario.smoothing:
+        below.plot([], [], ":", color=GREY, linewidth=2.2, label="with the smoothing term")
     rest = loading.rates_vph[others].sum(axis=0)
     if rest.any():
         count = int(loading.rates_vph[others].any(axis=1).sum())
-        _stairs(above, rest, time.edges_h, GREY, f"{count:,} other path{'s' * (count > 1)}", "-")
+        draw(rest, GREY, f"{count:,} other path{'s' * (count > 1)}", "-")
     if others.size:
         thin: Any = {"color": GREY, "linewidth": 1.0, "zorder": 0.9}
         cheapest = loading.cost_h[others].min(axis=0)
         below.plot(time.departures_h, cheapest, label="cheapest other path", **thin)
 
     levels, title = [], ""
+    highest = max(rates.max(), rest.max())
+    if cumulative:
+        highest = time.step_h * max(rates.sum(axis=1).max(), rest.sum())
     served = np.unique(scenario.paths.pair[rows])
     if len(served) == 1:
-        name, level = _level(source, int(served[0]))
+        name, level = _level(source, smoothed_h, int(served[0]))
         below.axhline(level, color=INK, linestyle="--", linewidth=0.9, label=name, zorder=4)
         title = plain(scenario.space.pair_labels[served[0]])
         levels.append(level)
+        answer = getattr(source, "continuous", None)
+        if paths is None and answer is not None and answer.curves is not None:
+            name = "all paths, in continuous time"
+            highest = max(highest, _curve(above, answer.curves, served[0], cumulative, INK, name))
 
     busy = used.any(axis=0) | (rest > _VISIBLE * rates.max())
     left, right = busy_window(time.edges_h, np.append(busy, False) | np.append(False, busy))
@@ -80,18 +102,48 @@ def plot_departures(
     shown = np.concatenate([cost_h[used], [cost_h.min()], levels])
     room = max(np.ptp(shown), 0.4 * np.abs(shown).min()) or 1.0
     below.set(xlim=(left, right), ylim=(shown.min() - 0.2 * room, shown.max() + 0.8 * room))
-    above.set(xlim=(left, right), ylim=(0, 1.08 * max(rates.max(), rest.max()) or 1))
-    finish(above, "", "departure rate h (veh/h)", title)
+    above.set(xlim=(left, right), ylim=(0, 1.08 * highest or 1))
+    finish(above, "", "departed (veh)" if cumulative else "departure rate h (veh/h)", title)
     finish(below, "departure time (h)", "cost Ψ (h)")
     return [above, below]
 
 
-def _stairs(ax: Axes, rates: Floats, edges_h: Floats, shade: str, label: str, dash: Any) -> None:
+def plot_curves(
+    curves: Curves, labels: Sequence[str], pairs: Indices, cumulative: bool, ax: Axes
+) -> None:
+    """Some pairs in continuous time, each with its band."""
+    for number, pair in enumerate(pairs.tolist()):
+        _curve(ax, curves, pair, cumulative, colour(number), plain(labels[pair]))
+    busy = curves.rate_vph[pairs].any(axis=0)
+    ax.set_xlim(*busy_window(curves.time_h, np.append(busy, False)))
+    ax.set_ylim(bottom=0)
+    finish(ax, "departure time (h)", "departed (veh)" if cumulative else "departure rate (veh/h)")
+
+
+def _curve(ax: Axes, curves: Curves, pair: int, cumulative: bool, shade: str, label: str) -> float:
+    """Draw a pair's curve and band. Returns the curve's highest point."""
+    if cumulative:
+        time_h, middle = curves.time_h, curves.departed_veh[pair]
+        low, high = (middle + sign * curves.departed_error_veh[pair] for sign in (-1, 1))
+    else:
+        time_h, middle = (curves.time_h[1:] + curves.time_h[:-1]) / 2, curves.rate_vph[pair]
+        low, high = curves.rate_low_vph[pair], curves.rate_high_vph[pair]
+    ax.fill_between(time_h, low, high, color=shade, alpha=0.2, linewidth=0)
+    ax.plot(time_h, middle, color=shade, linewidth=1.2, label=label)
+    return float(middle.max())
+
+
+def _counts(ax: Axes, time: TimeGrid, rates: Floats, shade: str, label: str, dash: Any) -> None:
+    departed = time.step_h * np.append(0, rates.cumsum())
+    ax.plot(time.edges_h, departed, color=shade, linestyle=dash, linewidth=1.7, label=label)
+
+
+def _stairs(ax: Axes, time: TimeGrid, rates: Floats, shade: str, label: str, dash: Any) -> None:
     """``Axes.stairs`` takes longer to find the limits than to draw, and the caller sets those."""
     from matplotlib.patches import StepPatch
 
     style: Any = {"edgecolor": shade, "facecolor": (shade, 0.08), "linestyle": dash}
-    ax.add_artist(StepPatch(rates, edges_h, linewidth=1.7, label=label, **style))
+    ax.add_artist(StepPatch(rates, time.edges_h, linewidth=1.7, label=label, **style))
 
 
 def _choose(
@@ -115,10 +167,12 @@ def _choose(
     return rows, np.setdiff1d(own, rows)
 
 
-def _level(source: Result | Loading, pair: int) -> tuple[str, float]:
+def _level(source: Result | Loading, smoothed_h: Floats, pair: int) -> tuple[str, float]:
     """What every traveller of the pair pays at an equilibrium, and its name."""
     if not isinstance(source, Result):
         return "least cost", float(source.scenario.space.least(source.cost_h)[pair])
-    if source.scenario.demand.fixed[pair]:
-        return "least cost", float(source.min_cost_h[pair])
-    return "inverse demand Θ(Q)", float(source.inverse_demand_h[pair])
+    if not source.scenario.demand.fixed[pair]:
+        return "inverse demand Θ(Q)", float(source.inverse_demand_h[pair])
+    if source.scenario.smoothing:
+        return "least cost with the term", float(source.scenario.space.least(smoothed_h)[pair])
+    return "least cost", float(source.min_cost_h[pair])

@@ -41,9 +41,10 @@ def plot_extrapolation(
     ax.plot(step_s[fitted], found[fitted], "o", markersize=3, color=COLOURS[0], label="grids")
     if not fitted.all():
         ax.plot(step_s[~fitted], found[~fitted], "o", markersize=3, color=GREY, label="not fitted")
-    ends_s = np.array([0, step_s[fitted].max()])
-    bias = np.mean((found - value)[fitted] / step_s[fitted])
-    ax.plot(ends_s, value + bias * ends_s, color=COLOURS[0], linewidth=1)
+    powers = np.column_stack([np.ones(fitted.sum()), step_s[fitted]])
+    bias, bend = np.linalg.lstsq(powers, (found - value)[fitted] / step_s[fitted])[0]
+    line_s = np.linspace(0, step_s[fitted].max())
+    ax.plot(line_s, value + line_s * (bias + bend * line_s), color=COLOURS[0], linewidth=1)
     ax.errorbar(0, value, error, fmt="s", capsize=4, color=COLOURS[1], label="continuous time")
     ax.ticklabel_format(axis="y", useOffset=False)
     return finish(ax, "time step (s)", label)

@@ -23,7 +23,7 @@ from edue_opt.report.demand import (
     plot_inverse_demand,
     plot_pairs,
 )
-from edue_opt.report.departures import plot_departures
+from edue_opt.report.departures import plot_curves, plot_departures
 from edue_opt.report.extrapolation import plot_extrapolation
 from edue_opt.report.link import lost_hours, plot_link, vehicles
 from edue_opt.report.network import plot_network
@@ -82,9 +82,14 @@ def sections(source: Result | Loading) -> list[Section]:
 
 def _continuous(result: Result, answer: Continuous) -> Section:
     draw, pictures = partial(plot_extrapolation, result), []
+    if answer.curves is not None:
+        labels, shown = result.scenario.demand.labels, largest(answer.demand, _PAIRS)
+        for cumulative, name in ((False, "Departure rates"), (True, "Cumulative departures")):
+            curves = partial(plot_curves, answer.curves, labels, shown, cumulative)
+            pictures.append(picture(curves, f"{name} in continuous time, with their bands"))
     if answer.grids.fitted.any():
         pictures.append(picture(draw, "The answer on each grid, against its step", wide=True))
-    text = f"{answer.message} The rest of this page is of the scenario's own grid."
+    text = f"{answer.message} The sections below are of the scenario's own grid."
     return Section("continuous", "In continuous time", text, pictures)
 
 
@@ -104,6 +109,8 @@ def _departures(source: Result | Loading) -> Section:
         "A path's cost is bold where people depart on it. At an equilibrium all that is bold lies "
         "on the dashed line, and nothing lies below it."
     )
+    if loading.scenario.smoothing:
+        text += " With smoothing that holds for the dotted costs, which include its term."
     if len(pairs) > _PAIRS:
         text += f" These are the {_PAIRS} largest of {len(pairs):,} pairs."
     return Section("departures", "Departures and costs", text, pictures)
@@ -116,6 +123,8 @@ def _pairs(source: Result | Loading) -> Section:
         "Each pair is a dot. At an equilibrium its travellers pay Θ, or with fixed demand the "
         "least cost, so it lies on the diagonal. A priced-out pair's least cost lies above it."
     )
+    if source.scenario.smoothing:
+        text += " The smoothing term is in no cost here, so the dots lie off the diagonal by it."
     dots = picture(partial(plot_pairs, source), "Average cost of every pair", wide=True)
     return Section("pairs", "Pairs", text, [dots])
 

@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
 
+from edue_opt.display import with_error
 from edue_opt.loading.result import Loading
+from edue_opt.methods.continuous import tables_of
+from edue_opt.methods.readings import COST, DEMAND, TOTAL
 from edue_opt.methods.result import Result, Status, grid_remark
 from edue_opt.methods.warnings import INEXACT_SEARCH
 from edue_opt.report.selection import loading_of
+
+_IN_CONTINUOUS_TIME = (
+    (DEMAND, "Demand, continuous time", ""),
+    (COST, "Mean cost, continuous time", " h"),
+    (TOTAL, "Welfare, continuous time", ""),
+)
 
 
 class Verdict(NamedTuple):
@@ -32,11 +42,13 @@ def verdict(source: Result | Loading) -> Verdict:
         return Verdict("bad" if source.gridlock else "plain", "One network loading", text)
     if source.loading.gridlock:
         return Verdict("bad", "Gridlock", source.message)
-    if source.converged and source.continuous and not source.continuous.reached:
+    is_solved = source.converged or source.status is Status.OPTIMAL
+    if is_solved and source.continuous and not source.continuous.reached:
         text = f"{source.message} {source.continuous.message}"
         return Verdict("bad", "Accuracy not reached", text)
     if source.converged:
-        return Verdict("good", "Equilibrium", source.message)
+        title = "Smoothed equilibrium" if source.scenario.smoothing else "Equilibrium"
+        return Verdict("good", title, source.message)
     if source.status is Status.OPTIMAL:
         return Verdict("good", "Optimum", source.message)
     if source.status is Status.CONSTRAINED:
@@ -50,6 +62,13 @@ def facts(source: Result | Loading) -> dict[str, str]:
     if isinstance(source, Result):
         scope = "whole network" if source.gap_scope == "network" else "given paths"
         found[f"Gap, {scope}"] = f"{source.relative_gap:.2e}"
+        if source.plain_gap is not None:
+            found["Gap in the plain costs"] = f"{source.plain_gap:.2e}"
+        if (answer := source.continuous) and isfinite(answer.relative_error):
+            values, errors = (table[-1] for table in tables_of(answer))
+            for column, name, unit in _IN_CONTINUOUS_TIME:
+                if isfinite(values[column]):
+                    found[name] = with_error(values[column], errors[column]) + unit
     found["Departed"] = f"{loading.departed:,.1f}"
     if loading.links is not None:
         found["Arrived"] = f"{loading.arrived:,.1f}"
@@ -72,7 +91,7 @@ def notes(source: Result | Loading) -> list[str]:
     loading, found = loading_of(source), []
     if isinstance(source, Result):
         found.append(_scope(source))
-        if source.continuous is None and source.method != "optimum":
+        if source.continuous is None:
             found.append(grid_remark(source, "solving with an accuracy"))
         if source.changed_model:
             found.append(
@@ -125,6 +144,8 @@ def setup(source: Result | Loading) -> dict[str, str]:
         "departures": f"{time.start_h:g} h to {time.end_h:g} h in {counted(time.steps, 'step')}",
         "loading": "your own delay operator" if loading.links is None else scenario.loading,
     }
+    if scenario.smoothing:
+        found["smoothing"] = f"{scenario.smoothing:g}"
     if isinstance(source, Result):
         found |= {"method": source.method, "projector": source.projector, "status": source.status}
         for key, value in source.settings.items():

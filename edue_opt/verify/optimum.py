@@ -23,7 +23,7 @@ def check_optimum(scenario: Scenario) -> tuple[dict[str, float], str]:
         some = Demand([demand.pairs[w] for w in part.pairs], classes=demand.classes)
         small = small.replace(demand=some, paths=3, find_paths=False)
     try:
-        errors = solve_optimum(small).errors
+        errors = solve_optimum(small, check_tolls=False).errors
     except InputError as reason:
         return {}, f"The optimum was not checked. {reason}"
     pairs = f"{len(small.demand):,} of the {len(demand):,} pairs and " * (not part.is_whole)

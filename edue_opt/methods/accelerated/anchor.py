@@ -6,13 +6,15 @@ import numpy as np
 
 from edue_opt.problem.arrays import Floats, Indices
 
-STRENGTH, MEMORY = 4.0, 1000.0
-
 
 class Anchor:
-    """It lives on a working set, and is carried from each to the next."""
+    """It lives on a working set, and is carried from each to the next.
 
-    def __init__(self) -> None:
+    The average is over about ``memory`` steps, and the pull has the weight ``strength``/``memory``.
+    """
+
+    def __init__(self, strength: float = 4.0, memory: float = 1000.0) -> None:
+        self._strength, self._memory = strength, memory
         self._cells: Indices = np.zeros(0, np.int64)
         self._lag = np.zeros(0)
         """h minus its average."""
@@ -26,8 +28,8 @@ class Anchor:
 
     def pull(self) -> Floats:
         """What the pull takes off a step."""
-        return STRENGTH / MEMORY * self._lag
+        return self._strength / self._memory * self._lag
 
     def follow(self, move: Floats) -> None:
         """Account for a step taken."""
-        self._lag += move - self._lag / MEMORY
+        self._lag += move - self._lag / self._memory

@@ -40,6 +40,8 @@ POLISH_CELLS, POLISH_GAP = 3000, 2e-4
 """Near an equilibrium few Newton steps are needed, so larger ones pay."""
 _CIRCLING_GAIN, _CIRCLING_LOADINGS = 0.7, 400
 """Filtered steps that have had to weaken their filter, and still gain nothing, need an anchor."""
+_UNSTEADY_LOADINGS = 150
+"""Smoothed steps gain steadily, so they circle if they gain nothing for this long."""
 _ROUND_WORK = 2e9
 """Rounds are cut to about this much arithmetic, so that a city's run still shows progress."""
 _SHORTEST_ROUND, _LONGEST_ROUND = 15, 40
@@ -103,11 +105,7 @@ class Schedule:
             affordable = max(int(_ROUND_WORK / cells.work), _SHORTEST_ROUND)
             steps = min(5 * self._rounds, _LONGEST_ROUND, affordable)
             filtered = self._filtered_steps()
-            anchor = self._anchor_on(cells, filtered)
-            if filtered is None:
-                state = reflect(cells, state, self._sizes(), self._step_size, steps, anchor)
-            else:
-                state = filtered.round(cells, state, self._sizes(), steps, anchor)
+            state = self._round(filtered, cells, state, steps)
             self._steps += steps
             yield self._move_to(cells.point(state.rates), state.flows)
             halved.note(self._gap, self._steps)
@@ -125,6 +123,16 @@ class Schedule:
             if is_stuck and self._gap > FAR_GAP and self._thinnings < _THINNINGS:
                 self._thinnings += 1
                 yield self._jump_to(thinned(self._operator.scenario, self._point))
+
+    def _round(self, filtered: Filter | None, cells: WorkingSet, state: State, steps: int) -> State:
+        if isinstance(filtered, SmoothedSteps):
+            if self._stall.idle_for(self._operator.loadings) > _UNSTEADY_LOADINGS:
+                filtered.steady()
+            return filtered.round(cells, state, steps)
+        anchor = self._anchor_on(cells, filtered)
+        if filtered is None:
+            return reflect(cells, state, self._sizes(), self._step_size, steps, anchor)
+        return filtered.round(cells, state, self._sizes(), steps, anchor)
 
     def _patience(self) -> int:
         """The reflected steps allowed for halving the gap."""
@@ -148,7 +156,7 @@ class Schedule:
         self._forget_estimate()
         return None
 
-    def _anchor_on(self, cells: WorkingSet, filtered: Filter | None) -> Anchor | None:
+    def _anchor_on(self, cells: WorkingSet, filtered: FilteredSteps | None) -> Anchor | None:
         is_idle = self._stall.idle_for(self._operator.loadings) > _CIRCLING_LOADINGS
         if self._anchor is None and is_idle and filtered and filtered.gain >= _CIRCLING_GAIN:
             self._anchor = Anchor()

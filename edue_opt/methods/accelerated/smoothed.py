@@ -26,6 +26,7 @@ _GAIN = 0.85
 _LEAD = 8
 """Within a round, a queue may come to begin so many intervals sooner."""
 _FIRST_TAU, _GREATEST_TAU = 0.07, 0.3
+_STEADY_GAIN, _STEADY_GREATEST_TAU, _STEADY_ANCHOR = 0.7, 1.0, (0.5, 10.0)
 _RATIO_LIMIT, _EXTRA_GROWTH = 0.3, 0.1
 
 
@@ -36,27 +37,34 @@ class SmoothedSteps(CostOracle):
     filter needs that beginning, where the error is zero, and nothing before it.
     """
 
-    gain = _GAIN
-
     def __init__(self) -> None:
         bounds = 1e-3 * _FIRST_TAU, _GREATEST_TAU
         self.step_size = StepSize(_FIRST_TAU, *bounds, _RATIO_LIMIT, _EXTRA_GROWTH, True)
         self._number_of: dict[tuple[int, bytes], int] = {}
         """A number for each path, which outlives a change of the path set."""
+        self._gain = _GAIN
+        self._anchor: Anchor | None = None
         self.forget()
+
+    def steady(self) -> None:
+        """The steps circle, as they do where the term is weak. Longer ones with a pull do not."""
+        if self._anchor is None:
+            self._gain, self.step_size.greatest = _STEADY_GAIN, _STEADY_GREATEST_TAU
+            self._anchor = Anchor(*_STEADY_ANCHOR)
 
     def forget(self) -> None:
         """The point was moved by other means, so the estimate starts afresh from its costs."""
         self._keys: Indices = np.zeros(0, np.int64)
         self._before_h = self._latest_h = np.zeros(0)
+        self._anchor = self._anchor and Anchor(*_STEADY_ANCHOR)
 
-    def round(
-        self, cells: WorkingSet, state: State, size: Floats, steps: int, anchor: Anchor | None
-    ) -> State:
+    def round(self, cells: WorkingSet, state: State, steps: int) -> State:
         """Take some steps. The costs of the state returned are the filtered ones."""
         steepest = np.where(cells.steepest_slope > 0, cells.steepest_slope, 1.0)
         size = cells.operator.scenario.smoothing / steepest
-        return reflect(cells, state, size, self.step_size, steps, anchor, self)
+        if self._anchor is not None:
+            self._anchor.carry_to(cells.cells)
+        return reflect(cells, state, size, self.step_size, steps, self._anchor, self)
 
     def begin(self, cells: WorkingSet, state: State) -> tuple[State, Floats]:
         loader, steps = cells.operator.loader, cells.space.time.steps
@@ -84,7 +92,7 @@ class SmoothedSteps(CostOracle):
         assert cells.operator.loader is not None
         flows = cells.propagate(rates)
         self._trial_h = cells.operator.loader.cell_costs(flows.waits, *self._cells)
-        _follow(self._cells[0], self._latest_h, self._trial_h, self.gain)
+        _follow(self._cells[0], self._latest_h, self._trial_h, self._gain)
         return State(rates, cells.smoothed(rates, self._trial_h[self._places]), flows)
 
     def accept(self, move: Floats) -> bool:

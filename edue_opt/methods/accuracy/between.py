@@ -10,13 +10,13 @@ import numpy as np
 
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.loader import Loader
-from edue_opt.methods.mass_departure import steepest_falls
 from edue_opt.methods.readings import COST, table_of
 from edue_opt.methods.result import Result
+from edue_opt.methods.tolls_met import steepest_falls
 from edue_opt.problem.arrays import Floats, sum_by
 from edue_opt.problem.welfare import pair_sums
 
-_GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
+GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
 _STEEP = 4.0
 """In hours an hour. A grid need not resolve a toll that falls faster."""
 
@@ -28,7 +28,7 @@ def readings_between(result: Result, loader: Loader, waits: Waits) -> Floats:
     path, interval = np.nonzero(rates)
     pair, vehicles = scenario.paths.pair[path], time.step_h * rates[path, interval]
     travel_h, untolled_h, toll_h = np.zeros((3, len(path)))
-    for point in _GAUSS:
+    for point in GAUSS:
         hours, paid_h = loader.trips(waits, path, interval + point)
         departure_h = time.start_h + time.step_h * (interval + point)
         travel_h += hours / 2

@@ -42,9 +42,13 @@ class Ladder:
 
     @classmethod
     def of(cls, scenario: Scenario, rush_h: float, accuracy: float) -> Ladder:
-        """It starts with some ten steps to a rush, and soon passes the loader's own step."""
+        """It starts near the scenario's own grid, and soon passes its loader's own step.
+
+        If that grid is fine, it starts where a typical pair's rush takes some ten steps.
+        """
         time = scenario.time
-        step_h = min(max(time.step_h, rush_h / _FIRST_RUSH_STEPS), time.length_h / _FEWEST_STEPS)
+        coarse_h = min(rush_h / _FIRST_RUSH_STEPS, time.length_h / _STEPS_OF_RUNG_0)
+        step_h = min(max(time.step_h, coarse_h), time.length_h / _FEWEST_STEPS)
         roads = build_roads(scenario.replace(steps=round(time.length_h / step_h)))
         substeps = ceil(roads.substeps / 4)
         steps = time.length_h / min(step_h, 2 * substeps * roads.step_h)

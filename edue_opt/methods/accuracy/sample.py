@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,18 +13,18 @@ from edue_opt.methods.accelerated import Accelerated
 from edue_opt.methods.accuracy.between import readings_between
 from edue_opt.methods.accuracy.ladder import Ladder
 from edue_opt.methods.history import Progress
-from edue_opt.methods.mass_departure import MassDeparture, find_mass_departure
 from edue_opt.methods.readings import DEMAND, by_row
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.run import Run
 from edue_opt.methods.stopping import Halt, Limits, was_interrupted
+from edue_opt.methods.waiting_pays import WaitingPays, where_waiting_pays
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Space
 from edue_opt.problem.time_grid import TimeGrid
 
-_FAIR_LOADINGS, _MOST_LOADINGS = 800, 6000
+_FAIR_LOADINGS, _MOST_LOADINGS = 800, 4000
 """Limits in seconds would make the answer depend on the machine."""
 _LOOSEST_GAP, _TIGHTEST_GAP = 2e-5, 1e-9
 _HEADROOM = 0.3
@@ -113,7 +114,7 @@ class Sample:
     relative_gap: float
     loadings: int
     warnings: tuple[str, ...] = ()
-    mass_departure: MassDeparture | None = None
+    waiting_pays: WaitingPays | None = None
 
     @property
     def time(self) -> TimeGrid:
@@ -130,7 +131,7 @@ class Sample:
         """Of a smoothed run."""
         scenario, rates, pattern = result.scenario, result.rates_vph, Pattern.of(result)
         loader, cost_h = Loader(scenario), scenario.smoothed(rates, result.cost_h)
-        waits, used = loader.propagate(rates).waits, np.nonzero(rates)
+        waits = loader.propagate(rates).waits
         table = readings_between(result, loader, waits)
         return cls(
             pattern,
@@ -140,7 +141,7 @@ class Sample:
             result.relative_gap,
             result.loadings,
             result.loading.warnings,
-            find_mass_departure(loader, waits, (used[0], used[1]), cost_h[used]),
+            where_waiting_pays(result.loading, loader, waits),
         )
 
 
@@ -164,24 +165,38 @@ def _unsettled(result: Result, cost_h: Floats, least_h: Floats, rows: int) -> Fl
 
 
 def solve_grid(start: Pattern, ladder: Ladder, rung: int, effort: Effort) -> Sample:
-    """Solve the start's scenario on a rung, with the closed-form projector."""
-    limits = Limits(effort.gap, "gap", None, effort.max_seconds)
+    """The equilibrium of the start's scenario on a rung."""
+
+    def solve(scenario: Scenario, start: Pattern) -> Sample:
+        return Sample.of(settle(scenario, start.on(scenario.time), effort))
+
+    return within_window(solve, start, ladder, rung)
+
+
+def within_window(
+    solve: Callable[[Scenario, Pattern], Sample], start: Pattern, ladder: Ladder, rung: int
+) -> Sample:
+    """Solve on the part of a rung that could be used, and again if costs rise beyond the guess."""
     while True:
         window = ladder.window(start.scenario, start.dearest_h)
         if not ladder.fits(start.scenario, rung, window):
             raise TooLarge
-        scenario = ladder.on_rung(start.scenario, rung, window)
-        run = Run(Accelerated(), _closed_form, limits, effort.check, None)
-        result = run.solve(scenario, start.on(scenario.time))
-        if was_interrupted(result):
-            raise KeyboardInterrupt
-        if result.status is Status.TIME_LIMIT:
-            raise Halt(Status.TIME_LIMIT)
-        sample = Sample.of(result)
-        first_h, last_h = ladder.window(scenario, sample.pattern.level_h)
+        sample = solve(ladder.on_rung(start.scenario, rung, window), start)
+        start = sample.pattern
+        first_h, last_h = ladder.window(start.scenario, start.level_h)
         if window[0] <= first_h and last_h <= window[1]:
             return sample
-        start = sample.pattern  # costs rose so far that the window may hold travellers in
+
+
+def settle(scenario: Scenario, rates: Floats, effort: Effort) -> Result:
+    """A run from these rates, with the closed-form projector."""
+    limits = Limits(effort.gap, "gap", None, effort.max_seconds)
+    result = Run(Accelerated(), _closed_form, limits, effort.check, None).solve(scenario, rates)
+    if was_interrupted(result):
+        raise KeyboardInterrupt
+    if result.status is Status.TIME_LIMIT:
+        raise Halt(Status.TIME_LIMIT)
+    return result
 
 
 class TooLarge(Exception):

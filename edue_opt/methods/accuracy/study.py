@@ -24,10 +24,11 @@ from edue_opt.methods.accuracy.ladder import RUNGS_PER_HALVING, Ladder
 from edue_opt.methods.accuracy.sample import Effort, Pattern, Sample, TooLarge, solve_grid
 from edue_opt.methods.continuous import Continuous, Grids
 from edue_opt.methods.extrapolation import FEWEST_GRIDS, FITTED_GRIDS
-from edue_opt.methods.mass_departure import MassDeparture
 from edue_opt.methods.readings import COST, DEMAND, TOTAL, readings
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.stopping import CUT_SHORT, Halt, was_interrupted
+from edue_opt.methods.waiting_pays import WaitingPays
+from edue_opt.methods.warnings import a1_warning
 from edue_opt.parallel.pool import Pool
 
 GridSolver = Callable[[Pattern, Ladder, int, Effort], Sample]
@@ -62,6 +63,8 @@ class Goal:
     max_seconds: float | None = None
     """For the whole run, the result's own solve included."""
     most_grids: float = inf
+    from_own_grid: bool = False
+    """Whether no grid may be coarser than the result's, as when tolls were fitted to that."""
 
 
 class AccuracyStudy:
@@ -79,10 +82,13 @@ class AccuracyStudy:
         self.on_grid, self.solver = on_grid, solver
         self.ends_at = time.monotonic() + (goal.max_seconds or inf) - result.seconds
         self.start = Pattern.of(result)
-        self.ladder = Ladder.of(result.scenario, self.start.rush_h(), goal.accuracy)
+        rush_h = 0.0 if goal.from_own_grid else self.start.rush_h()
+        self.ladder = Ladder.of(result.scenario, rush_h, goal.accuracy)
         self.samples: list[Sample] = []
         self.blind = 0
         """So many of the first grids could have missed a dip in a toll."""
+        self.unsettled = 0
+        """So many of the last were solved too poorly to improve the estimate."""
         self.errors: list[float] = []
         """The relative error after each round that gave an estimate."""
 
@@ -102,8 +108,10 @@ class AccuracyStudy:
             obstacle = str(error)
         answer, warnings = self._answer(obstacle), list(self.result.warnings)
         if answer.grids.fitted.any():
-            finest = self.samples[-1]
+            finest = self._trusted()[-1]
             warnings += [*finest.warnings, *short_links(finest.pattern)]
+            if finest.waiting_pays and not any("A1 fails" in warning for warning in warnings):
+                warnings.append(a1_warning(finest.waiting_pays))
             if finest.pattern.scenario.smoothing:
                 warnings += open_ties(finest.pattern)
         return replace(self.result, continuous=answer, warnings=tuple(dict.fromkeys(warnings)))
@@ -149,20 +157,28 @@ class AccuracyStudy:
                     self.on_grid(GridProgress(len(self.samples), *facts))
 
     def _estimate(self) -> Estimate:
-        return Estimate.of(self.result.scenario, self.samples[self.blind :], self.goal.totals_only)
+        return Estimate.of(self.result.scenario, self._trusted(), self.goal.totals_only)
 
-    def _mass_departure(self) -> MassDeparture | None:
-        """One that the finest grids all need, and that does not fade as they get finer."""
-        found = [sample.mass_departure for sample in self.samples[-2 * RUNGS_PER_HALVING - 1 :]]
-        if len(self.samples) < FEWEST_GRIDS or not (found[-1] and found[-2]):
+    def _trusted(self) -> list[Sample]:
+        return self.samples[self.blind : len(self.samples) - self.unsettled]
+
+    def _mass_departure(self) -> WaitingPays | None:
+        """One that the finest grids need, and that does not fade as they get finer."""
+        if len(self.samples) < FEWEST_GRIDS:
             return None
-        return (
-            found[-1] if found[-1].share >= _LASTING * (found[0].share if found[0] else 0) else None
+        coarse, *_, fine, finest = (
+            s.waiting_pays for s in self.samples[-2 * RUNGS_PER_HALVING - 1 :]
         )
+        if not (fine and fine.needs_mass and finest and finest.needs_mass):
+            return None
+        has_faded = coarse and coarse.needs_mass and finest.share < _LASTING * coarse.share
+        return None if has_faded else finest
 
     def _obstacle(self, estimate: Estimate) -> str:
         accuracy, error = self.goal.accuracy, estimate.relative_error
         if estimate.from_solver > max(accuracy, error / 2):
+            if len(self.errors) > 1 and self.errors[-2] < error:
+                self.unsettled = RUNGS_PER_HALVING
             remedy = f"{_SOONER}, or for more smoothing"
             if self.result.scenario.loading != "vickrey":
                 remedy += ", or try the loading vickrey, which converges further"
@@ -195,15 +211,15 @@ class AccuracyStudy:
                 fault = f"Too few grids were fine enough for {dip}. Widen it, if you can."
             return self._no_answer(f"{fault} {obstacle}")
         estimate, pairs = self._estimate(), slice(len(self.result.demand))
-        grids = self._grids(min(len(self.samples) - self.blind, FITTED_GRIDS))
+        grids = self._grids(self._trusted()[-FITTED_GRIDS:])
         steps, gaps = grids.steps[grids.fitted], grids.relative_gap[grids.fitted]
         error, asked = estimate.relative_error, percent(goal.accuracy)
         sentences = [
             f"{'Within' if error <= goal.accuracy else 'Not within'} {asked} of continuous time"
             f"{', in the totals' if goal.totals_only else ''}: the largest error is "
             f"{percent(error)}, in {estimate.least_sure}.",
-            f"Extrapolated from {len(steps)} grids of {steps.min():,} to {steps.max():,} steps, "
-            f"with gaps of up to {gaps.max():.1e}.",
+            f"Extrapolated from {len(steps)} grids of {steps.min():,} to {steps.max():,} steps"
+            + (f", with gaps of up to {gaps.max():.1e}." if gaps.any() else "."),
         ]
         if obstacle:
             sentences.append(obstacle)
@@ -219,7 +235,7 @@ class AccuracyStudy:
             estimate.values,
             estimate.errors,
             goal.totals_only,
-            curves_of(self.samples, demand, demand_error),
+            curves_of(self._trusted(), demand, demand_error),
             estimate.series,
         )
 
@@ -227,7 +243,7 @@ class AccuracyStudy:
         result, goal = self.result, self.goal
         values = readings(result.loading, result.min_cost_h)
         tables = values, np.full(values.shape, inf)
-        grids = self._grids(fitted=0)
+        grids = self._grids(fitted=[])
         return Continuous(
             goal.accuracy, inf, message.strip(), grids, result.scenario, *tables, goal.totals_only
         )
@@ -235,8 +251,7 @@ class AccuracyStudy:
     def _steps(self) -> list[int]:
         return [self.ladder.steps(self.ladder.first + k) for k in range(len(self.samples))]
 
-    def _grids(self, fitted: int) -> Grids:
-        """The last so many are ``fitted``."""
+    def _grids(self, fitted: list[Sample]) -> Grids:
         samples = self.samples
         step_h = np.array([sample.step_h for sample in samples])
         demand, cost_h, welfare = (
@@ -253,7 +268,7 @@ class AccuracyStudy:
             total_demand=demand,
             mean_cost_h=cost_h,
             welfare=welfare,
-            fitted=np.arange(len(samples)) >= len(samples) - fitted,
+            fitted=np.array([sample in fitted for sample in samples], bool),
         )
 
 

@@ -1,0 +1,60 @@
+"""The optimum on one of an accuracy's grids. It is not smoothed: it has no queues to chatter."""
+
+from __future__ import annotations
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from edue_opt.methods.accuracy.between import GAUSS
+from edue_opt.methods.accuracy.ladder import Ladder
+from edue_opt.methods.accuracy.sample import Effort, Pattern, Sample, within_window
+from edue_opt.methods.optimum.generation import generate_columns
+from edue_opt.methods.readings import table_of
+from edue_opt.problem.arrays import Floats
+from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.surplus import willingness_to_pay
+
+
+def optimum_on_rung(start: Pattern, ladder: Ladder, rung: int, effort: Effort) -> Sample:
+    """Only the start's prices are used, to tell when anyone could travel."""
+
+    def solve(scenario: Scenario, _: Pattern) -> Sample:
+        with threadpool_limits(1, "blas"):
+            found = generate_columns(scenario.replace(tolls=(), smoothing=0), None, lambda _: None)
+        scenario, rates = found.flow.scenario, found.master.rates
+        price_h = found.master.costate[:, -1] / scenario.demand.value_of_time
+        # A pair that is priced out has Θ for its costate, and not what its trip would cost.
+        least_h = scenario.space.least(found.cost + found.flow.charges(found.master.price))
+        least_h /= scenario.demand.value_of_time
+        table, cells = _readings(scenario, rates, price_h, least_h), np.flatnonzero(rates)
+        return Sample(
+            Pattern(scenario, cells, rates.take(cells), least_h),
+            table,
+            term_h=np.zeros(len(table)),
+            unsettled=np.zeros(len(table)),
+            relative_gap=0.0,
+            loadings=0,
+        )
+
+    return within_window(solve, start, ladder, rung)
+
+
+def _readings(scenario: Scenario, rates: Floats, price_h: Floats, least_h: Floats) -> Floats:
+    """The tolls are what a pair's price leaves after its time, whichever links charge them."""
+    space, time, value = scenario.space, scenario.time, scenario.demand.value_of_time
+    pair, travelling = scenario.paths.pair[:, None], space.integral(rates)
+    free_flow_h = scenario.paths.total(scenario.network.free_flow_h)[:, None]
+    times_h = (time.edges_h[:-1] + point * time.step_h for point in GAUSS)
+    cost_h = sum(scenario.trip_cost(pair, departure_h, free_flow_h) for departure_h in times_h) / 2
+    travel_h, untolled_h = space.integral(rates * free_flow_h), space.integral(rates * cost_h)
+    spent_h, worth_h = price_h * travelling, willingness_to_pay(scenario.demand, travelling)
+    sums = {
+        "demand": travelling,
+        "travel_time_h": travel_h,
+        "queueing_h": np.zeros(space.pairs),
+        "schedule_delay_h": untolled_h - travel_h,
+        "revenue": value * (spent_h - untolled_h),
+        "surplus": value * (worth_h - spent_h),
+        "total": value * (worth_h - untolled_h),
+    }
+    return table_of(scenario, sums, spent_h, least_h)
