@@ -1,7 +1,9 @@
 """Answers for continuous time, and sweeps, against theory and the clock.
 
 python benchmarks/accuracy.py closed-forms [--first SEED] [--cases N] [--accuracy A]
-python benchmarks/accuracy.py grid-error capacity networks cores
+python benchmarks/accuracy.py grid-error capacity fine cores
+python benchmarks/accuracy.py networks [--earlier CHECKOUT]
+python benchmarks/accuracy.py cordon --folder FOLDER       (which holds the TNTP Sioux Falls files)
 """
 
 from __future__ import annotations
@@ -12,14 +14,17 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from closed_forms import Case, case
 from measure import warm_up
+from standard_networks import read
 
 import edue_opt as eo
 from edue_opt.methods.readings import COLUMNS
+from edue_opt.report import diff
 
 _BARS = ("pairs", *COLUMNS, "curve", "rates")
 _ROUNDING = 1e-8
@@ -101,11 +106,42 @@ def capacity(args: argparse.Namespace) -> None:
             )
 
 
+def fine(args: argparse.Namespace) -> None:
+    """0.01% on the bottleneck, whose demand is 10,000/7."""
+    began = time.perf_counter()
+    answer = eo.solve(eo.read_scenario("bottleneck"), accuracy=1e-4).continuous
+    print(
+        f"{answer!r}, off by {answer.total_demand * 7e-4 - 1:+.5%}, reached: {answer.reached}, "
+        f"{time.perf_counter() - began:.1f} s"
+    )
+
+
 def networks(args: argparse.Namespace) -> None:
-    """Whole commands, start-up included."""
+    """Whole commands, start-up included: the median of three, in turns with an earlier checkout."""
+    checkouts = [Path(__file__).resolve().parent.parent, *([args.earlier] if args.earlier else [])]
     for name in ("seven-arc", "sioux-falls", "nguyen-dupuis"):
-        seconds = _command("solve", name, "--accuracy", str(args.accuracy))
-        print(f"{name}: {seconds:.1f} s", flush=True)
+        line = "solve", name, "--accuracy", str(args.accuracy)
+        turns = [[_command(*line, checkout=each) for each in checkouts] for _ in range(3)]
+        now, *then = np.median(turns, axis=0)
+        against = (f", against {seconds:.1f} s: {now / seconds:.2f} times" for seconds in then)
+        print(f"{name}: {now:.1f} s", *against, sep="", flush=True)
+
+
+def cordon(args: argparse.Namespace) -> None:
+    """A toll that peaks at 6 minutes' worth, on all links into three nodes of the centre."""
+    free = tolled = read("SiouxFalls", [args.folder]).replace(loading="vickrey")
+    inside, began = {"10", "16", "17"}, time.perf_counter()
+    for link in free.network.links:
+        if link.to_node in inside and link.from_node not in inside:
+            tolled = tolled.with_toll(link.link_id, {2.8: 0, 3.8: 0.1, 4.7: 0})
+    results = [eo.solve(each, accuracy=args.accuracy, totals_only=True) for each in (free, tolled)]
+    gain, error = diff(*results).totals.loc["total", ["change", "change_error"]]
+    print(*(result.continuous.message for result in results), sep="\n")
+    print(
+        f"Gain {gain:,.0f} ± {error:.0f}, a bar of {error / gain:.1%}, in "
+        f"{time.perf_counter() - began:.0f} s. The two sides' own bars are",
+        " and ".join(f"{result.continuous.welfare_error:.0f}" for result in results),
+    )
 
 
 def cores(args: argparse.Namespace) -> None:
@@ -116,12 +152,15 @@ def cores(args: argparse.Namespace) -> None:
     print(f"one core {one:.1f} s, two cores {two:.1f} s: {one / two:.2f} times faster")
 
 
-def _command(*arguments: str, cores: list[int] | None = None) -> float:
+def _command(
+    *arguments: str, cores: list[int] | None = None, checkout: Path | None = None
+) -> float:
     with tempfile.TemporaryDirectory() as out:
         began = time.perf_counter()
         subprocess.run(
             [sys.executable, "-m", "edue_opt", *arguments, "--quiet", "--out", out],
             check=True,
+            cwd=checkout,
             capture_output=True,
             preexec_fn=cores and (lambda: os.sched_setaffinity(0, cores)),
         )
@@ -131,13 +170,15 @@ def _command(*arguments: str, cores: list[int] | None = None) -> float:
 if __name__ == "__main__":
     parts = {
         part.__name__.replace("_", "-"): part
-        for part in (closed_forms, grid_error, capacity, networks, cores)
+        for part in (closed_forms, grid_error, capacity, fine, networks, cordon, cores)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--cases", type=int, default=50)
     parser.add_argument("--accuracy", type=float, default=1e-3)
+    parser.add_argument("--earlier", type=Path)
+    parser.add_argument("--folder", type=Path)
     arguments = parser.parse_args()
     for loading in ("ltm", "vickrey", "spatial-queue"):
         warm_up(loading)

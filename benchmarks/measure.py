@@ -32,7 +32,7 @@ def fresh_gap(result: eo.Result) -> float:
         return eo.solve(
             scenario, projector="closed-form", start=rates, max_iterations=0
         ).relative_gap
-    return scenario.gap(rates, eo.load(scenario, rates).cost_h)
+    return scenario.gap(rates, scenario.smoothed(rates, eo.load(scenario, rates).cost_h))
 
 
 def peak_memory() -> str:

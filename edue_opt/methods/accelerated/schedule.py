@@ -40,8 +40,6 @@ POLISH_CELLS, POLISH_GAP = 3000, 2e-4
 """Near an equilibrium few Newton steps are needed, so larger ones pay."""
 _CIRCLING_GAIN, _CIRCLING_LOADINGS = 0.7, 400
 """Filtered steps that have had to weaken their filter, and still gain nothing, need an anchor."""
-_UNSTEADY_LOADINGS = 150
-"""Smoothed steps gain steadily, so they circle if they gain nothing for this long."""
 _ROUND_WORK = 2e9
 """Rounds are cut to about this much arithmetic, so that a city's run still shows progress."""
 _SHORTEST_ROUND, _LONGEST_ROUND = 15, 40
@@ -126,9 +124,7 @@ class Schedule:
 
     def _round(self, filtered: Filter | None, cells: WorkingSet, state: State, steps: int) -> State:
         if isinstance(filtered, SmoothedSteps):
-            if self._stall.idle_for(self._operator.loadings) > _UNSTEADY_LOADINGS:
-                filtered.steady()
-            return filtered.round(cells, state, steps)
+            return filtered.round(cells, state, steps, self._gap)
         anchor = self._anchor_on(cells, filtered)
         if filtered is None:
             return reflect(cells, state, self._sizes(), self._step_size, steps, anchor)

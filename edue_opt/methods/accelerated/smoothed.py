@@ -1,6 +1,6 @@
 """Filtered steps for a smoothed problem. Their number hardly grows as the grid gets finer.
 
-They differ from those of ``filtered`` in two ways. The estimate is of each path's cost, not of each
+They differ from those of ``filtered`` in two ways. The estimate is of each path's time, not of each
 queue's wait: queues in series trade waits, with delays that make steps on a fine grid circle, while
 their sum stays the integral of the inflow. And a pair's step is α = τ s C / Δt, which the queues
 answer alike on every grid and in every network, so that the gain need not adapt.
@@ -8,7 +8,9 @@ answer alike on every grid and in every network, so that the gain need not adapt
 
 from __future__ import annotations
 
+from math import inf
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,12 +24,22 @@ from edue_opt.problem.arrays import Floats, Indices
 
 _kernel = cached_compiler([Path(__file__)], nogil=True, error_model="numpy")
 
-_GAIN = 0.85
 _LEAD = 8
 """Within a round, a queue may come to begin so many intervals sooner."""
-_FIRST_TAU, _GREATEST_TAU = 0.07, 0.3
-_STEADY_GAIN, _STEADY_GREATEST_TAU, _STEADY_ANCHOR = 0.7, 1.0, (0.5, 10.0)
+_FIRST_TAU = 0.07
 _RATIO_LIMIT, _EXTRA_GROWTH = 0.3, 0.1
+_WINDOW, _MEMORY = 160, 10.0
+
+
+class _Gear(NamedTuple):
+    gain: float
+    greatest_tau: float
+    pull: float
+    """The strength of an anchor with a short memory."""
+
+
+_GEARS = _Gear(0.85, 0.3, 0.0), _Gear(0.7, 1.0, 0.5), _Gear(0.8, 0.5, 2.0), _Gear(0.8, 0.5, 5.0)
+"""Each is slower than the one before, and damps more of the circling that a weak term leaves."""
 
 
 class SmoothedSteps(CostOracle):
@@ -38,33 +50,46 @@ class SmoothedSteps(CostOracle):
     """
 
     def __init__(self) -> None:
-        bounds = 1e-3 * _FIRST_TAU, _GREATEST_TAU
+        bounds = 1e-3 * _FIRST_TAU, _GEARS[0].greatest_tau
         self.step_size = StepSize(_FIRST_TAU, *bounds, _RATIO_LIMIT, _EXTRA_GROWTH, True)
         self._number_of: dict[tuple[int, bytes], int] = {}
         """A number for each path, which outlives a change of the path set."""
-        self._gain = _GAIN
-        self._anchor: Anchor | None = None
+        self._gear, self._steps, self._last_gap = 0, 0, inf
+        self._gaps: list[float] = []
         self.forget()
-
-    def steady(self) -> None:
-        """The steps circle, as they do where the term is weak. Longer ones with a pull do not."""
-        if self._anchor is None:
-            self._gain, self.step_size.greatest = _STEADY_GAIN, _STEADY_GREATEST_TAU
-            self._anchor = Anchor(*_STEADY_ANCHOR)
 
     def forget(self) -> None:
         """The point was moved by other means, so the estimate starts afresh from its costs."""
         self._keys: Indices = np.zeros(0, np.int64)
-        self._before_h = self._latest_h = np.zeros(0)
-        self._anchor = self._anchor and Anchor(*_STEADY_ANCHOR)
+        self._before_h = self._latest_h = np.zeros((2, 0))
+        """The travel times and the tolls."""
+        self._anchor = Anchor(_GEARS[self._gear].pull, _MEMORY)
 
-    def round(self, cells: WorkingSet, state: State, steps: int) -> State:
-        """Take some steps. The costs of the state returned are the filtered ones."""
+    def round(self, cells: WorkingSet, state: State, steps: int, gap: float) -> State:
+        """Take some steps from a point with that gap. The costs returned are the filtered ones."""
+        self._change_gear(gap, steps)
         steepest = np.where(cells.steepest_slope > 0, cells.steepest_slope, 1.0)
         size = cells.operator.scenario.smoothing / steepest
-        if self._anchor is not None:
-            self._anchor.carry_to(cells.cells)
-        return reflect(cells, state, size, self.step_size, steps, self._anchor, self)
+        anchor = self._anchor if self._gear else None
+        if anchor is not None:
+            anchor.carry_to(cells.cells)
+        return reflect(cells, state, size, self.step_size, steps, anchor, self)
+
+    def _change_gear(self, gap: float, steps: int) -> None:
+        """By how far the typical gap has fallen from one window of steps to the next."""
+        self._gaps.append(gap)
+        self._steps += steps
+        if self._steps < _WINDOW:
+            return
+        typical, gear = float(np.median(self._gaps)), self._gear
+        if typical > 0.7 * self._last_gap:
+            self._gear = min(gear + 1, len(_GEARS) - 1)
+        elif typical < 0.2 * self._last_gap and gear > 1:
+            self._gear = gear - 1
+        self._gaps, self._steps, self._last_gap = [], 0, typical
+        if self._gear != gear:
+            self.step_size.greatest = _GEARS[self._gear].greatest_tau
+            self._anchor = Anchor(_GEARS[self._gear].pull, _MEMORY)
 
     def begin(self, cells: WorkingSet, state: State) -> tuple[State, Floats]:
         loader, steps = cells.operator.loader, cells.space.time.steps
@@ -80,20 +105,31 @@ class SmoothedSteps(CostOracle):
         )
         keys = numbers[row] * steps + interval
         _, old, new = np.intersect1d(self._keys, keys, assume_unique=True, return_indices=True)
-        before_h = loader.cell_costs(state.flows.waits, *self._cells)
+        before_h = self._observed(loader, state.flows.waits)
         latest_h = before_h.copy()
-        before_h[new], latest_h[new] = self._before_h[old], self._latest_h[old]
+        before_h[:, new], latest_h[:, new] = self._before_h[:, old], self._latest_h[:, old]
         self._keys, self._before_h, self._latest_h = keys, before_h, latest_h
-        cost_h = latest_h[self._places]
+        self._departure_h = cells.space.time.departures_h[interval[self._places]]
+        cost_h = self._costs(cells, latest_h)
         filtered = State(state.rates, cells.smoothed(state.rates, cost_h), state.flows)
-        return filtered, cost_h - before_h[self._places]
+        return filtered, cost_h - self._costs(cells, before_h)
 
     def load(self, cells: WorkingSet, rates: Floats) -> State:
         assert cells.operator.loader is not None
         flows = cells.propagate(rates)
-        self._trial_h = cells.operator.loader.cell_costs(flows.waits, *self._cells)
-        _follow(self._cells[0], self._latest_h, self._trial_h, self._gain)
-        return State(rates, cells.smoothed(rates, self._trial_h[self._places]), flows)
+        self._trial_h = self._observed(cells.operator.loader, flows.waits)
+        for estimate, observed in zip(self._latest_h, self._trial_h, strict=True):
+            _follow(self._cells[0], estimate, observed, _GEARS[self._gear].gain)
+        return State(rates, cells.smoothed(rates, self._costs(cells, self._trial_h)), flows)
+
+    def _observed(self, loader: Loader, waits: Waits) -> Floats:
+        path, interval = self._cells
+        return np.array(loader.trips(waits, path, np.add(interval, 1.0)))
+
+    def _costs(self, cells: WorkingSet, estimate_h: Floats) -> Floats:
+        """The penalty comes after the filter, which would take its kink for a quick change."""
+        travel_h, toll_h = estimate_h.take(self._places, axis=1)
+        return cells.operator.scenario.trip_cost(cells.pair, self._departure_h, travel_h) + toll_h
 
     def accept(self, move: Floats) -> bool:
         self._before_h, self._latest_h = self._latest_h, self._trial_h

@@ -10,7 +10,7 @@ import numpy as np
 
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.loader import Loader
-from edue_opt.methods.readings import COST, table_of
+from edue_opt.methods.readings import table_of
 from edue_opt.methods.result import Result
 from edue_opt.methods.tolls_met import steepest_falls
 from edue_opt.problem.arrays import Floats, sum_by
@@ -41,7 +41,10 @@ def readings_between(result: Result, loader: Loader, waits: Waits) -> Floats:
     def total(each: Floats | float) -> Floats:
         return sum_by(pair, vehicles * each, len(demand))
 
-    on_grid, spent_h = pair_sums(result.welfare), total(untolled_h + toll_h)
+    # The term is gone in the limit, so a cost may be read with it or without. An elastic pair's is
+    # Θ(Q) with it, which is the straighter way there.
+    spent_h = np.where(demand.fixed, total(untolled_h + toll_h), total(level_h))
+    on_grid = pair_sums(result.welfare)
     saved_h = scenario.space.spent(rates, result.cost_h) - spent_h
     sums = {
         "demand": on_grid["demand"],
@@ -52,8 +55,4 @@ def readings_between(result: Result, loader: Loader, waits: Waits) -> Floats:
         "surplus": on_grid["surplus"] + demand.value_of_time * saved_h,
     }
     sums["total"] = sums["surplus"] + sums["revenue"]
-    table = table_of(scenario, sums, spent_h, result.min_cost_h)
-    # An elastic pair's cost is Θ(Q) in the limit, and that is the straighter way there.
-    elastic = np.flatnonzero(~demand.fixed & (sums["demand"] > 0))
-    table[elastic, COST] = total(level_h)[elastic] / sums["demand"][elastic]
-    return table
+    return table_of(scenario, sums, spent_h, result.min_cost_h)

@@ -17,6 +17,7 @@ from edue_opt.problem.arrays import Floats
 
 _COMPARED = slice(-5, -2)
 """The grids whose steps are two to four times the finest."""
+_MOST_OVERHANG = 4
 _NEAR = 7
 """A corner may lie anywhere within so many intervals."""
 
@@ -26,7 +27,8 @@ def curves_of(samples: Sequence[Sample], demand: Floats, demand_error: Floats) -
     time = samples[-1].time
 
     def rates_of(sample: Sample) -> Floats:
-        rates = sample.pattern.by_pair()
+        rates = np.zeros((len(demand), sample.time.steps))
+        np.add.at(rates, sample.pattern.scenario.paths.pair, _ending_level(sample.pattern.rates()))
         departed = sample.time.step_h * rates.sum(axis=1)
         scale = np.divide(demand, departed, out=np.zeros(len(demand)), where=departed > 0)
         return time.resample(scale[:, None] * rates, sample.time)
@@ -57,3 +59,19 @@ def curves_of(samples: Sequence[Sample], demand: Floats, demand_error: Floats) -
         departed_veh=departed,
         departed_error_veh=count_error,
     )
+
+
+def _ending_level(rates: Floats) -> Floats:
+    """The paths' rates, without the jump that a grid may put into the last interval of a rush.
+
+    That interval's last traveller finds the queue gone, so it can fill up to capacity at no cost.
+    In continuous time those travellers go on leaving at the rate before, for a moment longer.
+    """
+    earlier, before, last, after = (rates[:, k : rates.shape[1] - 3 + k] for k in range(4))
+    jumps = (after == 0) & (earlier >= 0.99 * before) & (before < last)
+    for path, k in np.argwhere(jumps & (last <= _MOST_OVERHANG * before)).tolist():
+        level, intervals = before[path, k], last[path, k] / before[path, k]
+        ending = rates[path, k + 2 : k + 2 + _MOST_OVERHANG]
+        if len(ending) == _MOST_OVERHANG and not ending[1:].any():
+            ending[:] = level * np.clip(intervals - np.arange(_MOST_OVERHANG), 0, 1)
+    return rates

@@ -89,16 +89,10 @@ class Pattern:
 
     def rush_h(self) -> float:
         """For how long the typical pair departs."""
-        intervals = np.count_nonzero(self.by_pair(), axis=1)
-        return float(np.median(intervals)) * self.scenario.time.step_h
-
-    def by_pair(self) -> Floats:
-        """The rates of each pair's paths together, shape (pairs, steps)."""
-        space = self.scenario.space
-        rates = np.zeros((space.pairs, space.time.steps))
-        places = space.pair_of_cell(self.cells), self.cells % space.time.steps
-        np.add.at(rates, places, self.rates_vph)
-        return rates
+        space, steps = self.scenario.space, self.scenario.time.steps
+        busy = np.unique(space.pair_of_cell(self.cells) * steps + self.cells % steps)
+        intervals = np.bincount(busy // steps, minlength=space.pairs)
+        return float(np.median(intervals)) * space.time.step_h
 
 
 @dataclass(frozen=True, eq=False)

@@ -182,12 +182,14 @@ class AccuracyStudy:
             remedy = f"{_SOONER}, or for more smoothing"
             if self.result.scenario.loading != "vickrey":
                 remedy += ", or try the loading vickrey, which converges further"
+            if any(period.capacity_vph == 0 for period in self.result.scenario.capacities):
+                remedy = "No grid can resolve the jump at a closure: give it a small capacity"
             return f"The grids' own gaps leave too much unknown. {remedy}."
         is_scatter = estimate.from_scatter > error / 2
         if is_scatter and len(self.errors) > 3 and error > _LASTING * max(self.errors[-4:-2]):
             return (
-                "The grids do not agree better as they get finer, so this is no grid error: they "
-                "may lie on different equilibria, or there may be none. Try 'edue starts'."
+                "The grids do not agree better as they get finer. They may lie on different "
+                "equilibria, or there may be none. Try 'edue starts'."
             )
         finest, rung = self.samples[-1].pattern, self.ladder.first + len(self.samples) - 1
         window, best = self.ladder.window(finest.scenario, finest.dearest_h), error
