@@ -33,7 +33,8 @@ def curves(args: argparse.Namespace) -> None:
                 f"{name}, {steps} steps, smoothing {smoothing:g}: variation "
                 f"{variation(result.rates_vph):.2f}, {result.loadings:,} loadings, plain gap "
                 f"{result.plain_gap or result.relative_gap:.1e}, on 8 times the steps "
-                f"{finer.gap(rates, eo.load(finer, rates).cost_h):.1e}, Q {result.demand.sum():,.1f}"
+                f"{finer.gap(rates, eo.load(finer, rates).cost_h):.1e}, "
+                f"Q {result.demand.sum():,.1f}"
             )
 
 

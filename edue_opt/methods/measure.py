@@ -27,6 +27,12 @@ class Measure:
         sums = space.integral(rates), space.spent(rates, cost_h), space.least(cost_h)
         return cls(*sums, scenario.gap_of_sums(*sums))
 
+    @property
+    def paid_h(self) -> Floats:
+        """What each pair's mean traveller pays; the least cost where there is none."""
+        paid_h = self.least_h.copy()
+        return np.divide(self.spent_h, self.travelling, out=paid_h, where=self.travelling > 0)
+
 
 def smoothing_spent(scenario: Scenario, rates: Floats) -> Floats:
     """The smoothing term, summed over each pair's travellers."""

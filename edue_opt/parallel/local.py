@@ -5,6 +5,8 @@ Each has an executor of its own, since the death of one process fails all tasks 
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import signal
 import threading
@@ -94,5 +96,8 @@ def _serve(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Looking for garbage among the libraries' objects would slow its start and its exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     if os.name == "posix":  # on Windows, a launcher may stand between the two
         threading.Thread(target=watch, daemon=True).start()

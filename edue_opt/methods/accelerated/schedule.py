@@ -207,7 +207,9 @@ class Schedule:
         operator = self._operator
         self._point, self._f = point, operator.at_known(point, flows)
         self._flows, measure = operator.flows, Measure.of(operator.scenario, point, self._f.rates)
-        self._gap, self._least_h = measure.gap, measure.least_h
+        self._gap, self._level_h = measure.gap, measure.least_h
+        if operator.scenario.smoothing:  # an empty cell may be far cheaper than a pair's level
+            self._level_h = measure.paid_h
         return Iterate(point, self._f, step, step <= 1e-5, self._resume, measure)
 
     def _working_set(self, gaps: float) -> tuple[WorkingSet, State]:
@@ -217,7 +219,7 @@ class Schedule:
             chosen: Indices = np.arange(operator.space.cells)
         else:
             margin = min(gaps * self._gap, 0.2)
-            chosen = choose_cells(operator.space, rates, cost_h, self._least_h, margin)
+            chosen = choose_cells(operator.space, rates, cost_h, self._level_h, margin)
         self._cells = len(chosen)
         cells = WorkingSet(operator, self._projector, chosen, self._point.demand)
         return cells, State(rates.take(chosen), cost_h.take(chosen), self._flows)

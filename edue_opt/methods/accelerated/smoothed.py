@@ -28,7 +28,7 @@ _LEAD = 8
 """Within a round, a queue may come to begin so many intervals sooner."""
 _FIRST_TAU = 0.07
 _RATIO_LIMIT, _EXTRA_GROWTH = 0.3, 0.1
-_WINDOW, _MEMORY = 160, 10.0
+_MEMORY = 10.0
 
 
 class _Gear(NamedTuple):
@@ -36,9 +36,16 @@ class _Gear(NamedTuple):
     greatest_tau: float
     pull: float
     """The strength of an anchor with a short memory."""
+    window: int = 160
+    """The steps after which the gear is judged."""
 
 
-_GEARS = _Gear(0.85, 0.3, 0.0), _Gear(0.7, 1.0, 0.5), _Gear(0.8, 0.5, 2.0), _Gear(0.8, 0.5, 5.0)
+_GEARS = (
+    _Gear(0.85, 0.3, 0.0, window=75),
+    _Gear(0.7, 1.0, 0.5),
+    _Gear(0.8, 0.5, 2.0),
+    _Gear(0.8, 0.5, 5.0),
+)
 """Each is slower than the one before, and damps more of the circling that a weak term leaves."""
 
 
@@ -79,7 +86,7 @@ class SmoothedSteps(CostOracle):
         """By how far the typical gap has fallen from one window of steps to the next."""
         self._gaps.append(gap)
         self._steps += steps
-        if self._steps < _WINDOW:
+        if self._steps < _GEARS[self._gear].window:
             return
         typical, gear = float(np.median(self._gaps)), self._gear
         if typical > 0.7 * self._last_gap:

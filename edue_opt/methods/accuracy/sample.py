@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 
 from edue_opt.control.choice import make_projector
@@ -13,6 +14,7 @@ from edue_opt.methods.accelerated import Accelerated
 from edue_opt.methods.accuracy.between import readings_between
 from edue_opt.methods.accuracy.ladder import Ladder
 from edue_opt.methods.history import Progress
+from edue_opt.methods.measure import Measure
 from edue_opt.methods.readings import DEMAND, by_row
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.run import Run
@@ -21,7 +23,7 @@ from edue_opt.methods.waiting_pays import WaitingPays, where_waiting_pays
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
-from edue_opt.problem.space import Space
+from edue_opt.problem.space import Point, Space
 from edue_opt.problem.time_grid import TimeGrid
 
 _FAIR_LOADINGS, _MOST_LOADINGS = 800, 4000
@@ -124,14 +126,14 @@ class Sample:
     def of(cls, result: Result) -> Sample:
         """Of a smoothed run."""
         scenario, rates, pattern = result.scenario, result.rates_vph, Pattern.of(result)
-        loader, cost_h = Loader(scenario), scenario.smoothed(rates, result.cost_h)
+        loader = Loader(scenario)
         waits = loader.propagate(rates).waits
         table = readings_between(result, loader, waits)
         return cls(
             pattern,
             table,
             _mean_term(scenario, rates, table[:, DEMAND]),
-            _unsettled(result, cost_h, pattern.level_h, len(table)),
+            _unsettled(result, len(table)),
             result.relative_gap,
             result.loadings,
             result.loading.warnings,
@@ -146,12 +148,14 @@ def _mean_term(scenario: Scenario, rates: Floats, travelling: Floats) -> Floats:
     return spent_h / np.where(travelling > 0, travelling, 1.0)
 
 
-def _unsettled(result: Result, cost_h: Floats, least_h: Floats, rows: int) -> Floats:
+def _unsettled(result: Result, rows: int) -> Floats:
     """Each pair counts with its own part of the gap, if that is larger than the whole."""
-    travelling, spent_h = result.demand, result.scenario.space.spent(result.rates_vph, cost_h)
-    paid_h = np.divide(spent_h, travelling, out=least_h.copy(), where=travelling > 0)
+    scenario, rates, travelling = result.scenario, result.rates_vph, result.demand
+    cost_h = scenario.smoothed(rates, result.cost_h)
+    measure = Measure.of(scenario, Point(rates, travelling), cost_h)
+    paid_h = measure.paid_h
     surplus_h = np.nan_to_num(result.inverse_demand_h - paid_h)
-    off_h = paid_h - least_h + np.where(travelling > 0, abs(surplus_h), surplus_h.clip(0))
+    off_h = paid_h - measure.least_h + np.where(travelling > 0, abs(surplus_h), surplus_h.clip(0))
     own = off_h / np.maximum(np.abs(paid_h), max(0.1 * np.abs(paid_h).mean(), 1e-12))
     if result.loading.gridlock:  # its costs, and so its gap, are stand-ins
         return np.ones(rows)
@@ -198,7 +202,8 @@ class TooLarge(Exception):
 
 
 def warm_up() -> None:
-    """A task that makes a new worker import all that the others need."""
+    """A task that makes a new worker import all that the others need, and start the compiler."""
+    numba.njit(lambda: None)()
 
 
 def _closed_form(space: Space) -> Projector:

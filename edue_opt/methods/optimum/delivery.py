@@ -51,8 +51,9 @@ def delivery_report(optimum: Result, delivered: Result) -> tuple[str, list[str]]
         sentence = "What its tolls deliver could not be told."
         if answer.grids.steps.size:
             sentence = (
-                f"Left to those tolls, travellers reach a welfare of {answer.grids.welfare[-1]:z,.1f} "
-                f"on {answer.grids.steps[-1]:,} steps, against its own {best:z,.1f}."
+                f"Left to those tolls, travellers reach a welfare of "
+                f"{answer.grids.welfare[-1]:z,.1f} on {answer.grids.steps[-1]:,} steps, "
+                f"against its own {best:z,.1f}."
             )
         return sentence, [f"Under the optimum's tolls: {answer.message}"]
     sentence = (
