@@ -99,9 +99,12 @@ for steps in (25, 50, 100, 200, 400):
 # ## The check
 #
 # Asking for an accuracy removes the grid's error, and brings demand and cost within 0.2% of
-# Vickrey's. [Lesson 9](09_a_converged_answer_can_be_wrong.py) explains how.
+# Vickrey's. The number who have left is then within 1% of $Q$ at all times.
+# [Lesson 9](09_a_converged_answer_can_be_wrong.py) explains how.
 
 # %%
 limit = eo.solve(scenario, projector="closed-form", accuracy=0.002).continuous
 print(f"Q = {limit.demand[0]:.2f} against {Q:.2f}; v = {limit.min_cost_h[0]:.4f} against {v:.4f}")
 assert np.allclose([limit.demand[0], limit.min_cost_h[0]], [Q, v], rtol=0.002)
+departed = np.interp(limit.curves.time_h, [first, on_time, last], [0, Q * delta / beta, Q])
+assert np.abs(limit.curves.departed_veh[0] - departed).max() < 0.01 * Q

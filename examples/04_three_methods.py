@@ -25,16 +25,10 @@ methods = ["projection", "self-adaptive", "proximal"]
 comparison = compare(scenario, methods, gap=1e-3, projector="closed-form")
 print(comparison)
 
-equilibrium = eo.solve(scenario, projector="closed-form", gap=1e-9)
-print(f"\nAt a gap of {equilibrium.relative_gap:.0e}, the demand is {equilibrium.demand[0]:,.1f}.")
 
 # %% [markdown]
 # The proximal method needs the fewest iterations, but each of them hides many loadings. Loadings
 # are the fair measure. On the right, demand and average cost settle on the inverse demand line.
-#
-# All three demands are still 1.2% too high. Travellers who share a queue can swap paths and times
-# at almost no change in cost, so a small gap can hide a long way to go. The three methods get there
-# too, after thousands more iterations, during which the gap rises before it falls again.
 
 # %%
 _, axes = plt.subplots(ncols=3, figsize=(13, 3.8), layout="constrained")
@@ -44,6 +38,32 @@ plot_inverse_demand(comparison.results["projection"], axes[2])
 plt.show()
 
 # %% [markdown]
+# ## A smaller gap is not always a better curve
+#
+# Travellers who share a queue can swap paths and times at almost no change in the costs at the
+# grid's points. Left to run, all three methods drift that way for thousands of iterations. They end
+# at the exact equilibrium of the grid, on the left. It chatters, and is no equilibrium for those
+# who leave between the points.
+#
+# On the right, a term $\kappa\,\Delta t\,h/C$ is added to the costs. It is strongly monotone, so
+# it ends the chatter, and it vanishes with the step. An accuracy then takes the step to zero.
+
+# %%
+exact = eo.solve(scenario, projector="closed-form", gap=1e-9)
+finer = scenario.replace(steps=400, smoothing=1)
+smoothed = eo.solve(finer, projector="closed-form", accuracy=0.003)
+limit = smoothed.continuous
+print(f"In continuous time the demand is {limit.demand[0]:,.1f} +- {limit.demand_error[0]:.1f}.")
+
+_, axes = plt.subplots(2, 2, sharex="col", figsize=(12, 6), layout="constrained")
+plot_departures(exact, axes[:, 0])
+plot_departures(smoothed, axes[:, 1])
+plt.show()
+
+# %% [markdown]
+# So the three methods above stopped at the better curve. Their demands are 1.2% too high, which is
+# the error of 100 steps.
+#
 # ## The paper's stopping rule
 #
 # Rule (42) stops when $\|X^{k+1} - X^k\| / \|X^k\| \le 10^{-5}$. The gap asks instead what share of
@@ -56,14 +76,14 @@ steps = {"long step": eo.Projection(alpha=700), "short step": eo.Projection(alph
 by_paper = compare(scenario, steps, stop="paper", start=rough, projector="closed-form")
 print(by_paper)
 
-errors = {name: run.demand[0] / equilibrium.demand[0] - 1 for name, run in by_paper.results.items()}
+errors = {name: run.demand[0] / limit.demand[0] - 1 for name, run in by_paper.results.items()}
 for name, error in errors.items():
     print(f"With the {name}, the demand is {error:+.1%} off.")
 assert by_paper.passed and abs(errors["short step"]) > 10 * abs(errors["long step"]) > 0.1
 
 # %% [markdown]
-# Both runs meet the rule, and neither is at the equilibrium. The short step meets it at once, with
-# a quarter of the travellers missing. Those who do travel pay quite different costs:
+# Both runs meet the rule. The long step comes as near as this grid allows. The short step meets it
+# at once, with a quarter of the travellers missing. Those who do travel pay unlike costs:
 
 # %%
 stopped = by_paper.results["short step"]

@@ -68,11 +68,12 @@ plt.show()
 
 # %% [markdown]
 # Travellers are no better and no worse off, and as many travel. The whole gain is the revenue.
-# Now forget the planner, and leave the travellers to the toll.
+# Now forget the planner, and leave the travellers to the toll. `solve_optimum` has done that too,
+# and in continuous time, where they might slip in between the grid's points.
 
 # %%
-priced = eo.solve(optimum.tolled, projector="closed-form")
-print(priced.message, f"Welfare is {priced.welfare.total:.1f}.")
+priced = optimum.delivered.continuous
+print(f"The toll delivers a welfare of {priced.welfare:.1f} +- {priced.welfare_error:.1f}.")
 
 # %% [markdown]
 # ## Exercises
@@ -99,4 +100,4 @@ revenue, gain = (
 print(f"Revenue {revenue:.1f} and gain {gain:.1f}, against {delta * Q**2 / (2 * s):.1f}")
 assert np.allclose([revenue, gain], delta * Q**2 / (2 * s), rtol=0.02)
 assert np.allclose(costate, a - b * Q, rtol=0.005)
-assert np.isclose(priced.welfare.total, optimum.result.welfare.total, rtol=0.005)
+assert np.isclose(priced.welfare, b * Q**2 / 2 + delta * Q**2 / (2 * s), rtol=0.005)

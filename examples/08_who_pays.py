@@ -45,13 +45,14 @@ scenario = eo.Scenario(
 
 # %%
 free = eo.solve(scenario, projector="closed-form", accuracy=0.005)
-priced = eo.solve_optimum(scenario).result
+priced = eo.solve_optimum(scenario, accuracy=0.005, check_tolls=False).result
 print(free.message, priced.message, sep="\n")
 
 _, rows = plt.subplots(2, sharex=True, figsize=(7, 5), layout="constrained")
 for axes, result, title in zip(rows, (free, priced), ("No toll", "The optimum"), strict=True):
-    for rates, each in zip(result.rates_vph, classes, strict=True):
-        axes.plot(scenario.time.departures_h, rates, drawstyle="steps-pre", label=each.name)
+    curves = result.continuous.curves  # for continuous time, and not this grid's
+    for rates, each in zip(curves.rate_vph, classes, strict=True):
+        axes.stairs(rates, curves.time_h, label=each.name)
     axes.set(title=title, ylabel="departures (veh/h)")
 rows[0].legend()
 rows[1].set_xlabel("departure time (h)")
@@ -78,12 +79,12 @@ print(change.classes[["revenue_change", "surplus_change", "total_change"]].round
 #
 # ## The check
 #
-# The costs with no toll are for continuous time. The optimum's carry the error of its grid.
+# Both sides were solved with an accuracy, so their costs are for continuous time.
 
 # %%
 before = [T + (0.6 + 0.16) * Q / s, T + 0.16 * 2 * Q / s]
 after = [T + (6 + 4.8) * Q / s / 10, T + 4.8 * 2 * Q / s / 30]
-print("Costs in hours:", free.continuous.min_cost_h.round(3), "then", priced.min_cost_h.round(3))
+found = [result.continuous.min_cost_h for result in (free, priced)]
+print("Costs in hours:", found[0].round(3), "then", found[1].round(3))
 print("In theory:     ", np.round(before, 3), "then", np.round(after, 3))
-assert np.allclose(free.continuous.min_cost_h, before, rtol=0.005)
-assert np.allclose(priced.min_cost_h, after, rtol=0.015)
+assert np.allclose(found, [before, after], rtol=0.005)

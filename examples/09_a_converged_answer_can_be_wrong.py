@@ -57,32 +57,43 @@ plt.show()
 # cost. While it does, the cost stands still, and so does demand. The level is only 1.5% off, but a
 # *change* can be wholly wrong. A finer grid has narrower treads, and they are just as flat.
 #
-# ## Refining by hand
+# ## Smoothing the stairs
 #
-# The error is $(c + \varepsilon)\,\Delta t$. The bias $c$ is constant. The noise $\varepsilon$
-# depends on where the rush begins and ends between two grid points. So do not just halve the step:
-# draw the step and the grid's first point at random, which makes the noise independent. Then
-# $Q/\Delta t = Q^*/\Delta t + c + \varepsilon$ is a straight line with even scatter, and least
-# squares give its slope $Q^*$ with a standard error.
+# Add $\kappa\,\Delta t\,h/s$ to the cost of leaving at the rate $h$. An interval that fills now
+# gets dearer as it does, so the treads are gone. The term is an error too, but an even one, and it
+# vanishes with the step.
 
 # %%
-random = np.random.default_rng(9)
-steps_h = 0.05 / 2 ** random.uniform(0, 3, 16)
-grids = []
-for step_h in steps_h:
-    start_h, count = 2.0 + step_h * random.random(), int(1.1 / step_h)
-    grids.append(eo.TimeGrid(start_h, start_h + count * step_h, count))
-demands = np.array([demand(scenario.replace(time=grid)) for grid in grids])
-(limit, bias), covariance = np.polyfit(1 / steps_h, demands / steps_h, 1, cov=True)
-print(f"Q* = {limit:.1f}, with a standard error of {covariance[0, 0] ** 0.5:.1f}.")
-print(f"The bias is {bias / 60:.1f} trips for each minute of the step.")
+smoothed = scenario.replace(smoothing=1)
+even = np.array([demand(smoothed.with_link("road", capacity_vph=s)) for s in capacities])
+print(f"With smoothing, 100 veh/h more bring {even[8] - even[4]:.1f} trips.")
+
+_, axes = plt.subplots(figsize=(7, 3.5), layout="constrained")
+axes.plot(capacities, found, "o-", label="on the grid")
+axes.plot(capacities, even, "s-", label="on the grid, smoothed")
+axes.plot(capacities, theory(capacities), "k:", label="continuous time")
+axes.set(xlabel="capacity (veh/h)", ylabel="demand (veh)")
+axes.legend()
+plt.show()
+
+# %% [markdown]
+# ## Refining by hand
+#
+# The error is now close to $c\,\Delta t$, with one $c$ on all grids. So Richardson's rule,
+# $Q^* \approx 2\,Q(\Delta t/2) - Q(\Delta t)$, removes most of it.
+
+# %%
+demands = np.array([demand(smoothed.replace(steps=steps)) for steps in (24, 48, 96, 192)])
+by_rule = 2 * demands[1:] - demands[:-1]
+print("Errors of the grids:", (demands - theory(2000)).round(1))
+print("Errors of the rule: ", (by_rule - theory(2000)).round(1))
 
 # %% [markdown]
 # ## Refining by asking
 #
-# `accuracy` does this for you. It also solves the grids in pairs, half a step apart, whose noise
-# largely cancels. It shrinks the loader's own step with the grid's, and goes on until the demand,
-# the cost and the welfare are all known well enough.
+# `accuracy` does this for you. It fits a parabola to many smoothed grids, and takes an error bar
+# from their scatter about it. It shrinks the loader's own step with the grid's, and goes on until
+# the demand, the cost and the welfare are all known well enough.
 
 # %%
 result = eo.solve(scenario, projector="closed-form", accuracy=0.004)
@@ -96,8 +107,7 @@ plt.show()
 #
 # 1. Estimate $dQ/ds$ from the capacities 1,999 and 2,001, on finer and finer grids. Does it tend to
 #    the true $\delta Q^2/(s^2 (a - T))$? Then get it from `eo.sweep` with an accuracy.
-# 2. Richardson's rule for a first-order error is $Q^* \approx 2\,Q(\Delta t/2) - Q(\Delta t)$. Try
-#    it on 24, 48, 96 and 192 steps. Why does it fail here?
+# 2. Try Richardson's rule on the same four grids without smoothing. Why does it fail?
 #
 # [Worked solutions](solutions/09_a_converged_answer_can_be_wrong.py)
 #
@@ -106,5 +116,5 @@ plt.show()
 # %%
 print(f"{answer.total_demand:.1f} +- {answer.total_demand_error:.1f}, against {theory(2000):.1f}")
 assert answer.reached and abs(answer.total_demand - theory(2000)) < answer.total_demand_error
-assert abs(limit - theory(2000)) < 3 * covariance[0, 0] ** 0.5
+assert abs(by_rule[-1] - theory(2000)) < abs(demands[-1] - theory(2000)) / 3
 assert abs(result.demand[0] - theory(2000)) > 5 * answer.total_demand_error

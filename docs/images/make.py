@@ -1,4 +1,4 @@
-"""Draw the README's picture again: python docs/images/make.py"""
+"""Draw the pictures of the README and the manual again: python docs/images/make.py"""
 
 from pathlib import Path
 
@@ -8,12 +8,23 @@ import edue_opt as eo
 from edue_opt.report import plot_departures
 from edue_opt.report.canvas import set_title
 
-STEPS = 400
+HERE, SEVEN_ARC = Path(__file__).parent, eo.read_scenario("seven-arc")
 
-result = eo.solve(eo.read_scenario("seven-arc").replace(steps=STEPS), gap=1e-8)
-assert result.converged, result.message
-figure = Figure((7.5, 4.8), layout="constrained")
-rates, _ = plot_departures(result, figure.subplots(2, sharex=True))
-set_title(rates, f"The seven-arc network: {STEPS} steps, gap {result.relative_gap:.0e}")
-rates.set_ylabel("departures h (veh/h)")
-figure.savefig(Path(__file__).with_name("equilibrium.png"), dpi=110)
+
+def draw(axes, steps, smoothing, accuracy=None):
+    scenario = SEVEN_ARC.replace(steps=steps, smoothing=smoothing)
+    result = eo.solve(scenario, gap=1e-8, accuracy=accuracy)
+    assert result.converged, result.message
+    rates, _ = plot_departures(result, axes)
+    set_title(rates, f"seven-arc: {steps} steps, smoothing {smoothing:g}")
+    rates.set_ylabel("departures h (veh/h)")
+
+
+figure = Figure((7.5, 5.2), layout="constrained")
+draw(figure.subplots(2, sharex=True), 400, 1, accuracy=0.001)
+figure.savefig(HERE / "equilibrium.png", dpi=110)
+
+figure = Figure((11, 5.2), layout="constrained")
+for axes, smoothing in zip(figure.subplots(2, 2, sharex=True).T, (0, 0.1), strict=True):
+    draw(axes, 100, smoothing)
+figure.savefig(HERE / "chatter.png", dpi=90)

@@ -1,5 +1,6 @@
 """Compute the paper's section 6 anew: both networks, its three methods from its own start under its
-own rules, its six figures, and table 2 with our numbers beside the printed ones."""
+own rules, its six figures, table 2 with our numbers beside the printed ones, and the curves of
+continuous time."""
 
 from __future__ import annotations
 

@@ -39,6 +39,7 @@ def roughness(loading: Loading, spikes_too: bool) -> list[str]:
     padded = np.pad(rates, [(0, 0), (1, 1)])
     capacity_vph = scenario.paths.least(scenario.network.capacity_vph)[paths, None]
     is_spike = rates > _SPIKE_OVER_NEIGHBOURS * np.maximum(padded[:, :-2], padded[:, 2:])
+    is_spike[:, [0, -1]] = False  # there the horizon is to blame, and has its own warning
     spikes = np.where(is_spike & (rates > _SPIKE_OVER_CAPACITY * capacity_vph), rates, 0.0)
     if not (spikes_too and scenario.delay is None and spikes.any()):
         return []

@@ -24,7 +24,7 @@ free, flat = (
     eo.solve(scenario.with_toll("road", x), projector="closed-form", accuracy=0.005).continuous
     for x in (0, 2 / 9)
 )
-best = eo.solve_optimum(scenario).result.welfare
+best = eo.solve_optimum(scenario, check_tolls=False).result.welfare
 share = (flat.welfare - free.welfare) / (best.total - free.welfare)
 print(f"The flat toll wins {share:.0%} of the gain.")
 assert abs(share - 2 / 9) < 0.01
@@ -38,7 +38,9 @@ assert abs(share - 2 / 9) < 0.01
 
 # %%
 narrow, wide = (
-    eo.solve_optimum(scenario.with_link("road", capacity_vph=s)).result.welfare.total
+    eo.solve_optimum(
+        scenario.with_link("road", capacity_vph=s), check_tolls=False
+    ).result.welfare.total
     for s in (1900, 2100)
 )
 worth = (wide - narrow) / 200

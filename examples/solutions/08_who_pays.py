@@ -25,7 +25,8 @@ def with_and_without_tolls(*classes):
         eo.LinearPenalty(0.5, 2.0),
         paths=1,
     )
-    return eo.solve_optimum(scenario).result, eo.solve(scenario, projector="closed-form")
+    optimum = eo.solve_optimum(scenario, check_tolls=False)
+    return optimum.result, eo.solve(scenario, projector="closed-form")
 
 
 priced, free = with_and_without_tolls(

@@ -40,7 +40,7 @@ assert abs(slope.derivative / truth - 1) < 0.03
 # %% [markdown]
 # ## Exercise 2: Richardson's rule
 #
-# The rule removes a bias $c\,\Delta t$, and magnifies the noise, which here is as large. Worse, a
+# The rule removes a bias $c\,\Delta t$, and magnifies the stairs, which here are as large. Worse, a
 # halved grid keeps all the points of the grid before, so both can stand on the same tread. They
 # then agree to the last digit, and are both wrong.
 

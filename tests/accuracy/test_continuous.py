@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import affine_delay
+from matplotlib.figure import Figure
 
 import edue_opt as eo
 from edue_opt.methods.accuracy import study
-from edue_opt.report import diff, diff_html, report_html
+from edue_opt.parallel.pool import Pool
+from edue_opt.report import diff, diff_html, plot_departures, report_html
 
 HERE = {"projector": "closed-form", "workers": 1}
 T, DELTA = 11.3 / 60, 0.43 * 1.7 / 2.13
@@ -73,17 +75,47 @@ def test_the_grids_stay_with_the_runs_own_equilibrium_and_warn_of_others():
     assert any("not to be unique" in warning for warning in result.warnings)
 
 
-def test_grids_that_never_agree_are_not_called_grid_error(road, monkeypatch):
-    sample = study.Sample.of(eo.solve(road, projector="closed-form"))
+def test_grids_that_never_agree_are_not_called_grid_error(road):
+    def two_branches(start, ladder, rung, effort):
+        sample = study.solve_grid(start, ladder, rung, effort)
+        return replace(sample, readings=(1.2 if rung % 3 else 1.0) * sample.readings)
 
-    def two_branches(start, grid, *_):
-        pattern = replace(start, scenario=start.scenario.replace(time=grid, loading_step_s=1.0))
-        branch = 1 + 0.2 * (np.random.default_rng(grid.steps // 2).random() < 0.5)
-        return replace(sample, pattern=pattern, readings=branch * sample.readings)
-
-    monkeypatch.setattr(study, "solve_grid", two_branches)
-    answer = eo.solve(road, accuracy=0.01, **HERE).continuous
+    result, goal = eo.solve(road, projector="closed-form"), study.Goal(0.01)
+    answer = study.AccuracyStudy(result, goal, Pool(), solver=two_branches).run().continuous
     assert not answer.reached and "different equilibria" in answer.message
+
+
+def test_the_totals_alone_need_not_wait_for_a_small_pair(road):
+    lane = eo.Link("lane", "farm", "work", 300, 1.1)
+    pairs = [*road.demand.pairs, eo.Pair("farm", "work", 2.71, trips=2)]
+    scenario = road.replace(network=[*road.network.links, lane], demand=pairs, paths=1)
+    totals, every = (
+        eo.solve(scenario, accuracy=0.01, totals_only=only, **HERE).continuous
+        for only in (True, False)
+    )
+    assert totals.reached and "in the totals" in totals.message
+    assert len(totals.grids.steps) < len(every.grids.steps)
+    off_h = abs(totals.min_cost_h[1] - (1.1 / 60 + DELTA * 2 / 300))
+    assert max(off_h, 0.01 * totals.min_cost_h[1]) < totals.min_cost_error_h[1]
+
+
+def test_the_curves_are_vickreys_within_their_bands(accurate, vickrey):
+    curves, q = accurate.continuous.curves, vickrey()
+    v = DELTA * q / 1873
+    corners_h = 2.93 - T + np.array([-v / 0.43, -v, v / 1.7])
+    truth = np.interp(curves.time_h, corners_h, [0, q * 1.7 / 2.13, q])
+    off = abs(curves.departed_veh[0] - truth)
+    assert (off <= curves.departed_error_veh[0] + 1e-9).all() and off.max() < 0.01 * q
+    middles = np.searchsorted(curves.time_h, (corners_h[1:] + corners_h[:-1]) / 2)
+    for at, rate in zip(middles, [1873 / 0.57, 1873 / 2.7], strict=True):
+        assert curves.rate_low_vph[0, at] <= rate <= curves.rate_high_vph[0, at]
+        assert curves.rate_vph[0, at] == pytest.approx(rate, rel=0.01)
+
+    table = accurate.continuous.departures()
+    assert np.diff(table.departed_veh) == pytest.approx(np.diff(table.time_h) * table.rate_vph[:-1])
+    assert table.departed_veh.iloc[[0, -1]].tolist() == pytest.approx([0, q], rel=0.01)
+    above, _ = plot_departures(accurate, Figure().subplots(2), cumulative=True)
+    assert above.lines[-1].get_ydata()[-1] == pytest.approx(q, rel=0.01) and above.collections
 
 
 def test_a_link_quicker_than_the_loaders_step_is_named(road):
@@ -111,6 +143,7 @@ def test_an_interruption_keeps_what_is_known(road):
     ("options", "words"),
     [
         ({"accuracy": 0}, "above 0"),
+        ({"totals_only": True}, "Give an accuracy too"),
         ({"accuracy": 5}, "0.01 for 1%"),
         ({"accuracy": 0.01, "workers": 0}, "workers is 0"),
         ({"accuracy": 0.01, "client": 7}, "Give a Dask Client"),
@@ -135,9 +168,11 @@ def test_the_answer_is_stored_whole_and_reported(accurate, tmp_path):
     assert pd.read_csv(tmp_path / "grids.csv").steps.tolist() == answer.grids.steps.tolist()
     table = pd.read_csv(tmp_path / "continuous.csv").set_index("of")
     assert table.total_error["all"] == pytest.approx(answer.welfare_error)
+    curves = pd.read_csv(tmp_path / "continuous_departures.csv")
+    pd.testing.assert_frame_equal(curves, again.continuous.departures(), check_dtype=False)
     assert "In continuous time" in report_html(again) and "±" in again._repr_html_()
     eo.write_result(replace(accurate, continuous=None), tmp_path)
-    assert not (tmp_path / "continuous.csv").exists()
+    assert not list(tmp_path.glob("continuous*"))
 
 
 def test_a_difference_has_errors_if_both_sides_do(road, accurate, vickrey):
@@ -146,13 +181,21 @@ def test_a_difference_has_errors_if_both_sides_do(road, accurate, vickrey):
     demand, pair = change.totals.loc["demand"], change.pairs.iloc[0]
     assert abs(demand.change - (vickrey(toll=0.07) - vickrey())) <= demand.change_error < 10
     errors = accurate.continuous.demand_error[0], tolled.continuous.demand_error[0]
-    assert pair.demand_change_error == pytest.approx(np.hypot(*errors))
+    assert pair.demand_change_error <= sum(errors)
     assert "±" in diff_html(change) and not change.warnings and " ~\n" not in f"{change}\n"
 
-    barely = eo.solve(road.with_toll("road", 1e-4), accuracy=0.01, **HERE)
+    barely = eo.solve(road.with_toll("road", 1e-7), accuracy=0.01, **HERE)
     assert " ~\n" in str(diff(accurate, barely))
     one_sided = diff(accurate, replace(tolled, continuous=None))
     assert "change_error" not in one_sided.totals and "accuracy" in one_sided.warnings[-1]
+
+
+def test_a_small_change_is_known_far_better_than_either_side(road, accurate, vickrey, tmp_path):
+    wider = eo.solve(road.with_link("road", capacity_vph=1876), accuracy=0.01, **HERE)
+    stored = eo.read_result(eo.write_result(wider, tmp_path))
+    demand = diff(accurate, stored).totals.loc["demand"]
+    assert abs(demand.change - (vickrey(1876) - vickrey())) <= demand.change_error
+    assert demand.change_error < accurate.continuous.total_demand_error / 2
 
 
 def test_the_command_writes_the_answer_and_a_plain_run_says_how_to_get_it(edue, vickrey):
@@ -169,7 +212,6 @@ def test_the_command_writes_the_answer_and_a_plain_run_says_how_to_get_it(edue, 
 
 def test_an_accuracy_out_of_reach_exits_with_1(edue, monkeypatch):
     monkeypatch.setattr("edue_opt.methods.accuracy.ladder.MAX_STEPS", 130)
-    monkeypatch.setattr(study, "FITTED_RUNGS", 8)
     status, out, _ = edue("solve road --accuracy 1e-6 --workers 1 --out a")
     assert status == 1 and "Not within" in out and "size limits" in " ".join(out.split())
     assert eo.read_result("a").converged

@@ -17,7 +17,7 @@ CAPACITY = "links.road.capacity_vph"
 
 
 def test_effects_derivatives_and_elasticities_match_theory(road, vickrey):
-    values = np.array([2100, 1500, 1800, 1803])
+    values = np.array([2100, 1500, 1800, 1800.01])
     sweep = eo.sweep(road, {CAPACITY: values}, accuracy=0.01, **HERE)
     table, q = sweep.table, vickrey(values)
     assert sweep.converged and table.value.tolist() == values.tolist()

@@ -127,7 +127,7 @@ def test_a_run_with_a_python_function_keeps_its_numbers(scenario, tmp_path, part
 @pytest.mark.parametrize(
     ("file", "change", "message"),
     [
-        ("summary.json", lambda b: b.replace(b'"format": 1', b'"format": 3'), "Upgrade"),
+        ("summary.json", lambda b: b.replace(b'"format": 1', b'"format": 4'), "Upgrade"),
         ("summary.json", lambda b: b[:50], "damaged"),
         ("summary.json", lambda b: b"[]", "damaged"),
         ("arrays.npz", lambda b: b[:-100], "damaged"),

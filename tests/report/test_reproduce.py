@@ -22,6 +22,7 @@ def test_every_run_starts_from_the_papers_demand_and_stops_by_its_rule():
         threshold = 1e-6 if row.method == "self-adaptive" else 1e-5
         assert run.history.relative_step[-1] <= threshold < run.history.relative_step[-2]
         assert row.total_demand == pytest.approx(row.equilibrium_demand, rel=1e-2)
+    assert all(run.continuous.reached for run in section.smoothed.values())
 
 
 def test_the_command_writes_everything_and_says_which_rules_were_missed(tmp_path, capsys):
@@ -32,7 +33,7 @@ def test_the_command_writes_everything_and_says_which_rules_were_missed(tmp_path
     assert {(row["iterations"], row["rule_met"]) for row in rows} == {("3", "False")}
     page = " ".join((tmp_path / "section-6.md").read_text("utf-8").split())
     assert page.count("The paper's stopping rule was not met") == 6
-    for number in range(1, 7):
+    for number in range(1, 8):
         assert f"(figure-{number}.png)" in page
         assert (tmp_path / f"figure-{number}.png").read_bytes().startswith(b"\x89PNG")
 

@@ -1,4 +1,4 @@
-"""The paper's six figures, from our runs."""
+"""The paper's six figures from our runs, and a seventh with the curves of continuous time."""
 
 from __future__ import annotations
 
@@ -24,6 +24,8 @@ CAPTIONS = (
     "Seven-arc: departure rates and costs on the three paths, where each method stopped.",
     "Sioux Falls: as figure 2.",
     "Sioux Falls: as figure 3, for the six pairs.",
+    "Not in the paper. Seven-arc: the exact equilibrium of the grid, which chatters; and a "
+    "smoothed one on a finer grid, as rates and as counts, with the curve for continuous time.",
 )
 FILES = tuple(f"figure-{number}.png" for number in range(1, len(CAPTIONS) + 1))
 
@@ -37,6 +39,7 @@ def figures(section: Section6) -> dict[str, bytes]:
         (_departures, 5.8),
         (partial(_steps, "sioux-falls"), 3.8),
         (partial(_demands, "sioux-falls"), 9.5),
+        (_curves, 6.4),
     ]
     return {
         file: png(partial(draw, section), (12, height))
@@ -68,3 +71,12 @@ def _departures(section: Section6, figure: Figure) -> None:
     runs = section.comparisons["seven-arc"].results.items()
     for column, (method, run) in zip(figure.subplots(2, 3, sharex="col").T, runs, strict=True):
         set_title(plot_departures(run, column)[0], method)
+
+
+def _curves(section: Section6, figure: Figure) -> None:
+    exact, smoothed = section.equilibria["seven-arc"], section.smoothed["seven-arc"]
+    left, middle, right = figure.subplots(2, 3, sharex="col").T
+    title = f"smoothed, {smoothed.scenario.time.steps:,} steps"
+    set_title(plot_departures(exact, left)[0], f"exact, {exact.scenario.time.steps:,} steps")
+    set_title(plot_departures(smoothed, middle)[0], title)
+    set_title(plot_departures(smoothed, right, cumulative=True)[0], title)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from edue_opt.display import wrapped
+from edue_opt.methods.chatter import variation
 from edue_opt.methods.result import Result
 from edue_opt.report.reproduction import tables
 from edue_opt.report.reproduction.figures import CAPTIONS, FILES
-from edue_opt.report.reproduction.runs import START_DEMAND, Section6
+from edue_opt.report.reproduction.runs import ACCURACY, SMOOTHING, START_DEMAND, Section6
 
 _REASONS = (
     "**The problems differ.** The paper prints the networks, the inverse demand and the number of "
@@ -42,10 +43,13 @@ def markdown(section: Section6) -> str:
         *map(wrapped, _missed(section)),
         "## How near the equilibrium they stop",
         wrapped(
-            "The equilibrium is the accelerated method's, on the same time grid. The last column "
-            "is our gap after as many iterations as the paper took."
+            "Beside each run's demand stand that of the exact equilibrium of the same time grid, "
+            "and that of continuous time, against which the error is taken. The last column is our "
+            "gap after as many iterations as the paper took."
         ),
         _block(tables.accuracy_table(section)),
+        "## Which curves are right",
+        *map(wrapped, _curves(section)),
         "## Why the numbers differ",
         *map(wrapped, _REASONS[:2]),
         _block(tables.step_table(section)),
@@ -75,7 +79,7 @@ def _network(equilibrium: Result) -> str:
     return (
         f"**{scenario.name}.** Pairs: {len(scenario.demand)}. Paths: {len(scenario.paths)}. "
         f"Θ = {pair.intercept_h:g} − Q/{1 / pair.slope_h_per_veh:g}. Steps: {scenario.time.steps}. "
-        f"The reference equilibrium has a gap of {equilibrium.relative_gap:.1e}."
+        f"The grid's equilibrium has a gap of {equilibrium.relative_gap:.1e}."
     )
 
 
@@ -85,6 +89,30 @@ def _missed(section: Section6) -> list[str]:
         + section.comparisons[row.network].results[row.method].message
         for row in tables.rows(section)
         if not row.rule_met
+    ]
+
+
+def _curves(section: Section6) -> list[str]:
+    exact, smoothed = section.equilibria["seven-arc"], section.smoothed["seven-arc"]
+    stopped = section.comparisons["seven-arc"].results["projection"]
+    return [
+        "Two paths that share a queue can swap travellers from one interval to the next, at almost "
+        "no change in the costs at the intervals' ends. An exact equilibrium of the grid may do "
+        "so, and is then none for those who leave in between. The *variation* measures that: it is "
+        f"1 if each path's rate has one peak. On seven-arc it is {variation(exact.rates_vph):.2f} "
+        f"at the grid's equilibrium (figure 7, left), and {variation(stopped.rates_vph):.2f} where "
+        "the projection method stopped (figure 4).",
+        f"For the curves of figure 7, the costs got the term κ Δt h / C, with κ = {SMOOTHING:g} "
+        "and C a path's capacity. It ends the chatter, and vanishes with the step. That run has a "
+        f"gap of {smoothed.relative_gap:.1e} with the term, and {smoothed.plain_gap:.1e} without. "
+        "Ever finer grids then give the answer for continuous time. The command is "
+        f"`edue solve seven-arc --steps {smoothed.scenario.time.steps} --smoothing {SMOOTHING:g} "
+        f"--accuracy {ACCURACY:g}`.",
+        *(
+            f"{name}: {run.continuous.message}"
+            for name, run in section.smoothed.items()
+            if run.continuous is not None
+        ),
     ]
 
 

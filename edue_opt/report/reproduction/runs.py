@@ -20,6 +20,8 @@ from edue_opt.report.comparison import Comparison, compare
 
 START_DEMAND = 1000.0
 """Q⁰ of every pair, from the captions of figures 3 and 6. The paper does not print h⁰."""
+SMOOTHING, ACCURACY = 1.0, 0.001
+_FINER = 4
 _STEP_SHARES = (0.5, 0.1, 0.01)
 
 
@@ -47,12 +49,14 @@ TABLE_2 = {
 
 @dataclass(frozen=True, eq=False)
 class Section6:
-    """By network: the three methods, and the equilibrium that they are approaching."""
+    """By network: the three methods, the grid's equilibrium, and that of continuous time."""
 
     comparisons: dict[str, Comparison]
     equilibria: dict[str, Result]
     shorter_steps: list[Result]
     """The projection method on seven-arc again, with smaller α."""
+    smoothed: dict[str, Result]
+    """On a finer grid, with smoothing and an accuracy."""
 
     @property
     def passed(self) -> bool:
@@ -66,7 +70,7 @@ def run_section_6(
     **options: Any,
 ) -> Section6:
     """``options`` are those of ``compare``. After Ctrl-C there is no section to return."""
-    comparisons, equilibria, starts = {}, {}, {}
+    comparisons, equilibria, smoothed, starts = {}, {}, {}, {}
 
     def tell(name: str, method: str, progress: Progress) -> None:
         if callback is not None:
@@ -94,9 +98,11 @@ def run_section_6(
         for result in comparisons[name].results.values():
             finished(result)
         equilibria[name] = finished(solve(scenario, projector="closed-form", gap=1e-9))
+        finer = scenario.replace(steps=_FINER * scenario.time.steps, smoothing=SMOOTHING)
+        smoothed[name] = finished(solve(finer, projector="closed-form", accuracy=ACCURACY))
 
     first = comparisons["seven-arc"].results["projection"]
     options |= {"stop": "paper", "start": starts["seven-arc"]}
     shorter = (Projection(share * float(first.settings["alpha"])) for share in _STEP_SHARES)
     again = [finished(solve(first.scenario, method, **options)) for method in shorter]
-    return Section6(comparisons, equilibria, again)
+    return Section6(comparisons, equilibria, again, smoothed)

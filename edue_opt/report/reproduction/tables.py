@@ -7,7 +7,7 @@ import io
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from edue_opt.display import text_table
+from edue_opt.display import text_table, with_error
 from edue_opt.methods.result import Result
 from edue_opt.methods.stopping import met_papers_rule
 from edue_opt.report.comparison_table import power_of_ten, tabular
@@ -31,11 +31,15 @@ class Row(NamedTuple):
     equilibrium_demand: float
     gap_at_printed_iterations: float
     """NaN if our run ended sooner."""
+    continuous_demand: float
+    continuous_demand_error: float
 
 
 def rows(section: Section6) -> Iterator[Row]:
     """In the paper's order."""
     for network, comparison in section.comparisons.items():
+        limit = section.smoothed[network].continuous
+        assert limit is not None
         for method, run in comparison.results.items():
             printed, gaps = TABLE_2[network][method], run.history.relative_gap
             yield Row(
@@ -52,6 +56,8 @@ def rows(section: Section6) -> Iterator[Row]:
                 float(run.demand.sum()),
                 float(section.equilibria[network].demand.sum()),
                 float(gaps[printed.iterations]) if printed.iterations < len(gaps) else float("nan"),
+                limit.total_demand,
+                limit.total_demand_error,
             )
 
 
@@ -74,13 +80,18 @@ def work_table(section: Section6) -> str:
 
 def accuracy_table(section: Section6) -> str:
     """How far from the equilibrium each run was when it stopped."""
-    header = "", "Demand", "Equilibrium", "Error", "Gap", "Gap then"
+    header = "", "Demand", "Grid's", "Continuous", "Error", "Gap", "Gap then"
 
     def cells(row: Row) -> list[str]:
         then = row.gap_at_printed_iterations
-        demands = (f"{q:,.1f}" for q in (row.total_demand, row.equilibrium_demand))
-        error = f"{row.total_demand / row.equilibrium_demand - 1:+z.2%}"
-        return [*demands, error, f"{row.relative_gap:.1e}", f"{then:.1e}" if then >= 0 else "-"]
+        return [
+            f"{row.total_demand:,.1f}",
+            f"{row.equilibrium_demand:,.1f}",
+            with_error(row.continuous_demand, row.continuous_demand_error),
+            f"{row.total_demand / row.continuous_demand - 1:+z.2%}",
+            f"{row.relative_gap:.1e}",
+            f"{then:.1e}" if then >= 0 else "-",
+        ]
 
     return text_table([header, *_by_network(section, cells)])
 
