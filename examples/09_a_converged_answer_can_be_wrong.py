@@ -116,5 +116,5 @@ plt.show()
 # %%
 print(f"{answer.total_demand:.1f} +- {answer.total_demand_error:.1f}, against {theory(2000):.1f}")
 assert answer.reached and abs(answer.total_demand - theory(2000)) < answer.total_demand_error
-assert abs(by_rule[-1] - theory(2000)) < abs(demands[-1] - theory(2000)) / 3
+assert (abs(by_rule - theory(2000)) < abs(demands[1:] - theory(2000)) / 2).all()
 assert abs(result.demand[0] - theory(2000)) > 5 * answer.total_demand_error

@@ -130,6 +130,8 @@ def _curve(ax: Axes, curves: Curves, pair: int, cumulative: bool, shade: str, la
         low, high = curves.rate_low_vph[pair], curves.rate_high_vph[pair]
     ax.fill_between(time_h, low, high, color=shade, alpha=0.2, linewidth=0)
     ax.plot(time_h, middle, color=shade, linewidth=1.2, label=label)
+    if cumulative:  # it stays level past the last time that was solved
+        ax.hlines(middle[-1], time_h[-1], time_h[-1] + np.ptp(time_h), shade, linewidth=1.2)
     return float(middle.max())
 
 

@@ -62,10 +62,10 @@ def test_so_does_an_early_penalty_above_1():
     assert "No equilibrium exists" in answer.message and "penalty" in answer.message
 
 
-def test_a_dip_that_every_grid_steps_over_is_named():
-    dip = {2.0: 0.3, 2.0 + 1e-6: 0.0, 2.0 + 2e-6: 0.3}
-    scenario = bottleneck(dip).replace(time=eo.TimeGrid(0.8, 2.9, 2000))
-    answer = eo.solve(scenario, accuracy=0.01, max_iterations=3, max_seconds=2, **HERE).continuous
+def test_a_dip_that_every_grid_steps_over_is_named(monkeypatch):
+    monkeypatch.setattr("edue_opt.methods.accuracy.ladder.MAX_STEPS", 900)
+    scenario = bottleneck({2.0: 0.3, 2.0 + 1e-6: 0.0, 2.0 + 2e-6: 0.3})
+    answer = eo.solve(scenario, accuracy=0.01, **HERE).continuous
     assert not answer.reached and "dip in the toll of link 'road'" in answer.message
 
 

@@ -83,13 +83,16 @@ def test_found_paths_give_the_answer_of_the_same_paths_given():
     assert found.gap_scope == "network" and found.rates_vph == pytest.approx(given.rates_vph, abs=1)
 
 
-def test_a_path_that_starts_in_one_interval_spreads_at_once():
-    """Its empty cells are cheaper than the pair's level, though dearer than its least cost."""
-    scenario = bottleneck(steps=400, trips=60).replace(smoothing=300)
-    start = np.zeros(scenario.space.shape)
-    start[0, 223] = 60 / scenario.time.step_h
-    result = solve(scenario, start=start, gap=1e-6)
-    assert np.count_nonzero(result.rates_vph) > 30 and result.iterations < 12
+def test_a_small_pair_that_starts_in_few_intervals_spreads_at_once():
+    """Its empty cells are cheaper than its level, though dearer than its least cost."""
+    links = [eo.Link("big", "a", "b", 9e5, 12), eo.Link("lane", "c", "d", 40, 12)]
+    pairs = [eo.Pair("a", "b", 3, trips=4e5), eo.Pair("c", "d", 3, trips=10)]
+    scenario = eo.Scenario(links, pairs, eo.TimeGrid(1, 4, 300), PENALTY, 1, smoothing=150)
+    start = solve(scenario).rates_vph.copy()
+    busy = np.flatnonzero(start[1])
+    start[1, busy[: len(busy) // 2]] = 0
+    start[1] *= 10 / (0.01 * start[1].sum())
+    assert len(busy) > 60 and solve(scenario, start=start, gap=1e-7).iterations < 12
 
 
 def test_seven_arc_chatters_and_says_so_until_it_is_smoothed():

@@ -53,10 +53,10 @@ class Estimate:
         series, demand = _series(scenario, samples), scenario.demand
         values, errors, scatter = limit_of(series)
         values[:, NEVER_NEGATIVE] = values[:, NEVER_NEGATIVE].clip(0)
-        fixed = np.flatnonzero(demand.fixed)
-        values[fixed, DEMAND] = demand.trips[fixed]
+        given = given_demands(scenario)
+        values[given, DEMAND] = by_row(scenario, np.where(demand.fixed, demand.trips, 0))[given]
         errors[:, DEMAND] += by_row(scenario, _might_travel(scenario, values, errors))
-        errors[given_demands(scenario), DEMAND] = 0.0
+        errors[given, DEMAND] = 0.0
         size = sizes(scenario, values)
         if totals_only:
             size[:-1] = np.inf

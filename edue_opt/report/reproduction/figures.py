@@ -21,7 +21,8 @@ CAPTIONS = (
     "Seven-arc: the left sides of rules (42) and (43), with the equilibrium gap beside them. "
     "The dashed line is the rule's threshold.",
     "Seven-arc: demand and average cost by iteration, and their path towards Θ.",
-    "Seven-arc: departure rates and costs on the three paths, where each method stopped.",
+    "Seven-arc: departure rates and costs on the three paths, where each method stops on the "
+    "smoothed problem and its finer grid.",
     "Sioux Falls: as figure 2.",
     "Sioux Falls: as figure 3, for the six pairs.",
     "Not in the paper. Seven-arc: the exact equilibrium of the grid, which chatters; and a "
@@ -68,7 +69,7 @@ def _demands(network: str, section: Section6, figure: Figure) -> None:
 
 
 def _departures(section: Section6, figure: Figure) -> None:
-    runs = section.comparisons["seven-arc"].results.items()
+    runs = section.smoothed_methods.items()
     for column, (method, run) in zip(figure.subplots(2, 3, sharex="col").T, runs, strict=True):
         set_title(plot_departures(run, column)[0], method)
 

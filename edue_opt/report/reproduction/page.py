@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from edue_opt.display import wrapped
@@ -94,17 +96,19 @@ def _missed(section: Section6) -> list[str]:
 
 def _curves(section: Section6) -> list[str]:
     exact, smoothed = section.equilibria["seven-arc"], section.smoothed["seven-arc"]
-    stopped = section.comparisons["seven-arc"].results["projection"]
+    plain, again = section.comparisons["seven-arc"].results, section.smoothed_methods
     return [
         "Two paths that share a queue can swap travellers from one interval to the next, at almost "
         "no change in the costs at the intervals' ends. An exact equilibrium of the grid may do "
         "so, and is then none for those who leave in between. The *variation* measures that: it is "
         f"1 if each path's rate has one peak. On seven-arc it is {variation(exact.rates_vph):.2f} "
-        f"at the grid's equilibrium (figure 7, left), and {variation(stopped.rates_vph):.2f} where "
-        "the projection method stopped (figure 4).",
-        f"For the curves of figure 7, the costs got the term κ Δt h / C, with κ = {SMOOTHING:g} "
-        "and C a path's capacity. It ends the chatter, and vanishes with the step. That run has a "
-        f"gap of {smoothed.relative_gap:.1e} with the term, and {smoothed.plain_gap:.1e} without. "
+        f"at the grid's equilibrium (figure 7, left). The methods drift towards that, and where "
+        f"the runs of table 2 stop, it is {_variations(plain)}.",
+        f"So for figures 4 and 7, the grid has {smoothed.scenario.time.steps:,} steps, and the "
+        f"costs the term κ Δt h / C, with κ = {SMOOTHING:g} and C a path's capacity. It ends the "
+        "chatter, and vanishes with the step. From the same start and under the same rules, the "
+        f"variation is then {_variations(again)}. The smoothed equilibrium has a gap of "
+        f"{smoothed.relative_gap:.1e} with the term, and {smoothed.plain_gap:.1e} without. "
         "Ever finer grids then give the answer for continuous time. The command is "
         f"`edue solve seven-arc --steps {smoothed.scenario.time.steps} --smoothing {SMOOTHING:g} "
         f"--accuracy {ACCURACY:g}`.",
@@ -114,6 +118,13 @@ def _curves(section: Section6) -> list[str]:
             if run.continuous is not None
         ),
     ]
+
+
+def _variations(runs: Mapping[str, Result]) -> str:
+    return ", ".join(
+        f"{variation(run.rates_vph):.2f} ({method}, at a gap of {run.relative_gap:.0e})"
+        for method, run in runs.items()
+    )
 
 
 def _rises(section: Section6) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,6 +16,8 @@ from edue_opt.methods.projection import Projection
 from edue_opt.methods.result import Result
 from edue_opt.methods.start import with_demand
 from edue_opt.methods.stopping import was_interrupted
+from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.space import Point
 from edue_opt.report.comparison import Comparison, compare
 
 START_DEMAND = 1000.0
@@ -57,6 +59,8 @@ class Section6:
     """The projection method on seven-arc again, with smaller α."""
     smoothed: dict[str, Result]
     """On a finer grid, with smoothing and an accuracy."""
+    smoothed_methods: Mapping[str, Result]
+    """The three methods on that grid of seven-arc, with that smoothing."""
 
     @property
     def passed(self) -> bool:
@@ -70,7 +74,7 @@ def run_section_6(
     **options: Any,
 ) -> Section6:
     """``options`` are those of ``compare``. After Ctrl-C there is no section to return."""
-    comparisons, equilibria, smoothed, starts = {}, {}, {}, {}
+    comparisons, equilibria, smoothed = {}, {}, {}
 
     def tell(name: str, method: str, progress: Progress) -> None:
         if callback is not None:
@@ -81,28 +85,34 @@ def run_section_6(
             raise KeyboardInterrupt
         return result
 
-    for name, printed in TABLE_2.items():
-        scenario = read_scenario(name, steps=steps)
-        space = scenario.space
-        starts[name] = with_demand(
-            scenario, np.ones(space.shape), np.full(space.pairs, START_DEMAND)
-        )
-        comparisons[name] = compare(
+    def by_papers_rules(label: str, scenario: Scenario) -> Comparison:
+        comparison = compare(
             scenario,
-            list(printed),
+            list(TABLE_2[scenario.name]),
             stop="paper",
-            start=starts[name],
-            callback=partial(tell, name),
+            start=_start(scenario),
+            callback=partial(tell, label),
             **options,
         )
-        for result in comparisons[name].results.values():
+        for result in comparison.results.values():
             finished(result)
+        return comparison
+
+    for name in TABLE_2:
+        scenario = read_scenario(name, steps=steps)
+        comparisons[name] = by_papers_rules(name, scenario)
         equilibria[name] = finished(solve(scenario, projector="closed-form", gap=1e-9))
         finer = scenario.replace(steps=_FINER * scenario.time.steps, smoothing=SMOOTHING)
         smoothed[name] = finished(solve(finer, projector="closed-form", accuracy=ACCURACY))
 
+    curves = by_papers_rules("seven-arc smoothed", smoothed["seven-arc"].scenario).results
     first = comparisons["seven-arc"].results["projection"]
-    options |= {"stop": "paper", "start": starts["seven-arc"]}
+    options |= {"stop": "paper", "start": _start(first.scenario)}
     shorter = (Projection(share * float(first.settings["alpha"])) for share in _STEP_SHARES)
     again = [finished(solve(first.scenario, method, **options)) for method in shorter]
-    return Section6(comparisons, equilibria, again, smoothed)
+    return Section6(comparisons, equilibria, again, smoothed, curves)
+
+
+def _start(scenario: Scenario) -> Point:
+    space = scenario.space
+    return with_demand(scenario, np.ones(space.shape), np.full(space.pairs, START_DEMAND))
