@@ -31,11 +31,13 @@ print(min(timeit.repeat(lambda: operator.costs(rates), number=1, repeat=100)))
 def optimum(name: str) -> None:
     scenario = named(name)
     warm_up(scenario.loading)
+    began = time.perf_counter()
     found = eo.solve_optimum(scenario)
-    print(f"{name}: {found.result.seconds:.1f} s, {peak_memory()}. {found.result.message}")
+    checked_s = time.perf_counter() - began - found.result.seconds
+    print(f"{name}: {found.result.seconds:.1f} s, and {checked_s:.1f} s to check the tolls")
+    print(f"{peak_memory()}. {found.result.message}")
     print(f"Conditions hold to {max(found.errors.values()):.0e}. {found.result.welfare!r}")
-    afresh = eo.solve(found.tolled, projector="closed-form", max_seconds=20)
-    print(f"Solved afresh: welfare {afresh.welfare.total:,.1f}, {afresh}", flush=True)
+    print(*found.result.warnings, sep="\n", flush=True)
 
 
 def classes_and_tolls() -> None:

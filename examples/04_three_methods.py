@@ -61,8 +61,8 @@ plot_departures(smoothed, axes[:, 1])
 plt.show()
 
 # %% [markdown]
-# So the three methods above stopped at the better curve. Their demands are 1.2% too high, which is
-# the error of 100 steps.
+# So the three methods above stopped at the better curve. Their demands are 1.2% too high, and the
+# exact one is nearer. But that is luck: with 80 or 110 steps it is about 1% too high as well.
 #
 # ## The paper's stopping rule
 #
@@ -82,7 +82,7 @@ for name, error in errors.items():
 assert by_paper.passed and abs(errors["short step"]) > 10 * abs(errors["long step"]) > 0.1
 
 # %% [markdown]
-# Both runs meet the rule. The long step comes as near as this grid allows. The short step meets it
+# Both runs meet the rule. The long step stops at that smooth curve again. The short step meets it
 # at once, with a quarter of the travellers missing. Those who do travel pay unlike costs:
 
 # %%

@@ -32,8 +32,9 @@ scenario = eo.Scenario(
 # %% [markdown]
 # ## Paying with time
 #
-# Write $\delta = \beta\gamma/(\beta+\gamma)$. The class with the larger $\delta$, class 1, will
-# wait longest for a good arrival, and takes the middle of the rush. The other takes its two ends:
+# Write $\delta = \beta\gamma/(\beta+\gamma)$. Both classes have the same $\gamma/\beta$. The one
+# with the larger $\delta$, class 1, will wait longest for a good arrival, and takes the middle of
+# the rush. The other takes its two ends:
 #
 # $$v_1 = T + (\delta_1 Q_1 + \delta_2 Q_2)/s, \qquad v_2 = T + \delta_2 (Q_1 + Q_2)/s.$$
 #
@@ -45,6 +46,7 @@ scenario = eo.Scenario(
 
 # %%
 free = eo.solve(scenario, projector="closed-form", accuracy=0.005)
+# Lesson 7 checked that the tolls deliver the optimum, so that is skipped here.
 priced = eo.solve_optimum(scenario, accuracy=0.005, check_tolls=False).result
 print(free.message, priced.message, sep="\n")
 

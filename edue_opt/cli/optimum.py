@@ -63,6 +63,7 @@ def run(args: Namespace) -> int:
         remove_output(out / _DELIVERED, "result")  # an earlier one was under other tolls
     else:
         write_result(optimum.delivered, out / _DELIVERED)
-    print(f"Results are in {out}. To test the tolls: edue solve {options.quoted(out / _TOLLED)}")
+    again = f"edue solve {options.quoted(out / _TOLLED)} --accuracy 0.001"
+    print(f"Results are in {out}. To test the tolls: {again}")
     answer = optimum.result.continuous
     return 0 if worst <= _TOLERANCE and (answer is None or answer.reached) else 1

@@ -90,6 +90,8 @@ def announce(scenario: Scenario, arguments: dict[str, Any]) -> None:
         "step": scenario.time.steps,
     }
     counts = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in sizes.items())
+    if scenario.smoothing:
+        counts += f", smoothing {scenario.smoothing:g}"
     print(f"{printable(scenario.name)}: {counts}", flush=True)
     cells = scenario.space.cells
     left_open = "projector" not in arguments and arguments.get("ipopt", EMBEDDED) == EMBEDDED

@@ -47,6 +47,10 @@ def run(args: Namespace) -> int:
     arguments, accuracy = solver_arguments(args, scenario), accuracy_from(args, scenario)
     out = args.out or Path(f"{options.default_folder(scenario)}-sweep")
     announce(scenario, arguments)
+    for name in ("time.steps", "time.smoothing", "network.loading"):
+        flag = name.partition(".")[2]
+        if name in values and getattr(args, flag) is not None:
+            tell(f"Warning: --{flag} is not used, since {name} is varied.")
     arguments |= workers_from(args) | {"on_point": None if is_quiet(args, scenario) else _show}
     if args.scheduler is None:
         _start_workers(args.workers, prod(map(len, values.values())))

@@ -183,7 +183,7 @@ def tables_of(answer: Continuous) -> tuple[Floats, Floats]:
 
 
 def series_of(answer: Continuous) -> Series | None:
-    """The readings of the grids behind it, if they were kept."""
+    """The readings of the grids behind it, if they were kept and can narrow a difference."""
     return answer._series
 
 
@@ -202,10 +202,10 @@ def curve_columns(answer: Continuous) -> dict[str, Any]:
     """The columns of ``departures``. A row's rate holds from its time to the next row's."""
     curves, demand = answer.curves, answer._scenario.demand
     if curves is None:
-        raise InputError(
-            "This answer has no departure curves: its errors are unknown, or it was stored without "
-            "them. Solve it again with an accuracy."
-        )
+        why = answer.message
+        if np.isfinite(answer.relative_error):
+            why = "It was stored without them. Solve it again with an accuracy."
+        raise InputError(f"This answer has no departure curves. {why}")
     error, final = curves.departed_error_veh, curves.departed_veh[:, -1:]
     rates = {name: np.pad(getattr(curves, name), [(0, 0), (0, 1)]) for name in _RATES}
     # From just before the band opens, until it has closed to the error of the demand.

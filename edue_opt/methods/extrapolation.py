@@ -3,7 +3,8 @@
 A grid's reading is y = y* + (c + ε) Δt + d Δt². The noise ε comes from where the rushes begin and
 end between grid points. Least squares give y*, and the scatter its interval. Two checks widen that
 where the model does not yet hold: the fit should have ended at the same value without the two
-finest grids, and the smoothing term, treated like any reading, should end at zero.
+finest grids, and the smoothing term, treated like any reading, should end at zero. And a queue
+that is shorter than the term may show on no grid at all.
 """
 
 from __future__ import annotations
@@ -31,6 +32,8 @@ class Series:
     """Shape (grids, rows, columns)."""
     term_h: Floats
     """The mean traveller's smoothing term, shape (grids, rows)."""
+    hidden_h: Floats
+    """The part of it that may stand in for a queue which the grid does not show."""
     per_hour: Floats
     """How far each reading would move with an hour of its travellers' cost."""
     solver_error: Floats
@@ -38,8 +41,10 @@ class Series:
 
     def rows(self, chosen: Indices) -> Series:
         """Of some rows alone."""
-        tables = self.readings[:, chosen], self.term_h[:, chosen], self.per_hour[chosen]
-        return Series(self.step_h, *tables, self.solver_error[chosen])
+        by_grid = (table[:, chosen] for table in (self.readings, self.term_h, self.hidden_h))
+        readings, term_h, hidden_h = by_grid
+        per_hour, solver_error = self.per_hour[chosen], self.solver_error[chosen]
+        return Series(self.step_h, readings, term_h, hidden_h, per_hour, solver_error)
 
 
 class Limit(NamedTuple):
@@ -83,19 +88,20 @@ def _limit(step_h: Floats, readings: Floats, sources: list[tuple[Series, Indices
     scatter = np.hypot(half_width, drift)
 
     left = np.zeros((readings.shape[1], 1))
-    at_most, solver_error = np.zeros((2, *values.shape))
+    at_most, hidden, solver_error = np.zeros((3, *values.shape))
     for series, grids in sources:
         term_h = series.term_h[grids]
         left_h = np.abs(_fit(step_h, term_h).values)
         left = np.maximum(left, (left_h / np.where(term_h[-1] > 0, term_h[-1], np.inf))[:, None])
         at_most += 2 * left_h[:, None] * series.per_hour
+        hidden += series.hidden_h[grids[-1], :, None] * series.per_hour
         solver_error += series.solver_error
     # A rush of a few steps has a term that falls more slowly than Δt, and so have its errors. The
     # fit leaves the same share of both. That is doubled, as is the term that it leaves.
     share = np.minimum(left, _UNRESOLVED)
     slow = np.minimum(2 * share / (1 - share) * np.abs(readings[-1] - values), at_most)
     slow = np.where(left < _UNRESOLVED, slow, at_most)
-    return Limit(values, np.hypot(scatter, solver_error) + slow, scatter)
+    return Limit(values, np.hypot(scatter, solver_error) + np.maximum(slow, hidden), scatter)
 
 
 def _fit(step_h: Floats, readings: Floats) -> _Fit:

@@ -15,8 +15,8 @@ from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import MEASURES, class_rows, pair_sums
 
 COLUMNS = ("demand", "cost_h", *MEASURES)
-DEMAND, COST, REVENUE, SURPLUS, TOTAL = map(
-    COLUMNS.index, ("demand", "cost_h", "revenue", "surplus", "total")
+DEMAND, COST, QUEUEING, REVENUE, SURPLUS, TOTAL = map(
+    COLUMNS.index, ("demand", "cost_h", "queueing_h", "revenue", "surplus", "total")
 )
 HEADINGS = ("demand (veh)", "mean cost (h)", *MEASURES.values())
 NEVER_NEGATIVE = [COLUMNS.index(name) for name in ("demand", "travel_time_h", "queueing_h")]

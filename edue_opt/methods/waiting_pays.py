@@ -25,7 +25,7 @@ _PARTS = 8
 """Each interval is followed in so many parts."""
 _IN_USE = 1e-4
 """A cell is in use if it carries more than this share of its pair's travellers."""
-_NOTICEABLE = 1e-3
+NOTICEABLE = 1e-3
 """Of the pair's cost. A smaller gain moves too few travellers to change a printed number."""
 
 
@@ -83,10 +83,10 @@ def where_waiting_pays(
         tolls.fall_behind_queue(roads_are_full) - delay_cost_h,
     )
     for needs_mass, gain_h in zip((True, False), gains_h, strict=True):
-        shares = np.where(saving_h > -_NOTICEABLE * size_h[:, None], gain_h.clip(0), 0.0)
+        shares = np.where(saving_h > -NOTICEABLE * size_h[:, None], gain_h.clip(0), 0.0)
         shares /= size_h[:, None]
         by_path = sum_by(path, shares.sum(axis=1), len(scenario.paths))
-        if by_path.max() < _NOTICEABLE:
+        if by_path.max() < NOTICEABLE:
             continue
         shares[path != by_path.argmax()] = 0.0
         cell, part = map(int, np.unravel_index(shares.argmax(), shares.shape))

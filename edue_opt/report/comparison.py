@@ -59,10 +59,11 @@ class Comparison:
         """What was compared, in a sentence."""
         first = next(iter(self.results.values()))
         rule = "by the paper's rules" if self.stop == "paper" else f"at a gap of {self.gap:g}"
-        return (
-            f"{first.scenario.name}: {first.scenario.time.steps} steps, "
-            f"{first.projector} projector, stopped {rule}."
-        )
+        scenario = first.scenario
+        grid = f"{scenario.time.steps} steps"
+        if scenario.smoothing:
+            grid += f", smoothing {scenario.smoothing:g}"
+        return f"{scenario.name}: {grid}, {first.projector} projector, stopped {rule}."
 
     def table(self) -> DataFrame:
         """One row a method."""

@@ -54,6 +54,27 @@ def test_a_rush_shorter_than_a_step_is_not_taken_for_none(road):
     assert (answer.total_demand, answer.total_demand_error) == (4, 0)
 
 
+def test_a_queue_that_the_smoothing_hides_is_within_the_error(road):
+    """With a quadratic penalty, N = s √c (1/√β + 1/√γ), and two thirds of c is queueing."""
+    scenario = road.with_pair(("home", "work"), trips=140).replace(
+        penalty=eo.QuadraticPenalty(0.7, 1.3), time=eo.TimeGrid(0, 5, 100)
+    )
+    answer = eo.solve(scenario, accuracy=0.02, **HERE).continuous
+    c = (140 / 1873 / (0.7**-0.5 + 1.3**-0.5)) ** 2
+    queueing, error = answer.totals().loc["queueing_h"]
+    assert abs(queueing - 140 * c * 2 / 3) <= error
+    assert abs(answer.min_cost_h[0] - T - c) <= answer.min_cost_error_h[0]
+
+
+def test_a_start_that_holds_travellers_in_leaves_no_equilibrium(road):
+    answer = eo.solve(
+        road.replace(time=eo.TimeGrid(2.5, 3.3, 20)), accuracy=0.01, **HERE
+    ).continuous
+    assert "No equilibrium" in answer.message and not answer.reached
+    with pytest.raises(eo.InputError, match="Lower start_h"):
+        answer.departures()
+
+
 def test_a_pair_that_is_priced_out_stays_so(road):
     scenario = road.with_pair(("home", "work"), intercept_h=0.1)
     answer = eo.solve(scenario, accuracy=0.01, **HERE).continuous
@@ -99,12 +120,22 @@ def test_the_totals_alone_need_not_wait_for_a_small_pair(road):
     assert max(off_h, 0.01 * totals.min_cost_h[1]) < totals.min_cost_error_h[1]
 
 
-def test_the_curves_are_vickreys_within_their_bands(accurate, vickrey):
-    curves, q = accurate.continuous.curves, vickrey()
+def off_vickreys(curves, q):
+    """The counts' distance from theory, and the times of the true curve's corners."""
     v = DELTA * q / 1873
     corners_h = 2.93 - T + np.array([-v / 0.43, -v, v / 1.7])
     truth = np.interp(curves.time_h, corners_h, [0, q * 1.7 / 2.13, q])
-    off = abs(curves.departed_veh[0] - truth)
+    return abs(curves.departed_veh[0] - truth), corners_h
+
+
+def test_more_smoothing_widens_the_band(road, vickrey):
+    curves = eo.solve(road.replace(smoothing=4), accuracy=0.03, **HERE).continuous.curves
+    assert (off_vickreys(curves, vickrey())[0] <= curves.departed_error_veh[0] + 1e-9).all()
+
+
+def test_the_curves_are_vickreys_within_their_bands(accurate, vickrey):
+    curves, q = accurate.continuous.curves, vickrey()
+    off, corners_h = off_vickreys(curves, q)
     assert (off <= curves.departed_error_veh[0] + 1e-9).all() and off.max() < 0.01 * q
     middles = np.searchsorted(curves.time_h, (corners_h[1:] + corners_h[:-1]) / 2)
     for at, rate in zip(middles, [1873 / 0.57, 1873 / 2.7], strict=True):
@@ -181,7 +212,7 @@ def test_a_difference_has_errors_if_both_sides_do(road, accurate, vickrey):
     demand, pair = change.totals.loc["demand"], change.pairs.iloc[0]
     assert abs(demand.change - (vickrey(toll=0.07) - vickrey())) <= demand.change_error < 10
     errors = accurate.continuous.demand_error[0], tolled.continuous.demand_error[0]
-    assert pair.demand_change_error <= sum(errors)
+    assert pair.demand_change_error <= np.hypot(*errors)
     assert "±" in diff_html(change) and not change.warnings and " ~\n" not in f"{change}\n"
 
     barely = eo.solve(road.with_toll("road", 1e-7), accuracy=0.01, **HERE)

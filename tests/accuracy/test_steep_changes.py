@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import edue_opt as eo
+from edue_opt.report import diff
 
 HERE = {"projector": "closed-form", "workers": 1}
 EARLY, LATE, S, N, T, TARGET = 0.55, 2.1, 1730, 1900, 0.17, 2.37
@@ -38,6 +39,14 @@ def test_a_step_toll_before_the_queue_is_resolved(ramp_h):
     answer = eo.solve(scenario, accuracy=0.003, **HERE).continuous
     assert answer.reached
     assert_covers(answer, cost_h=T + PRICE, revenue=revenue, total=revenue - N * (T + PRICE))
+
+
+def test_grids_that_miss_a_ramp_alike_do_not_narrow_a_difference():
+    scenario = bottleneck({2.1: 0, 2.1005: -0.05})
+    wider = scenario.with_link("road", capacity_vph=S + 2)
+    sides = [eo.solve(each, accuracy=0.01, **HERE) for each in (scenario, wider)]
+    apart = np.hypot(*(side.continuous.welfare_error for side in sides))
+    assert diff(*sides).totals.change_error["total"] == pytest.approx(apart)
 
 
 def test_the_revenue_of_a_partial_toll_is_within_its_bar():

@@ -214,3 +214,9 @@ def test_a_file_of_the_users_is_not_replaced(edue):
     Path("s/sweep.csv").write_text("mine")
     assert edue(f"sweep road --vary {CAPACITY} 1500 --out s")[0] == 2
     assert [file.read_text() for file in Path("s").iterdir()] == ["mine"]
+
+
+def test_a_flag_that_is_also_varied_is_named_as_unused(edue):
+    line = "sweep road --smoothing 1 --vary time.smoothing 0.5 2 --workers 1 --out s"
+    status, _, err = edue(line)
+    assert status == 0 and "--smoothing is not used" in err

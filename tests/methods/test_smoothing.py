@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import edue_opt as eo
 from edue_opt.cli import main
 from edue_opt.methods.chatter import roughness, variation
+from edue_opt.report import compare
 
 TIME, PENALTY = eo.TimeGrid(1.8, 3.3, 60), eo.LinearPenalty(0.43, 1.7)
 FORK = [
@@ -123,4 +124,5 @@ def test_the_flag_is_stored_with_the_result(tmp_path, capsys):
     summary, result = json.loads((tmp_path / "summary.json").read_text()), eo.read_result(tmp_path)
     assert summary["smoothing"] == result.scenario.smoothing == 0.6
     assert summary["plain_gap"] == result.plain_gap > summary["relative_gap"]
+    assert "smoothing 0.6" in compare(result.scenario, ["accelerated"]).caption
     assert main([*line, "--smoothing", "-2"]) == main([*line, "--smoothing", "nan"]) == 2

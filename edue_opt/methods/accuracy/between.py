@@ -17,7 +17,7 @@ from edue_opt.problem.arrays import Floats, sum_by
 from edue_opt.problem.welfare import pair_sums
 
 GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
-_STEEP = 4.0
+STEEP_TOLL = 4.0
 """In hours an hour. A grid need not resolve a toll that falls faster."""
 
 
@@ -36,7 +36,7 @@ def readings_between(result: Result, loader: Loader, waits: Waits) -> Floats:
         toll_h += paid_h / 2
     # However short a ramp is, all on it have the same cost. So the toll is what the time leaves.
     level_h = scenario.smoothed(rates, result.cost_h)[path, interval]
-    toll_h = np.where(steepest_falls(scenario)[path] > _STEEP, level_h - untolled_h, toll_h)
+    toll_h = np.where(steepest_falls(scenario)[path] > STEEP_TOLL, level_h - untolled_h, toll_h)
 
     def total(each: Floats | float) -> Floats:
         return sum_by(pair, vehicles * each, len(demand))

@@ -7,12 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from edue_opt.loading.loader import Loader
+from edue_opt.methods.accuracy.between import STEEP_TOLL
 from edue_opt.methods.accuracy.sample import Pattern
 from edue_opt.problem.arrays import Floats, Indices
 
 _TIE_H, _SHIFT, _MOST_TIES = 1e-7, 0.01, 6
 _MATTERS = 0.02
 """A tie matters if moving all of its travellers would change the pair's cost by this share."""
+_RESOLVED = 10
+"""The steps that a ramp needs."""
 _STEEP = 10
 """In hours an hour. At a gentler dip, a grid errs no more than it does at any corner."""
 
@@ -100,3 +103,18 @@ def missed_dip(grid: Pattern) -> str:
             name = scenario.network.links[link].link_id
             return f"the dip in the toll of link {name!r} at {time_h[is_dip][0]:.4g} h"
     return ""
+
+
+def has_sudden_toll(grid: Pattern) -> bool:
+    """Whether a toll's steep ramp is too short for the grid to resolve.
+
+    The grid then snaps the ramp to its points. Each value is near the truth, but how it changes
+    with a parameter is wrong alike on all such grids, so they cannot narrow a difference.
+    """
+    scenario, tariffs = grid.scenario, grid.scenario.tariffs
+    for tariff, _, time_h, money in tariffs.varying():
+        value = scenario.demand.value_of_time[tariffs.of_pair == tariff].min(initial=np.inf)
+        ramp_h, change_h = np.diff(time_h), np.abs(np.diff(money)) / value
+        if ((change_h > STEEP_TOLL * ramp_h) & (ramp_h < _RESOLVED * scenario.time.step_h)).any():
+            return True
+    return False

@@ -19,12 +19,13 @@ _COMPARED = slice(-5, -2)
 """The grids whose steps are two to four times the finest."""
 _MOST_OVERHANG = 4
 _NEAR = 7
-"""A corner may lie anywhere within so many intervals."""
+"""A corner may lie anywhere within so many intervals, times any smoothing above 1."""
 
 
 def curves_of(samples: Sequence[Sample], demand: Floats, demand_error: Floats) -> Curves:
     """The ``samples`` run from the coarsest grid to the finest."""
-    time = samples[-1].time
+    time, blur = samples[-1].time, max(samples[-1].pattern.scenario.smoothing, 1.0)
+    near = min(2 * round(blur * (_NEAR // 2)) + 1, time.steps | 1)
 
     def rates_of(sample: Sample) -> Floats:
         rates = np.zeros((len(demand), sample.time.steps))
@@ -39,23 +40,24 @@ def curves_of(samples: Sequence[Sample], demand: Floats, demand_error: Floats) -
     rates = rates_of(samples[-1])
     departed = cumulative(rates)
     count_error, rate_error = np.zeros(departed.shape), np.zeros(rates.shape)
+    # The band holds even if errors fall only with this power of the step.
+    order = np.where(samples[-1].hidden_h[: len(demand), None] > 0, 1 / 5, 1 / 2)
     for sample in samples[_COMPARED]:
-        # This is the finest grid's error even if errors fall only with the root of the step.
-        change = (rates_of(sample) - rates) / (np.sqrt(sample.step_h / time.step_h) - 1)
+        change = (rates_of(sample) - rates) / ((sample.step_h / time.step_h) ** order - 1)
         count_error = np.maximum(count_error, np.abs(cumulative(change)))
         rate_error = np.maximum(rate_error, np.abs(change))
 
     share = np.divide(demand_error, demand, out=np.zeros(len(demand)), where=demand > 0)[:, None]
     in_one_step = time.step_h * np.pad(rates, [(0, 0), (1, 0)])
-    count_error = maximum_filter1d(np.maximum(count_error, in_one_step), _NEAR, axis=1)
+    count_error = maximum_filter1d(np.maximum(count_error, blur * in_one_step), near, axis=1)
     count_error += np.where(demand[:, None] > 0, share * departed, demand_error[:, None])
     # The grids differ widely at a corner, which the range of the rates near it covers already.
-    rate_error = 2 * median_filter(rate_error, (1, 4 * _NEAR + 1), mode="nearest") + share * rates
+    rate_error = 2 * median_filter(rate_error, (1, 4 * near + 1), mode="nearest") + share * rates
     return Curves(
         time_h=time.edges_h,
         rate_vph=rates,
-        rate_low_vph=minimum_filter1d(rates - rate_error, _NEAR, axis=1).clip(0),
-        rate_high_vph=maximum_filter1d(rates + rate_error, _NEAR, axis=1),
+        rate_low_vph=minimum_filter1d(rates - rate_error, near, axis=1).clip(0),
+        rate_high_vph=maximum_filter1d(rates + rate_error, near, axis=1),
         departed_veh=departed,
         departed_error_veh=count_error,
     )

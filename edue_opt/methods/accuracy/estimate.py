@@ -98,6 +98,7 @@ def _series(scenario: Scenario, samples: Sequence[Sample]) -> Series:
         np.array([sample.step_h for sample in samples]),
         np.array([sample.readings for sample in samples]),
         np.array([sample.term_h for sample in samples]),
+        np.array([sample.hidden_h for sample in samples]),
         per_hour,
         solver_error,
     )

@@ -9,13 +9,14 @@ import numba
 import numpy as np
 
 from edue_opt.control.choice import make_projector
+from edue_opt.loading.delays import Waits
 from edue_opt.loading.loader import Loader
 from edue_opt.methods.accelerated import Accelerated
 from edue_opt.methods.accuracy.between import readings_between
 from edue_opt.methods.accuracy.ladder import Ladder
 from edue_opt.methods.history import Progress
 from edue_opt.methods.measure import Measure
-from edue_opt.methods.readings import DEMAND, by_row
+from edue_opt.methods.readings import DEMAND, QUEUEING, by_row
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.run import Run
 from edue_opt.methods.stopping import Halt, Limits, was_interrupted
@@ -111,6 +112,8 @@ class Sample:
     loadings: int
     warnings: tuple[str, ...] = ()
     waiting_pays: WaitingPays | None = None
+    held_in: float = 0.0
+    """The share of all cost that leaving at the horizon's first instant would save."""
 
     @property
     def time(self) -> TimeGrid:
@@ -121,6 +124,13 @@ class Sample:
     def step_h(self) -> float:
         """Δt."""
         return self.time.step_h
+
+    @property
+    def hidden_h(self) -> Floats:
+        """By row: how far the mean traveller's smoothing term exceeds their wait."""
+        scenario, travelling = self.pattern.scenario, self.readings[:, DEMAND]
+        excess_h = (travelling * self.term_h - self.readings[:, QUEUEING])[: len(scenario.demand)]
+        return by_row(scenario, excess_h.clip(0)) / np.where(travelling > 0, travelling, 1.0)
 
     @classmethod
     def of(cls, result: Result) -> Sample:
@@ -133,12 +143,24 @@ class Sample:
             pattern,
             table,
             _mean_term(scenario, rates, table[:, DEMAND]),
-            _unsettled(result, len(table)),
+            _unsettled(result, table[:, DEMAND]),
             result.relative_gap,
             result.loadings,
             result.loading.warnings,
             where_waiting_pays(result.loading, loader, waits),
+            _held_in(pattern, loader, waits, result.demand),
         )
+
+
+def _held_in(pattern: Pattern, loader: Loader, waits: Waits, travelling: Floats) -> float:
+    scenario = pattern.scenario
+    path = pattern.cells[pattern.cells % scenario.time.steps == 0] // scenario.time.steps
+    pair, first_h = scenario.paths.pair[path], np.full(len(path), scenario.time.start_h)
+    travel_h, toll_h = loader.trips(waits, path, np.zeros(len(path)))
+    least_h = pattern.level_h.copy()
+    np.minimum.at(least_h, pair, scenario.trip_cost(pair, first_h, travel_h) + toll_h)
+    paid_h = travelling @ np.abs(pattern.level_h)
+    return float(travelling @ (pattern.level_h - least_h) / (paid_h or 1.0))
 
 
 def _mean_term(scenario: Scenario, rates: Floats, travelling: Floats) -> Floats:
@@ -148,7 +170,7 @@ def _mean_term(scenario: Scenario, rates: Floats, travelling: Floats) -> Floats:
     return spent_h / np.where(travelling > 0, travelling, 1.0)
 
 
-def _unsettled(result: Result, rows: int) -> Floats:
+def _unsettled(result: Result, by_rows: Floats) -> Floats:
     """Each pair counts with its own part of the gap, if that is larger than the whole."""
     scenario, rates, travelling = result.scenario, result.rates_vph, result.demand
     cost_h = scenario.smoothed(rates, result.cost_h)
@@ -158,8 +180,9 @@ def _unsettled(result: Result, rows: int) -> Floats:
     off_h = paid_h - measure.least_h + np.where(travelling > 0, abs(surplus_h), surplus_h.clip(0))
     own = off_h / np.maximum(np.abs(paid_h), max(0.1 * np.abs(paid_h).mean(), 1e-12))
     if result.loading.gridlock:  # its costs, and so its gap, are stand-ins
-        return np.ones(rows)
-    return np.maximum(np.pad(own, (0, rows - len(own))), result.relative_gap)
+        return np.ones(len(by_rows))
+    mean = by_row(scenario, own * travelling) / np.where(by_rows > 0, by_rows, 1.0)
+    return np.maximum(np.r_[own, mean[len(own) :]], result.relative_gap)
 
 
 def solve_grid(start: Pattern, ladder: Ladder, rung: int, effort: Effort) -> Sample:

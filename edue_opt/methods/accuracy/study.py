@@ -17,7 +17,7 @@ import numpy as np
 
 from edue_opt.display import percent
 from edue_opt.errors import SolverError
-from edue_opt.methods.accuracy.cautions import missed_dip, open_ties, short_links
+from edue_opt.methods.accuracy.cautions import has_sudden_toll, missed_dip, open_ties, short_links
 from edue_opt.methods.accuracy.curves import curves_of
 from edue_opt.methods.accuracy.estimate import Estimate
 from edue_opt.methods.accuracy.ladder import RUNGS_PER_HALVING, Ladder
@@ -27,7 +27,7 @@ from edue_opt.methods.extrapolation import FEWEST_GRIDS, FITTED_GRIDS
 from edue_opt.methods.readings import COST, DEMAND, TOTAL, readings
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.stopping import CUT_SHORT, Halt, was_interrupted
-from edue_opt.methods.waiting_pays import WaitingPays
+from edue_opt.methods.waiting_pays import NOTICEABLE, WaitingPays
 from edue_opt.methods.warnings import a1_warning
 from edue_opt.parallel.pool import Pool
 
@@ -162,17 +162,23 @@ class AccuracyStudy:
     def _trusted(self) -> list[Sample]:
         return self.samples[self.blind : len(self.samples) - self.unsettled]
 
-    def _mass_departure(self) -> WaitingPays | None:
-        """One that the finest grids need, and that does not fade as they get finer."""
+    def _mass_departure(self) -> str:
+        """Why the finest grids need one, if that does not fade as they get finer."""
         if len(self.samples) < FEWEST_GRIDS:
-            return None
-        coarse, *_, fine, finest = (
-            s.waiting_pays for s in self.samples[-2 * RUNGS_PER_HALVING - 1 :]
+            return ""
+        coarse, *_, fine, finest = self.samples[-2 * RUNGS_PER_HALVING - 1 :]
+        if finest.held_in > max(NOTICEABLE, _LASTING * coarse.held_in):
+            return (
+                "travellers would leave before the horizon begins. The first of them meets no "
+                "queue, and only a mass departure could level the costs. Lower start_h."
+            )
+        shares = [_mass_share(sample.waiting_pays) for sample in (coarse, fine, finest)]
+        if not (finest.waiting_pays and all(shares[1:])) or shares[2] < _LASTING * shares[0]:
+            return ""
+        return (
+            f"{finest.waiting_pays.cause}. Waiting then pays, and only a mass departure could "
+            f"level the costs. {finest.waiting_pays.remedy}"
         )
-        if not (fine and fine.needs_mass and finest and finest.needs_mass):
-            return None
-        has_faded = coarse and coarse.needs_mass and finest.share < _LASTING * coarse.share
-        return None if has_faded else finest
 
     def _obstacle(self, estimate: Estimate) -> str:
         accuracy, error = self.goal.accuracy, estimate.relative_error
@@ -196,16 +202,16 @@ class AccuracyStudy:
         while self.ladder.fits(finest.scenario, rung := rung + 1, window):
             best /= _FASTEST_GAIN ** (1 / RUNGS_PER_HALVING)
         if best > accuracy:
-            return f"The size limits allow no grid that is fine enough. {_SOONER}."
+            return (
+                "The size limits allow no grid that is fine enough, so the finer ones were not "
+                f"tried. {_SOONER}, which may well give smaller errors than these."
+            )
         return ""
 
     def _answer(self, obstacle: str) -> Continuous:
         goal = self.goal
-        if mass := self._mass_departure():
-            return self._no_answer(
-                f"{_NO_EQUILIBRIUM}, so no accuracy is claimed: {mass.cause}. Waiting then pays, "
-                f"and only a mass departure could level the costs. {mass.remedy}"
-            )
+        if cause := self._mass_departure():
+            return self._no_answer(f"{_NO_EQUILIBRIUM}, so no accuracy is claimed: {cause}")
         if len(self.samples) - self.blind < FEWEST_GRIDS:
             fault = "Too few grids were solved to tell the error."
             if self.blind:
@@ -238,7 +244,7 @@ class AccuracyStudy:
             estimate.errors,
             goal.totals_only,
             curves_of(self._trusted(), demand, demand_error),
-            estimate.series,
+            None if has_sudden_toll(self._trusted()[-1].pattern) else estimate.series,
         )
 
     def _no_answer(self, message: str) -> Continuous:
@@ -284,6 +290,10 @@ def quick_answer(result: Result, max_seconds: float | None) -> Continuous | None
     if was_interrupted(studied):
         raise KeyboardInterrupt
     return studied.continuous
+
+
+def _mass_share(pays: WaitingPays | None) -> float:
+    return pays.share if pays and pays.needs_mass else 0.0
 
 
 def _out_of_time() -> Sample:

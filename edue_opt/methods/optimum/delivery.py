@@ -45,20 +45,22 @@ def delivery_report(optimum: Result, delivered: Result) -> tuple[str, list[str]]
     """A sentence for the optimum's message, and any warning."""
     answer, best = delivered.continuous, optimum.welfare.total
     assert answer is not None
+    own = f"its own {best:z,.1f} on {optimum.scenario.time.steps:,} steps"
     if optimum.continuous is not None and isfinite(optimum.continuous.relative_error):
         best = optimum.continuous.welfare
+        own = f"its own {with_error(best, optimum.continuous.welfare_error)}"
     if not isfinite(answer.relative_error):
         sentence = "What its tolls deliver could not be told."
         if answer.grids.steps.size:
             sentence = (
                 f"Left to those tolls, travellers reach a welfare of "
                 f"{answer.grids.welfare[-1]:z,.1f} on {answer.grids.steps[-1]:,} steps, "
-                f"against its own {best:z,.1f}."
+                f"against {own}."
             )
         return sentence, [f"Under the optimum's tolls: {answer.message}"]
     sentence = (
         f"In continuous time its tolls deliver a welfare of "
-        f"{with_error(answer.welfare, answer.welfare_error)}, against its own {best:z,.1f}."
+        f"{with_error(answer.welfare, answer.welfare_error)}, against {own}."
     )
     loss = best - answer.welfare
     if loss - answer.welfare_error <= _NOTICEABLE * optimum.welfare.revenue:
