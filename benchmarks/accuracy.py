@@ -3,7 +3,7 @@
 python benchmarks/accuracy.py closed-forms [--first SEED] [--cases N] [--accuracy A]
 python benchmarks/accuracy.py grid-error capacity fine cores
 python benchmarks/accuracy.py networks [--earlier CHECKOUT]
-python benchmarks/accuracy.py cordon --folder FOLDER       (which holds the TNTP Sioux Falls files)
+python benchmarks/accuracy.py cordon --accuracy 0.002 --folder FOLDER   (which holds the TNTP Sioux Falls files)
 """
 
 from __future__ import annotations
@@ -129,13 +129,21 @@ def networks(args: argparse.Namespace) -> None:
 
 
 def cordon(args: argparse.Namespace) -> None:
-    """A toll that peaks at 6 minutes' worth, on all links into three nodes of the centre."""
+    """A toll that peaks at 6 minutes' worth, on all links into three nodes of the centre.
+
+    A side that ends on coarser grids than the other is solved again, as ``edue diff`` advises.
+    """
     free = tolled = read("SiouxFalls", [args.folder]).replace(loading="vickrey")
     inside, began = {"10", "16", "17"}, time.perf_counter()
     for link in free.network.links:
         if link.to_node in inside and link.from_node not in inside:
             tolled = tolled.with_toll(link.link_id, {2.8: 0, 3.8: 0.1, 4.7: 0})
     results = [eo.solve(each, accuracy=args.accuracy, totals_only=True) for each in (free, tolled)]
+    grids = [len(result.continuous.grids.steps) for result in results]
+    if grids[0] != grids[1]:
+        side = int(np.argmin(grids))
+        again = {"accuracy": 0.75 * args.accuracy, "totals_only": True}
+        results[side] = eo.solve((free, tolled)[side], **again)
     gain, error = diff(*results).totals.loc["total", ["change", "change_error"]]
     print(*(result.continuous.message for result in results), sep="\n")
     print(

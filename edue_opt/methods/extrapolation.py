@@ -88,20 +88,29 @@ def _limit(step_h: Floats, readings: Floats, sources: list[tuple[Series, Indices
     scatter = np.hypot(half_width, drift)
 
     left = np.zeros((readings.shape[1], 1))
-    at_most, hidden, solver_error = np.zeros((3, *values.shape))
+    at_most, solver_error = np.zeros((2, *values.shape))
     for series, grids in sources:
         term_h = series.term_h[grids]
         left_h = np.abs(_fit(step_h, term_h).values)
         left = np.maximum(left, (left_h / np.where(term_h[-1] > 0, term_h[-1], np.inf))[:, None])
         at_most += 2 * left_h[:, None] * series.per_hour
-        hidden += series.hidden_h[grids[-1], :, None] * series.per_hour
         solver_error += series.solver_error
     # A rush of a few steps has a term that falls more slowly than Δt, and so have its errors. The
     # fit leaves the same share of both. That is doubled, as is the term that it leaves.
     share = np.minimum(left, _UNRESOLVED)
     slow = np.minimum(2 * share / (1 - share) * np.abs(readings[-1] - values), at_most)
     slow = np.where(left < _UNRESOLVED, slow, at_most)
-    return Limit(values, np.hypot(scatter, solver_error) + np.maximum(slow, hidden), scatter)
+    return Limit(
+        values, np.hypot(scatter, solver_error) + np.maximum(slow, _hidden(sources)), scatter
+    )
+
+
+def _hidden(sources: list[tuple[Series, Indices]]) -> Floats:
+    """What hidden queues leave unknown. Where two sides hide alike, most of that cancels."""
+    each = [series.hidden_h[grids[-1], :, None] * series.per_hour for series, grids in sources]
+    if len(each) == 1:
+        return each[0]
+    return np.minimum(each[0] + each[1], 2 * np.abs(each[1] - each[0]))
 
 
 def _fit(step_h: Floats, readings: Floats) -> _Fit:

@@ -139,6 +139,20 @@ def heading(difference: Difference) -> str:
 
 
 def remarks(difference: Difference) -> list[str]:
+    """How to read the tables."""
+    return [*_on_unlike_grids(difference), *_on_link_queues(difference)]
+
+
+def _on_unlike_grids(difference: Difference) -> list[str]:
+    series = [series_of(answer) for answer in _answers(difference.before, difference.after)]
+    finest_h = [own.step_h[-1] for own in series if own is not None]
+    if len(finest_h) < 2 or np.isclose(*finest_h):
+        return []
+    side = _SIDES[int(np.argmax(finest_h))]
+    return [f"The run {side} ended on coarser grids. More accuracy there would narrow the errors."]
+
+
+def _on_link_queues(difference: Difference) -> list[str]:
     """Why the links' queueing does not add up to the total's, if it does not."""
     links, in_all = difference.links, difference.totals.loc["queueing_h"]
     on_links = [links[f"queueing_h_{side}"].sum() for side in _SIDES]

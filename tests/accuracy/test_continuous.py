@@ -227,6 +227,8 @@ def test_a_small_change_is_known_far_better_than_either_side(road, accurate, vic
     demand = diff(accurate, stored).totals.loc["demand"]
     assert abs(demand.change - (vickrey(1876) - vickrey())) <= demand.change_error
     assert demand.change_error < accurate.continuous.total_demand_error / 2
+    finer = eo.solve(wider.scenario, accuracy=0.001, **HERE)
+    assert "run before ended on coarser" in str(diff(accurate, finer))
 
 
 def test_the_command_writes_the_answer_and_a_plain_run_says_how_to_get_it(edue, vickrey):
