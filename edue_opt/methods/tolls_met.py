@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from edue_opt.loading.delays import Waits
-from edue_opt.loading.loader import Loader
 from edue_opt.problem.arrays import Floats, Indices, take_rows
 from edue_opt.problem.scenario import Scenario
+
+if TYPE_CHECKING:
+    from edue_opt.loading.delays import Waits
+    from edue_opt.loading.loader import Loader
 
 _NO_WAIT_H = 1e-9
 

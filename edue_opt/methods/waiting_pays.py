@@ -10,16 +10,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edue_opt.loading.delays import Waits
-from edue_opt.loading.loader import Loader
 from edue_opt.loading.result import Loading
 from edue_opt.methods.tolls_met import TollsMet, steepest_falls
 from edue_opt.problem.arrays import Floats, Indices, sum_by
 from edue_opt.problem.penalty import penalty_slope
 from edue_opt.problem.scenario import Scenario
+
+if TYPE_CHECKING:
+    from edue_opt.loading.delays import Waits
+    from edue_opt.loading.loader import Loader
 
 _PARTS = 8
 """Each interval is followed in so many parts."""

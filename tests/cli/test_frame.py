@@ -21,6 +21,12 @@ def test_help_imports_no_numerical_library():
     assert not {"numpy", "numba", "pyomo", "pandas", "matplotlib", "casadi"} & set(words)
 
 
+def test_the_pages_need_no_compiler():
+    script = "import sys, edue_opt.report.difference_page; print(*sys.modules)"
+    words = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "edue_opt.report.page" in words and not {"numba", "pyomo"} & set(words)
+
+
 @pytest.mark.parametrize("command", [*_commands(), "import tntp", "import gmns"])
 def test_every_command_has_help(edue, command):
     run = edue(f"{command} --help")
