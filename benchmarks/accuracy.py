@@ -3,7 +3,9 @@
 python benchmarks/accuracy.py closed-forms [--first SEED] [--cases N] [--accuracy A]
 python benchmarks/accuracy.py grid-error capacity fine cores
 python benchmarks/accuracy.py networks [--earlier CHECKOUT]
-python benchmarks/accuracy.py cordon --accuracy 0.002 --folder FOLDER   (which holds the TNTP Sioux Falls files)
+python benchmarks/accuracy.py cordon --accuracy 0.002 --folder FOLDER
+
+The folder is searched for the TNTP files of Sioux Falls.
 """
 
 from __future__ import annotations
