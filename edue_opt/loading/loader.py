@@ -113,14 +113,13 @@ class Loader:
 
     def costs(self, flows: Flows, travel_time_h: Floats | None = None) -> Floats:
         """Ψ on every path and interval. D is stored too if an array is given for it."""
-        scenario, roads, paths = self.scenario, self.roads, self.scenario.paths
+        scenario, paths = self.scenario, self.scenario.paths
         cost_h = np.empty(scenario.space.shape)
         departure_h = self._departure_h
-        leaves = roads.substeps * np.arange(1.0, len(departure_h) + 1)
+        leaves = np.arange(1.0, len(departure_h) + 1)
 
         def fill(block: Indices) -> None:
-            hours = path_waits(flows.waits, paths.start, paths.links, block, leaves)
-            hours *= roads.step_h
+            hours = self.path_waits(flows.waits, block, leaves)
             hours += self.free_flow_h[block, None]
             cost_h[block] = scenario.trip_cost(paths.pair[block, None], departure_h, hours)
             if travel_time_h is not None:
@@ -133,14 +132,12 @@ class Loader:
 
     def cell_costs(self, waits: Waits, path: Indices, interval: Indices) -> Floats:
         """Ψ of single cells, each a ``path`` in an ``interval``."""
-        scenario, paths, roads = self.scenario, self.scenario.paths, self.roads
+        scenario, paths = self.scenario, self.scenario.paths
         cost_h, departure_h = np.empty(len(path)), self._departure_h
 
         def fill(first: int) -> None:
             own, k = path[first : first + _BLOCK_CELLS], interval[first : first + _BLOCK_CELLS]
-            hours = np.empty(len(own))
-            trip_waits(waits, paths.start, paths.links, own, (k + 1.0) * roads.substeps, hours)
-            hours = self.free_flow_h[own] + roads.step_h * hours
+            hours = self._travel_h(waits, own, np.add(k, 1.0))
             cost_h[first : first + len(own)] = scenario.trip_cost(
                 paths.pair[own], departure_h[k], hours
             )
@@ -154,19 +151,23 @@ class Loader:
         """The hours queued on each path, by one who ``leaves`` after so many intervals."""
         every, roads = self.scenario.paths, self.roads
         waited = path_waits(waits, every.start, every.links, paths, leaves * roads.substeps)
-        return roads.step_h * waited
+        waited *= roads.step_h
+        return waited
 
     def trips(self, waits: Waits, path: Indices, leaves: Floats) -> tuple[Floats, Floats]:
         """The travel times and tolls, in hours, of travellers who leave between grid points.
 
         Each takes a ``path``, and ``leaves`` so many intervals after the start.
         """
-        paths, roads, waited = self.scenario.paths, self.roads, np.empty(len(path))
-        trip_waits(waits, paths.start, paths.links, path, leaves * roads.substeps, waited)
         toll_h = np.zeros(len(path))
         if self._tolling is not None:
             toll_h = self._tolling.of_trips(waits, path, leaves)
-        return self.free_flow_h[path] + roads.step_h * waited, toll_h
+        return self._travel_h(waits, path, leaves), toll_h
+
+    def _travel_h(self, waits: Waits, path: Indices, leaves: Floats) -> Floats:
+        paths, roads, waited = self.scenario.paths, self.roads, np.empty(len(path))
+        trip_waits(waits, paths.start, paths.links, path, leaves * roads.substeps, waited)
+        return self.free_flow_h[path] + roads.step_h * waited
 
     def waited_before(self, waits: Waits, path: Indices, place: Indices, leaves: Floats) -> Floats:
         """The hours that such travellers have queued on entering the link at a ``place``."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from edue_opt.loading.result import Loading
+from edue_opt.methods.scales import path_capacity
 from edue_opt.problem.arrays import Floats
 
 _ZIGZAG = 0.04
@@ -37,7 +38,7 @@ def roughness(loading: Loading, spikes_too: bool) -> list[str]:
             f"{remedy}."
         ]
     padded = np.pad(rates, [(0, 0), (1, 1)])
-    capacity_vph = scenario.paths.least(scenario.network.capacity_vph)[paths, None]
+    capacity_vph = path_capacity(scenario)[paths, None]
     is_spike = rates > _SPIKE_OVER_NEIGHBOURS * np.maximum(padded[:, :-2], padded[:, 2:])
     is_spike[:, [0, -1]] = False  # there the horizon is to blame, and has its own warning
     spikes = np.where(is_spike & (rates > _SPIKE_OVER_CAPACITY * capacity_vph), rates, 0.0)

@@ -19,6 +19,7 @@ from edue_opt.methods.measure import Measure
 from edue_opt.methods.readings import DEMAND, QUEUEING, by_row
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.run import Run
+from edue_opt.methods.scales import path_capacity
 from edue_opt.methods.stopping import Halt, Limits, was_interrupted
 from edue_opt.methods.waiting_pays import WaitingPays, where_waiting_pays
 from edue_opt.problem.arrays import Floats, Indices
@@ -130,7 +131,7 @@ class Sample:
         """By row: how far the mean traveller's smoothing term exceeds their wait."""
         scenario, travelling = self.pattern.scenario, self.readings[:, DEMAND]
         excess_h = (travelling * self.term_h - self.readings[:, QUEUEING])[: len(scenario.demand)]
-        return by_row(scenario, excess_h.clip(0)) / np.where(travelling > 0, travelling, 1.0)
+        return _per_traveller(scenario, excess_h.clip(0), travelling)
 
     @classmethod
     def of(cls, result: Result) -> Sample:
@@ -164,10 +165,14 @@ def _held_in(pattern: Pattern, loader: Loader, waits: Waits, travelling: Floats)
 
 
 def _mean_term(scenario: Scenario, rates: Floats, travelling: Floats) -> Floats:
-    most_vph = _SURGE * scenario.paths.least(scenario.network.capacity_vph)[:, None]
+    most_vph = _SURGE * path_capacity(scenario)[:, None]
     term_h = scenario.smoothing_slope[:, None] * np.minimum(rates, most_vph)
-    spent_h = by_row(scenario, scenario.space.spent(rates, term_h))
-    return spent_h / np.where(travelling > 0, travelling, 1.0)
+    return _per_traveller(scenario, scenario.space.spent(rates, term_h), travelling)
+
+
+def _per_traveller(scenario: Scenario, by_pair: Floats, travelling: Floats) -> Floats:
+    """By row of the readings: the pairs' sums, over the number ``travelling`` in that row."""
+    return by_row(scenario, by_pair) / np.where(travelling > 0, travelling, 1.0)
 
 
 def _unsettled(result: Result, by_rows: Floats) -> Floats:
@@ -181,7 +186,7 @@ def _unsettled(result: Result, by_rows: Floats) -> Floats:
     own = off_h / np.maximum(np.abs(paid_h), max(0.1 * np.abs(paid_h).mean(), 1e-12))
     if result.loading.gridlock:  # its costs, and so its gap, are stand-ins
         return np.ones(len(by_rows))
-    mean = by_row(scenario, own * travelling) / np.where(by_rows > 0, by_rows, 1.0)
+    mean = _per_traveller(scenario, own * travelling, by_rows)
     return np.maximum(np.r_[own, mean[len(own) :]], result.relative_gap)
 
 
