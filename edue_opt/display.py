@@ -36,6 +36,17 @@ def percent(share: float) -> str:
     return f"{float(f'{100 * share:.2g}'):g}%"
 
 
+def counted(count: int, noun: str) -> str:
+    """1 link, 2 links."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(names: Sequence[str], most: int = 20) -> str:
+    """The first so many, and the number of the others."""
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
+
+
 def text_table(rows: Iterable[Sequence[str]], *, labels: int = 1) -> str:
     """The first ``labels`` columns to the left and the others to the right, within 80 columns.
 

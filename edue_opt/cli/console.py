@@ -42,12 +42,12 @@ def print_table(rows: Iterable[Sequence[str]]) -> None:
 def forgiving_console() -> Iterator[None]:
     """Printing cannot fail within this block, and warnings about input are plain lines."""
     codecs.register_error("edue-spell-out", _spell_out)
-    show_others, shown = warnings.showwarning, set()
+    show_others, shown = warnings.showwarning, set[str]()
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if category is not InputWarning:
             show_others(message, category, *place, **more)
-        elif str(message) not in shown:
+        elif not any(text.endswith(str(message)) for text in shown):  # perhaps with its place
             shown.add(str(message))
             tell(f"Warning: {message}")
 

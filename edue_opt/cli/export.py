@@ -70,7 +70,8 @@ def _subproblem(scenario: Scenario, args: Namespace) -> Any:
 
     space, points = scenario.space, args.radau_points
     iteration = whole("--iteration", args.iteration, at_least=0)
-    check_model_size(space.cells * (1 if points is None else whole("--radau-points", points)))
+    nodes = 1 if points is None else whole("--radau-points", points)
+    check_model_size(space.cells * nodes, space.time.steps)
     method: Any = (Proximal if args.model == "proximal" else Projection)(alpha=args.alpha)
     operator = Operator(scenario)
     start = default_start(operator)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from edue_opt.cli.console import print_table, printable, tell
+from edue_opt.cli.console import print_table, printable
 from edue_opt.display import demand_rows, pairs_left_out
+from edue_opt.errors import warn
 
 if TYPE_CHECKING:
     from edue_opt.methods.result import Result
@@ -67,7 +68,7 @@ def print_continuous(result: Result) -> None:
 def print_warnings(warnings: Iterable[str]) -> None:
     """Each warning once."""
     for warning in dict.fromkeys(warnings):
-        tell(f"Warning: {warning}")
+        warn(warning)
 
 
 def _outside(result: Result) -> str:

@@ -49,7 +49,7 @@ def make_projector(
         from edue_opt.control.closed_form import ClosedFormProjector
 
         return ClosedFormProjector(space)
-    check_model_size(space.cells)
+    check_model_size(space.cells, space.time.steps)
     if name == "checked":
         from edue_opt.control.checked import CheckedProjector
 

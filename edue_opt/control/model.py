@@ -67,7 +67,7 @@ def projection_model(
 
 def feasible_set(name: str, space: Space, radau_points: int | None) -> pyo.ConcreteModel:
     """Λ as a two-point boundary value problem, equation (22)."""
-    check_model_size(space.cells * nodes_per_interval(radau_points))
+    check_model_size(space.cells * nodes_per_interval(radau_points), space.time.steps)
     m = _labelled_model(name, space)
     m.t = ContinuousSet(initialize=interval_edges(space.time))
     m.h = pyo.Var(m.paths, m.t, domain=pyo.NonNegativeReals, doc="departure rate")  # (C.5)

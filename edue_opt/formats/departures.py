@@ -10,10 +10,12 @@ from edue_opt.errors import warn
 from edue_opt.formats.table import Table, read_table
 from edue_opt.formats.text import PathLike
 from edue_opt.problem.arrays import Floats, Indices, Mask
+from edue_opt.problem.headings import unused_columns
 from edue_opt.problem.ids import matcher
 from edue_opt.problem.limits import MAX_CELLS
 from edue_opt.problem.scenario import Scenario
 
+_OF_A_RESULT = ("travel_time_h", "cost_h", "class")
 _SNAP = 1e-4
 """A time within this share of a step from the grid is a rounded grid time."""
 
@@ -26,6 +28,8 @@ def read_departures(file: PathLike, scenario: Scenario) -> Floats:
     """
     numbers = ("start_h", "end_h", "rate_vph")
     table = read_table(Path(file), ("path_id", *numbers), text=("path_id",), max_rows=MAX_CELLS)
+    if unused := [name for name in table.unused if name not in _OF_A_RESULT]:
+        warn(f"{file}: {unused_columns(unused, ('path_id', *numbers))}")
     path, time = _path_rows(table, scenario), scenario.time
     start_h, end_h, rate = (np.array(table.numbers(name), dtype=float) for name in numbers)
     _refuse(

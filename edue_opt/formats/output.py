@@ -11,7 +11,7 @@ import json
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -107,6 +107,11 @@ def remove_output(folder: Path, owner: str) -> None:
             _remove_if_ours(folder / name, checksums)
         manifest.unlink()
         folder.rmdir()
+
+
+def written_results(folder: Path) -> Collection[str]:
+    """The files here that edue wrote as output, and so not as a scenario."""
+    return _replaceable(folder, "").keys()
 
 
 def _new_folder(parent: Path) -> Path:

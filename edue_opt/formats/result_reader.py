@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from edue_opt.errors import InputError
+from edue_opt.errors import InputError, InputWarning
 from edue_opt.formats.result_writer import (
     ARRAYS_FILE,
     RESULT_FORMAT,
@@ -93,7 +94,8 @@ class _Stored:
             self.arrays = dict(stored)
         settings = read_settings(copy / SCENARIO_FILE) | {"name": self.summary["scenario"]}
         self.parts = settings.get("python_parts", [])
-        scenario = build_scenario(copy / SCENARIO_FILE, settings)
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # the result has them
+            scenario = build_scenario(copy / SCENARIO_FILE, settings)
         if self.arrays["rates_vph"].shape != scenario.space.shape:
             raise ValueError(f"{ARRAYS_FILE} is from another run")
         self.scenario = with_stand_ins(scenario, self.parts, self.arrays)

@@ -10,7 +10,9 @@ from edue_opt.formats.scenario_settings import read_settings
 from edue_opt.formats.scenario_tables import ScenarioTables
 from edue_opt.formats.shipped import SCENARIO_FILE, locate_scenario
 from edue_opt.formats.solver_table import checked_solver_table
+from edue_opt.formats.spare_tables import name_spare_tables
 from edue_opt.formats.text import PathLike
+from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.demand import Demand
 from edue_opt.problem.ids import matcher
 from edue_opt.problem.network import Network, Node
@@ -46,7 +48,10 @@ def read_scenario(source: PathLike, *, steps: int | None = None) -> Scenario:
         )
     if steps is not None:
         TimeGrid(0, 1, steps)  # a fault in this one is not the file's
-    return build_scenario(file, settings, steps)
+    scenario = build_scenario(file, settings, steps)
+    sheet = settings["demand"].get("matrix")
+    name_spare_tables(file, _table_files(file, settings), _FILE_KEYS, sheet)
+    return scenario
 
 
 def scenario_files(source: PathLike) -> list[Path]:
@@ -75,12 +80,17 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
         raise tables.placed(error, file) from None
 
     files, choice = _table_files(file, settings), settings.get("paths", {})
-    links, pairs = tables.links(files["links"]), tables.pairs(files["demand"], settings["demand"])
+    links = tables.links(files["links"])
+    classes = tables.classes(files["classes"]) if "classes" in files else []
+    values = {each.name: each.value_of_time for each in classes}
+    pairs = tables.pairs(files["demand"], settings["demand"], values)
+    values = {pair.traveller_class: 1.0 for pair in pairs if pair.traveller_class} | values
     nodes = tables.nodes(files["nodes"]) if "nodes" in files else []
     cross = tables.cross(files["cross"]) if "cross" in files else []
-    classes = tables.classes(files["classes"]) if "classes" in files else []
-    tolls = tables.tolls(files["tolls"]) if "tolls" in files else []
-    capacities = tables.capacities(files["capacities"]) if "capacities" in files else []
+    tolls = tables.tolls(files["tolls"], values) if "tolls" in files else []
+    capacities: list[CapacityPeriod] = []
+    if "capacities" in files:
+        capacities, tolls = tables.capacities(files["capacities"], values, time, tolls)
     turns = tables.banned_turns(files["banned_turns"]) if "banned_turns" in files else []
     paths = tables.paths(files["paths"], time.steps) if "paths" in files else choice.get("per_od")
     try:
@@ -105,6 +115,7 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
         raise tables.placed(error, file) from None
     if nodes:
         _check_nodes(files["nodes"], nodes, scenario.network)
+    tables.report(scenario, file)
     return scenario
 
 

@@ -2,40 +2,73 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from edue_opt.errors import InputError
+from edue_opt.errors import InputError, warn
+from edue_opt.formats import policy_tables as policy
 from edue_opt.formats.cells import split_ids
 from edue_opt.formats.table import Table, read_table, table_text
 from edue_opt.formats.trips import MatrixChoice, square_or_text
 from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.classes import TravellerClass
 from edue_opt.problem.demand import CrossSlope, Pair
+from edue_opt.problem.doubts import doubts_about
+from edue_opt.problem.headings import unused_columns
 from edue_opt.problem.ids import as_id, matched_ends
 from edue_opt.problem.limits import MAX_CELLS, MAX_LINKS, MAX_PAIRS
 from edue_opt.problem.matrix import between_zones
 from edue_opt.problem.network import Link, Node, Turn, index_by_id
+from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.time_grid import TimeGrid
+from edue_opt.problem.toll_periods import with_periods
 from edue_opt.problem.tolls import Toll
 
 _MAX_ROWS = 2_000_000
 _CLASSES = "class", "other_class"
 _TOO_MANY_PATHS = f"Paths × steps may be {MAX_CELLS:,} at most: use fewer paths or steps."
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|(REF|DIV/0|VALUE|NUM|NULL|SPILL|WERT|BEZUG)!|NAME\?)")
+_SHARED_QUEUE = "All classes share a capacity. Only a closure, with 0, can be for one class."
+
+Classes = Mapping[str, float]
+"""Each class's value of time."""
 
 
 class ScenarioTables:
-    """Reads the tables, and remembers them so that a later error can be given its line."""
+    """Reads the tables, and remembers them so that a later error or doubt can be given its line."""
 
     def __init__(self, code_page: str | None = None) -> None:
         self._code_page = code_page
         self._read: dict[str, Table] = {}
+        self._known: dict[str, Sequence[str]] = {}
+        self._reasons: dict[str, dict[str, str]] = {}
+        self._places: dict[str, list[str]] = {}
+        """Of each entry, for the tables whose entries are not their rows."""
 
     def placed(self, error: InputError, otherwise: Path) -> InputError:
         """``error`` with the file and line of its row in front, or else the file ``otherwise``."""
-        if error.row is not None and error.row[0] in self._read:
-            return self._read[error.row[0]].error(error.row[1], error)
-        return InputError(f"{otherwise}: {error}")
+        place = self._place(*error.row) if error.row else None
+        return InputError(f"{place or otherwise}: {error}")
+
+    def report(self, scenario: Scenario, otherwise: Path) -> None:
+        """Warn of all that the tables hold and that does not count, or not as it may be meant."""
+        for name, table in self._read.items():
+            if table.unused:
+                remark = unused_columns(table.unused, self._known[name], self._reasons.get(name))
+                warn(f"{table.path}: {remark}")
+            _doubt_errors(table)
+        for doubt in doubts_about(scenario):
+            warn(f"{self._place(doubt.table, doubt.row) or otherwise}: {doubt.message}")
+        if "tolls" in self._read:
+            _doubt_money(self._read["tolls"], self._read.get("classes"))
+
+    def _place(self, name: str, row: int) -> str | None:
+        if name in self._places:
+            return self._places[name][row]
+        return self._read[name].place(row) if name in self._read else None
 
     def links(self, path: Path) -> list[Link]:
         """The rows of the links table."""
@@ -50,6 +83,13 @@ class ScenarioTables:
         apart = touched.isdisjoint((last.from_node, last.to_node))
         if others and apart and last.link_id.lower().rstrip(":") in ("total", "totals", "sum"):
             raise table.error(len(others), f"{last.link_id!r} is a row of totals. Remove it.")
+        for row, cell in enumerate(table.columns["free_flow_min"]):
+            if ":" in cell and links[row].free_flow_min >= 60:
+                warn(
+                    f"{table.place(row)}: free_flow_min is the duration {cell}, or "
+                    f"{links[row].free_flow_min:g} minutes. If that is not meant, give a number."
+                )
+                break
         return links
 
     def nodes(self, path: Path) -> list[Node]:
@@ -59,7 +99,9 @@ class ScenarioTables:
         through = [allowed is not False for allowed in table.truths("through")]
         return table.build(Node, table.texts("node_id"), x, y, through)
 
-    def pairs(self, path: Path, settings: Mapping[str, Any]) -> list[Pair]:
+    def pairs(
+        self, path: Path, settings: Mapping[str, Any], classes: Classes | None = None
+    ) -> list[Pair]:
         """The rows of the demand table, or a matrix's trips. ``settings`` are those of [demand]."""
         ids, amounts = ("origin", "destination"), ("intercept_h", "slope_h_per_veh", "trips")
         chosen = {key: settings.get(key) for key in ("matrix", "lookup", "rows")}
@@ -78,7 +120,11 @@ class ScenarioTables:
         table = self._table(
             "demand", path, ids, required, (*optional, *amounts, "class"), MAX_PAIRS, found
         )
+        if classes and table.is_guessed("class") and {*table.texts("class")} - {"", *classes}:
+            table = self._read["demand"] = table.without("class")
         targets = table.numbers(target[0], optional=usual_h is not None)
+        if usual_h is not None and None not in targets:
+            warn(f"Every row of {path} has a target_arrival_h, so that under [demand] is not used.")
         return table.build(
             Pair,
             *map(table.texts, ids),
@@ -97,6 +143,8 @@ class ScenarioTables:
         """The rows of the table of cross slopes."""
         ids = ("origin", "destination", "other_origin", "other_destination")
         table = self._table("cross", path, ids, ("slope_h_per_veh",), _CLASSES, _MAX_ROWS)
+        if table.is_guessed("class"):
+            table = self._read["cross"] = table.without("class")
         slopes = table.numbers("slope_h_per_veh")
         return table.build(CrossSlope, *map(table.texts, ids), slopes, *map(table.texts, _CLASSES))
 
@@ -104,25 +152,52 @@ class ScenarioTables:
         """The rows of the classes table."""
         numbers = "value_of_time", "early", "late"
         table = self._table("classes", path, ("class",), (), numbers, MAX_PAIRS)
-        values, early, late = (table.numbers(name, optional=True) for name in numbers)
-        values = [1.0 if value is None else value for value in values]
-        return table.build(TravellerClass, table.texts("class"), values, early, late)
+        table = self._read["classes"] = policy.with_numbers_that_fit(table, "value_of_time")
+        return policy.read_classes(table)
 
-    def tolls(self, path: Path) -> list[Toll]:
-        """The rows of the tolls table."""
-        table = self._table("tolls", path, ("link_id",), ("toll",), ("time_h", "class"), _MAX_ROWS)
-        numbers = table.numbers("time_h", optional=True), table.numbers("toll")
-        return table.build(Toll, table.texts("link_id"), *numbers, table.texts("class"))
+    def tolls(self, path: Path, classes: Classes | None = None) -> list[Toll]:
+        """The tolls at times, and those for periods with their ramps."""
+        optional, known = ("time_h", "start_h", "end_h", "period", "class"), classes or {}
+        table = self._table("tolls", path, ("link_id",), ("toll",), optional, _MAX_ROWS)
+        if table.is_guessed("class") and {*policy.class_column(table, known)} - {"", *known}:
+            table = table.without("class")
+        table = self._read["tolls"] = policy.with_toll_times(table)
+        tolls, rows = policy.read_tolls(table, known)
+        if rows != list(range(len(table))):
+            self._places["tolls"] = list(map(table.place, rows))
+        return tolls
 
-    def capacities(self, path: Path) -> list[CapacityPeriod]:
-        """The rows of the table of capacity periods."""
+    def capacities(
+        self, path: Path, classes: Classes, time: TimeGrid, tolls: list[Toll]
+    ) -> tuple[list[CapacityPeriod], list[Toll]]:
+        """The periods for all, and the ``tolls`` with those that close a link to one class."""
         numbers = "start_h", "end_h", "capacity_vph"
-        table = self._table("capacities", path, ("link_id",), numbers, (), _MAX_ROWS)
-        return table.build(CapacityPeriod, table.texts("link_id"), *map(table.numbers, numbers))
+        table = self._table("capacities", path, ("link_id",), numbers, ("class",), _MAX_ROWS)
+        periods, names = policy.read_capacities(table), policy.class_column(table, classes)
+        named = [row for row, name in enumerate(names) if name]
+        if any(names[row] not in classes or periods[row].capacity_vph for row in named):
+            self._reasons["capacities"] = {table.headings["class"]: _SHARED_QUEUE}
+            self._read["capacities"], named = table.without("class"), []
+        if not named:
+            return periods, tolls
+        bans = [policy.class_ban(periods[k], names[k], classes[names[k]], time) for k in named]
+        places = {id(toll): self._place("tolls", row) or "" for row, toll in enumerate(tolls)}
+        try:
+            tolls = with_periods(tolls, bans)
+        except InputError as error:
+            raise table.error(named[error.row[1] if error.row else 0], error) from None
+        warn(f"{table.place(named[0])}: {policy.ban_warning(bans[0])}")
+        ban_places = {ban.link_id: table.place(row) for ban, row in zip(bans, named, strict=True)}
+        self._places["tolls"] = [places.get(id(t)) or ban_places[t.link_id] for t in tolls]
+        kept = [row for row, name in enumerate(names) if not name]
+        self._places["capacities"] = list(map(table.place, kept))
+        return [periods[row] for row in kept], tolls
 
     def paths(self, path: Path, steps: int) -> dict[str, list[str]]:
         """Each path's link ids."""
         table = self._table("paths", path, ("path_id", "links"), (), (), MAX_CELLS // steps)
+        # The shipped models spell out each path's nodes for the reader.
+        self._read["paths"] = replace(table, unused=[x for x in table.unused if x != "route"])
         ids = table.build(lambda name: as_id("path_id", name), table.texts("path_id"))
         try:
             index_by_id("paths", "path", ids)
@@ -146,13 +221,41 @@ class ScenarioTables:
             path,
             ids + numbers,
             optional,
-            text=(*ids, "through", *_CLASSES),
-            aliases={"x_coord": "x", "y_coord": "y"} if name == "nodes" else None,
+            text=(*ids, "through", "period", *_CLASSES),
+            aliases={"name": "class"} if name == "classes" else None,
             max_rows=max_rows,
             too_many=_TOO_MANY_PATHS if name == "paths" else "Use a part of the network.",
             content=content,
         )
         if not len(table) and name in ("links", "demand", "paths", "classes"):
             raise InputError(f"{path} has a header but no rows. Add at least one.")
-        self._read[name] = table
+        self._read[name], self._known[name] = table, ids + numbers + optional
         return table
+
+
+def _doubt_errors(table: Table) -> None:
+    """A spreadsheet saves a failed formula as text, which would pass for an id."""
+    for name, cells in table.columns.items():
+        if name not in table.numeric and "#" in "".join(cells):
+            for row in [k for k, cell in enumerate(cells) if _SPREADSHEET_ERROR.fullmatch(cell)][
+                :1
+            ]:
+                warn(
+                    f"{table.place(row)}: {name} is {cells[row]}, a spreadsheet's error, and is "
+                    "taken for an id. Mend its formula."
+                )
+
+
+def _doubt_money(tolls: Table, classes: Table | None) -> None:
+    has_values = classes is not None and "value_of_time" in classes.columns
+    named = {*tolls.currencies, *(classes.currencies if classes else ())}
+    if tolls.currencies and not has_values:
+        warn(
+            f"{tolls.path} is in {min(tolls.currencies)}, but no value of time is given, so an "
+            "hour is worth 1. Add a table of classes with value_of_time."
+        )
+    elif len(named) > 1:
+        warn(
+            f"The tolls of {tolls.path} and the values of time name {' and '.join(sorted(named))}, "
+            "and no money is converted. Give them all in one."
+        )

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import re
-from itertools import islice
+from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
 from edue_opt.errors import InputError
-from edue_opt.formats.cells import unprotect
+from edue_opt.formats.cells import BROKEN, is_ambiguous, unprotect
 from edue_opt.formats.table import SEPARATORS, TITLE_LINES, Table, split_rows
 from edue_opt.problem.ids import unfloated
 from edue_opt.problem.limits import check_size
-from edue_opt.problem.matrix import Matrix
+from edue_opt.problem.matrix import Matrix, has_totals
 
 MAX_MATRIX_CELLS = 10_000_000
 _NUMBER = re.compile(r"[+-]?[\d.,]+")
@@ -31,9 +32,7 @@ def read_square(path: Path, content: str) -> tuple[Matrix, str] | None:
         (line, [cell.strip() for cell in cells])
         for line, cells in split_rows(path, content, separator, 0)
     ]
-    margin = min(
-        (next(k for k, cell in enumerate(cells) if cell) for _, cells in rows[1:][-3:]), default=0
-    )
+    margin = _margin([cells for _, cells in rows[1:][-3:]])
     rows = [(line, cells[margin:]) for line, cells in rows if any(cells[margin:])]
     for first, (line, header) in enumerate(rows[:TITLE_LINES]):
         body = [row for row in rows[first + 1 :] if any(row[1][1:]) or row[1][0] in header]
@@ -46,6 +45,15 @@ def read_square(path: Path, content: str) -> tuple[Matrix, str] | None:
             _check_corner(path, line, header[0])
             return _matrix(path, header, labels, body, separator), header[0]
     return None
+
+
+def _margin(last_rows: list[list[str]]) -> int:
+    """How many columns at the left are blank, or hold one title in merged cells."""
+    for place, cells in enumerate(zip(*last_rows, strict=False)):
+        filled = [cell for cell in cells if cell]
+        if len(filled) == 1 or len(set(filled)) > 1 or (filled and _NUMBER.fullmatch(filled[0])):
+            return place
+    return 0
 
 
 def _width(path: Path, top: str, separator: str) -> tuple[int, int]:
@@ -94,5 +102,17 @@ def _matrix(
     for name, cells in columns.items():
         columns[name] = ["" if cell.lower() == "nan" else cell for cell in cells]
     table = Table(path, columns, [line for line, _ in body], separator, list(columns))
-    values = np.array([table.numbers(name, optional=True) for name in columns], float).T
-    return Matrix(str(path), labels, names, values)
+    for label in (*labels, *names):
+        if label.startswith(BROKEN):
+            raise InputError(f"{path}: a zone's label {label[1:]}")
+
+    def read(table: Table) -> Matrix:
+        values = np.array([table.numbers(name, optional=True) for name in columns], float).T
+        return Matrix(str(path), labels, names, values)
+
+    if has_totals(labels, names) and any(map(is_ambiguous, set(chain(*columns.values())))):
+        # 1,200 may be either. If the totals add up in only one reading, that settles it.
+        readings = [read(replace(table, decimal=mark)) for mark in ".,"]
+        if len(fitting := [matrix for matrix in readings if not matrix.wrong_totals()]) == 1:
+            return fitting[0]
+    return read(table)

@@ -15,8 +15,9 @@ from edue_opt.loading.delays import Waits, path_waits, queue_waits, trip_waits, 
 from edue_opt.loading.departures import Timetable
 from edue_opt.loading.outcome import arrivals, link_curves, stuck_links, unfinished_warning
 from edue_opt.loading.result import Loading
-from edue_opt.loading.roads import MAX_LINK_STEPS, build_roads
+from edue_opt.loading.roads import build_roads
 from edue_opt.loading.spatial_queue import SPATIAL_QUEUE
+from edue_opt.loading.step import MAX_LINK_STEPS
 from edue_opt.loading.stepping import ABANDONED, EMPTIED, GRIDLOCK, Traffic, run_steps
 from edue_opt.loading.tolling import Tolling
 from edue_opt.loading.transmission import TRANSMISSION

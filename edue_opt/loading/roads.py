@@ -7,23 +7,15 @@ Times are counted in loader steps and flows in vehicles a step.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from edue_opt.loading.exit_clock import exit_knots
+from edue_opt.loading.step import substeps_of, wave_h
 from edue_opt.problem.arrays import Floats, Indices, Mask
-from edue_opt.problem.limits import check_size
 from edue_opt.problem.network import DEFAULT_STORAGE, Network
 from edue_opt.problem.scenario import Scenario
-
-SHORT_LINK_H = (30 / 3600, 90 / 3600)
-"""A link is short, and does not set the step, below Δt/6 kept within these bounds."""
-AUTOMATIC_STEPS = 20_000
-"""The automatic step never cuts the horizon finer than this."""
-MAX_LINK_STEPS = 40_000_000
-"""Links × loader steps: the loader keeps five numbers for each."""
 
 
 class Connectors(NamedTuple):
@@ -66,9 +58,7 @@ def build_roads(scenario: Scenario) -> Roads:
     """Choose the step, and express the links in it."""
     network, links = scenario.network, len(scenario.network.links)
     has_waves = scenario.loading == "ltm"
-    wave_h = network.storage_veh / network.capacity_vph - network.free_flow_h
-    quickest_h = np.minimum(network.free_flow_h, wave_h) if has_waves else network.free_flow_h
-    substeps = _substeps(scenario, quickest_h)
+    substeps = substeps_of(scenario)
     step_h = scenario.time.step_h / substeps
 
     lag = _in_steps(network.free_flow_h, step_h)
@@ -78,7 +68,7 @@ def build_roads(scenario: Scenario) -> Roads:
     lag = np.where(closes_loop, 1.0, lag)
     # Room freed in this step is not known yet, so a wave takes a step at least. Storage grows to
     # match, or the link could not flow at capacity.
-    wave_lag = np.maximum(_in_steps(wave_h, step_h), 1.0)
+    wave_lag = np.maximum(_in_steps(wave_h(network), step_h), 1.0)
     capacity = network.capacity_vph * step_h
     storage = capacity * (lag + wave_lag) if has_waves else np.full(links, np.inf)
     borrows = np.zeros(links, dtype=bool)
@@ -137,25 +127,6 @@ def _connectors(
         np.array([link for following in onward for link in following], dtype=np.uint32),
         np.where(counts == 0, np.inf, ends_trips * capacity[links]),
     )
-
-
-def _substeps(scenario: Scenario, quickest_h: Floats) -> int:
-    time = scenario.time
-    if scenario.loading_step_s is not None:
-        substeps = ceil(min(time.step_h * 3600 / scenario.loading_step_s, 1e12) - 1e-9)
-    else:
-        timed = quickest_h[quickest_h > 0]
-        short_h = float(np.clip(time.step_h / 6, *SHORT_LINK_H))
-        if timed.size:  # where most links are short, they are what the network is made of
-            short_h = min(short_h, float(np.median(timed)))
-        longest_h = np.where(quickest_h < short_h, 2 * short_h, quickest_h).min()
-        substeps = ceil(min(time.step_h / longest_h, AUTOMATIC_STEPS // time.steps) - 1e-9)
-    substeps = max(substeps, 1)
-    steps, links = substeps * time.steps, len(quickest_h)
-    what = f"link-steps ({links:,} links × {steps:,} loader steps)"
-    remedy = "Shorten the horizon, use fewer steps, or set a longer loading_step_s."
-    check_size(what, links * steps, MAX_LINK_STEPS, remedy)
-    return substeps
 
 
 def _in_steps(hours: Floats, step_h: float) -> Floats:

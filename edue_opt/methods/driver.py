@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from edue_opt.methods.result import Result
 from edue_opt.methods.run import Run
 from edue_opt.methods.start import Start
 from edue_opt.methods.stopping import Limits
+from edue_opt.problem.doubts import doubts_about
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario, check_scenario
 from edue_opt.problem.space import Space
@@ -86,8 +88,13 @@ def solve(
 
     run = Run(method, projector_for, limits, callback, autosave)
     check_totals_only(totals_only, accuracy)
+
+    def on_own_grid() -> Result:
+        result, doubts = run.solve(scenario, start), doubts_about(scenario)
+        return replace(result, warnings=(*(doubt.message for doubt in doubts), *result.warnings))
+
     if accuracy is None:
-        return run.solve(scenario, start)
+        return on_own_grid()
 
     from edue_opt.methods.accuracy.ladder import RUNGS_PER_HALVING
     from edue_opt.methods.accuracy.sample import warm_up
@@ -98,7 +105,7 @@ def solve(
     check_accuracy(accuracy, scenario, is_changed or change_model is not None)
     with open_pool(workers, client) as pool:
         pool.prepare(warm_up, RUNGS_PER_HALVING)
-        result = run.solve(scenario, start)
+        result = on_own_grid()
         return AccuracyStudy(result, Goal(accuracy, totals_only, max_seconds), pool, on_grid).run()
 
 

@@ -12,10 +12,11 @@ from edue_opt.errors import InputError, finite, suggestion
 from edue_opt.problem.arrays import Floats, Indices, sum_by
 from edue_opt.problem.classes import TravellerClass, class_name
 from edue_opt.problem.frames import is_square, square_trips
+from edue_opt.problem.headings import column_key
 from edue_opt.problem.ids import as_id, matched
 from edue_opt.problem.limits import MAX_OWN_INVERSE_PAIRS, MAX_PAIRS, check_size
 from edue_opt.problem.network import index_by_id
-from edue_opt.problem.records import column_key, is_frame, rows_of
+from edue_opt.problem.records import is_frame, rows_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -95,7 +96,7 @@ class CrossSlope:
         finite(f"the cross slope_h_per_veh of {pair}", self.slope_h_per_veh)
 
 
-def _pairs(given: Any, target_arrival_h: float | None) -> tuple[Pair, ...]:
+def _pairs(given: Any, target_arrival_h: float | None, classes: set[str]) -> tuple[Pair, ...]:
     has_targets = not is_frame(given) or "targetarrivalh" in map(column_key, given.columns)
     if has_targets and target_arrival_h is not None:
         raise InputError("The pairs have their own target_arrival_h. Leave the argument out.")
@@ -106,7 +107,7 @@ def _pairs(given: Any, target_arrival_h: float | None) -> tuple[Pair, ...]:
             "target_arrival_h" + ", or add that column" * (trips is None) + "."
         )
     if trips is None or target_arrival_h is None:
-        return rows_of(Pair, given, "demand", target_arrival_h=target_arrival_h)
+        return rows_of(Pair, given, "demand", classes or None, target_arrival_h=target_arrival_h)
     return tuple(Pair(a, b, target_arrival_h, trips=count) for a, b, count in trips)
 
 
@@ -134,8 +135,8 @@ class Demand:
         target_arrival_h: float | None = None,
     ) -> None:
         self.classes = rows_of(TravellerClass, classes, "classes")
-        self.pairs = _pairs(pairs, target_arrival_h)
-        self.cross = rows_of(CrossSlope, cross, "cross")
+        self.pairs = _pairs(pairs, target_arrival_h, {each.name for each in self.classes})
+        self.cross = rows_of(CrossSlope, cross, "cross", ())
         if self.classes:
             self.pairs = matched(self.pairs, {c.name for c in self.classes}, "traveller_class")
         if self.cross:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from edue_opt.errors import InputError
+from edue_opt.problem.headings import column_key
 from edue_opt.problem.matrix import Matrix, Trip, between_zones, rows_by_corner
-from edue_opt.problem.records import cell_id, column_key
+from edue_opt.problem.records import cell_id
 
 _LONG = {"origin", "destination", "trips", "intercepth", "targetarrivalh", "volume"}
 

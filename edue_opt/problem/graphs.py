@@ -52,7 +52,8 @@ def from_networkx(
         edges = [edge for edge in edges if edge[0] != edge[1]]
     taken = {str(data["link_id"]) for *_, data in edges if "link_id" in data}
     numbers: Iterator[str] = (str(number) for number in count(1) if str(number) not in taken)
-    streets, links = osm.Streets() if osm.is_from_osm(edges) else None, []
+    streets = osm.Streets(data for *_, data in edges) if osm.is_from_osm(edges) else None
+    links = []
     for tail, head, data in edges:
         if streets and not streets.is_for_cars(data):
             continue

@@ -27,10 +27,12 @@ def check_size(what: str, size: int, limit: int, remedy: str) -> None:
 def check_cells(paths: int, steps: int) -> None:
     """Refuse more path-time cells than fit in memory."""
     what = f"path-time cells ({paths:,} paths × {steps:,} steps)"
-    check_size(what, paths * steps, MAX_CELLS, "Use fewer steps, paths or pairs.")
+    remedy = f"Use at most {MAX_CELLS // max(paths, 1):,} steps, or {MAX_CELLS // steps:,} paths."
+    check_size(what, paths * steps, MAX_CELLS, remedy)
 
 
-def check_model_size(cells: int) -> None:
+def check_model_size(cells: int, steps: int) -> None:
     """Refuse a Pyomo model that would not fit in memory."""
-    remedy = "Use the closed-form projector, or fewer steps or paths."
+    most_steps = max(MAX_MODEL_CELLS * steps // max(cells, 1), 1)
+    remedy = f"Use the closed-form projector, or at most {most_steps:,} steps, or fewer paths."
     check_size("path-time cells in a Pyomo model", cells, MAX_MODEL_CELLS, remedy)

@@ -60,26 +60,40 @@ class Matrix:
             ends.reverse()
         return list(zip(ends[0], ends[1], own.values[used].tolist(), strict=True))
 
-    def _without_totals(self) -> Matrix:
-        """A first or last row or column with a label such as "Total", or none, holds the sums."""
-        rows, columns = (_totals_among(labels) for labels in (self.rows, self.columns))
-        if not rows and not columns:
-            return self
+    def wrong_totals(self) -> list[str]:
+        """The rows and columns of totals to which the cells do not add up."""
+        rows, columns = _totals_among(self.rows), _totals_among(self.columns)
         kept = np.delete(np.delete(self.values, rows, 0), columns, 1)
-        stated = [(0, np.delete(self.values[k], columns), self.rows[k]) for k in rows]
-        stated += [(1, np.delete(self.values[:, k], rows), self.columns[k]) for k in columns]
+        stated = [(0, np.delete(self.values[k], columns), f"row {self.rows[k]!r}") for k in rows]
+        stated += [
+            (1, np.delete(self.values[:, k], rows), f"column {self.columns[k]!r}") for k in columns
+        ]
+        wrong = []
         for axis, totals, label in stated:
             # Cells that were rounded for print may each be off by a half.
             off = np.abs(totals - np.nansum(kept, axis)) - 0.5 * np.sqrt(kept.shape[axis])
             if (off > 1e-3 * np.abs(totals)).any():
-                warn(
-                    f"{self.place}: the {('row', 'column')[axis]} {label!r} is taken for totals "
-                    "and left out, but the cells do not add up to it. Check them, or give it a "
-                    "zone's label."
-                )
+                wrong.append(label)
+        return wrong
+
+    def _without_totals(self) -> Matrix:
+        if not has_totals(self.rows, self.columns):
+            return self
+        for label in self.wrong_totals():
+            warn(
+                f"{self.place}: the {label} is taken for totals and left out, but the cells do not "
+                "add up to it. Check them, or give it a zone's label."
+            )
+        rows, columns = _totals_among(self.rows), _totals_among(self.columns)
         down = [name for k, name in enumerate(self.rows) if k not in rows]
         across = [name for k, name in enumerate(self.columns) if k not in columns]
+        kept = np.delete(np.delete(self.values, rows, 0), columns, 1)
         return Matrix(self.place, down, across, kept)
+
+
+def has_totals(rows: Sequence[str], columns: Sequence[str]) -> bool:
+    """A first or last row or column with a label such as "Total", or none, holds the sums."""
+    return bool(_totals_among(rows) or _totals_among(columns))
 
 
 def _totals_among(labels: Sequence[str]) -> list[int]:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import harmonic_mean
 from typing import Any
 
@@ -25,12 +25,23 @@ _CLASSES = {
 }  # fmt: skip
 """Round figures of ours: km/h, lanes each way, and vehicles an hour a lane."""
 _RAMP_KPH = 60
-_NOT_FOR_CARS = {
+_ROADS = {*_CLASSES, "unclassified", "residential", "road"}
+_NO_ROADS = {
     "footway", "cycleway", "path", "steps", "pedestrian", "bridleway", "corridor", "busway",
-    "bus_guideway", "elevator", "platform", "construction", "proposed",
+    "bus_guideway", "elevator", "platform", "construction", "proposed", "track", "raceway",
+    "escape", "abandoned", "planned", "razed", "services", "rest_area", "via_ferrata",
+}  # fmt: skip
+_OTHER_WAYS = ("railway", "waterway", "aeroway", "aerialway", "power", "building", "route")
+_ACCESS_TAGS = ("motorcar", "motor_vehicle", "vehicle", "access")
+"""The first that a way has decides."""
+_NO_ACCESS = {
+    "no", "private", "agricultural", "forestry", "delivery", "emergency", "military", "psv", "bus",
+    "taxi", "permit", "official", "restricted",
 }  # fmt: skip
 _ASSUMED = {
+    "no road": "{} are no roads, but railways, rivers, outlines or the like, and are left out",
     "not for cars": "{} are not for cars, and are left out",
+    "closed": "{} are closed to cars by their access tags, and are left out",
     "travel_time": "{} take their travel_time, which is in seconds",
     "speed": "{} take their length at their speed_kph or maxspeed",
     "no speed": "{} have no speed, and get that of their class of road",
@@ -67,14 +78,36 @@ def direction(edge: Edge) -> tuple[Any, Any]:
 class Streets:
     """Reads edges, and counts what it had to assume."""
 
-    def __init__(self) -> None:
+    def __init__(self, edges: Iterable[Edge]) -> None:
         self._tally: Counter[str] = Counter()
+        self._names_roads = any(_words(edge.get("highway")) for edge in edges)
 
     def is_for_cars(self, edge: Edge) -> bool:
-        """Not if any part of it is a footway or the like."""
-        is_closed = not _NOT_FOR_CARS.isdisjoint(_words(edge.get("highway")))
-        self._tally["not for cars"] += is_closed
-        return not is_closed
+        """Not if any part of it is a footway or the like, or is closed to them."""
+        cause = self._against_cars(edge)
+        if cause is not None:
+            self._tally[cause] += 1
+        return cause is None
+
+    def _against_cars(self, edge: Edge) -> str | None:
+        kinds = {word.removesuffix("_link") for word in _words(edge.get("highway"))}
+        # An edge with no way's id, or with a capacity, was added or edited by the user.
+        is_as_mapped = bool(_words(edge.get("osmid"))) and not _words(edge.get("capacity_vph"))
+        if not kinds and any(_words(edge.get(tag)) for tag in _OTHER_WAYS):
+            return "no road"
+        if not kinds and is_as_mapped and self._names_roads:
+            return "no road"
+        tag = next((tag for tag in _ACCESS_TAGS if _words(edge.get(tag))), "access")
+        access = set(_words(edge.get(tag)))
+        if access and access.isdisjoint(_NO_ACCESS) and tag in _ACCESS_TAGS[:2]:
+            kinds -= {"track"}
+        if kinds & _NO_ROADS or (is_as_mapped and kinds - _ROADS):
+            return "not for cars"
+        if "yes" in _words(edge.get("area")):
+            return "no road"
+        if access & _NO_ACCESS or "emergency_access" in _words(edge.get("service")):
+            return "closed"
+        return None
 
     def free_flow_min(self, edge: Edge) -> float:
         """The parts of an edge count as equally long."""
@@ -109,7 +142,7 @@ def _words(value: Any) -> list[str]:
     if isinstance(value, list | tuple | set):
         return [word for part in value for word in _words(part)]
     parts = () if value is None else re.split(r"[;|,]", str(value).lower())
-    return [word for part in parts if (word := part.strip(" []'\"")) not in ("", "nan")]
+    return [word for part in parts if (word := part.strip(" []'\"")) not in ("", "nan", "none")]
 
 
 def _numbers(value: Any) -> list[float]:

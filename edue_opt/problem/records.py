@@ -2,30 +2,24 @@
 
 from __future__ import annotations
 
-import difflib
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import MISSING, fields
 from os import PathLike
 from typing import Any, TypeVar
 
 from edue_opt.errors import InputError, warn
+from edue_opt.problem.headings import (
+    column_key,
+    column_remedy,
+    meaning_of,
+    per_hour,
+    unused_columns,
+)
 from edue_opt.problem.ids import matched_ends
 
 _Row = TypeVar("_Row")
 HEADINGS = {"traveller_class": "class", "name": "class"}
 """The fields whose columns have another name."""
-
-
-def column_key(name: object) -> str:
-    """Headings match whatever their case, spaces and punctuation: "Capacity (vph)" will do."""
-    return re.sub(r"[\W_]", "", str(name).lower())
-
-
-def column_remedy(missing: str, others: list[str]) -> str:
-    """What to do about a column that a table lacks, given its unknown ones."""
-    near = difflib.get_close_matches(missing, others, n=1, cutoff=0.5)
-    return f"If {near[0]!r} is meant, rename it and check its unit." if near else "Add it."
 
 
 def is_frame(given: object) -> bool:
@@ -35,10 +29,15 @@ def is_frame(given: object) -> bool:
     )
 
 
-def rows_of(kind: type[_Row], given: Any, what: str, **defaults: Any) -> tuple[_Row, ...]:
-    """``given`` as rows of the dataclass ``kind``. A frame's missing columns take ``defaults``."""
+def rows_of(
+    kind: type[_Row], given: Any, what: str, classes: Collection[str] | None = None, **defaults: Any
+) -> tuple[_Row, ...]:
+    """``given`` as rows of the dataclass ``kind``. A frame's missing columns take ``defaults``.
+
+    A column whose heading only suggests a class is used if it names none but the ``classes``.
+    """
     if is_frame(given):
-        return _from_frame(kind, given, what, defaults)
+        return _from_frame(kind, given, what, classes, defaults)
     is_list = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
     rows = tuple(given) if is_list else ()
     if is_list and all(isinstance(row, kind) for row in rows):
@@ -56,33 +55,25 @@ def cell_id(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _from_frame(kind: Any, frame: Any, what: str, defaults: Mapping[str, Any]) -> tuple[Any, ...]:
+def _from_frame(
+    kind: Any, frame: Any, what: str, classes: Collection[str] | None, defaults: Mapping[str, Any]
+) -> tuple[Any, ...]:
     labels = frame.index.tolist()
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(named) if named else frame
-    keys, columns, used = list(map(column_key, frame.columns)), {}, set()
-    for field in fields(kind):
-        heading = HEADINGS.get(field.name, field.name)
-        places = [k for k, key in enumerate(keys) if key in map(column_key, (heading, field.name))]
-        if len(places) > 1:
-            raise InputError(f"{what} has two columns for {heading!r}. Keep one.")
-        if places:
-            columns[field.name] = _cells(frame.iloc[:, places[0]], str(field.type))
-            used.add(places[0])
+    columns, others = _columns(kind, frame, what, classes)
     if {"from_node", "to_node"} <= columns.keys():
         ends = ([str("" if x is None else x) for x in columns[k]] for k in ("from_node", "to_node"))
         columns["from_node"], columns["to_node"] = matched_ends(*ends)
-    others = [str(name) for k, name in enumerate(frame.columns) if k not in used]
     for field in (field for field in fields(kind) if field.name not in columns):
-        if defaults.get(field.name) is not None:
+        if field.name in defaults:
             columns[field.name] = [defaults[field.name]] * len(frame)
-        elif field.name == "time_h":
-            columns[field.name] = [None] * len(frame)
         elif field.default is MISSING:
             remedy = column_remedy(field.name, others)
             raise InputError(f"{what} has no column {field.name!r}. {remedy}")
-        elif near := difflib.get_close_matches(field.name, others, n=1, cutoff=0.75):
-            warn(f"{what}: the column {near[0]!r} is ignored. Did you mean {field.name!r}?")
+    if others:
+        known = [HEADINGS.get(field.name, field.name) for field in fields(kind)]
+        warn(f"{what}: {unused_columns(others, known)}")
     optional = {field.name for field in fields(kind) if field.default is not MISSING}
     rows = []
     for label, *cells in zip(labels, *columns.values(), strict=True):
@@ -92,6 +83,36 @@ def _from_frame(kind: Any, frame: Any, what: str, defaults: Mapping[str, Any]) -
         except InputError as error:
             raise InputError(f"{what}, row {label!r}: {error}") from None
     return tuple(rows)
+
+
+def _columns(
+    kind: Any, frame: Any, what: str, classes: Collection[str] | None
+) -> tuple[dict[str, list[Any]], list[str]]:
+    """The cells of each field that the frame has, and the headings of its other columns."""
+    headings, columns = dict(enumerate(map(str, frame.columns))), {}
+    for field in fields(kind):
+        name = HEADINGS.get(field.name, field.name)
+        keys = column_key(name), column_key(field.name)
+        exact = [k for k, heading in headings.items() if column_key(heading) in keys]
+        if len(exact) > 1:
+            raise InputError(f"{what} has two columns for {name!r}. Keep one.")
+        for place in exact or [k for k, heading in headings.items() if meaning_of(heading, [name])]:
+            cells = _cells(frame.iloc[:, place], str(field.type))
+            if exact or _fits(cells, str(field.type), classes if name == "class" else None):
+                heading = headings.pop(place)
+                if name == "value_of_time" and per_hour(heading) != 1:
+                    cells = [cell and cell * per_hour(heading) for cell in cells]
+                columns[field.name] = cells
+                break
+    filled = frame.notna().any().tolist()
+    return columns, [heading for place, heading in headings.items() if filled[place]]
+
+
+def _fits(cells: list[Any], annotation: str, names: Collection[str] | None) -> bool:
+    given = [cell for cell in cells if cell is not None]
+    if annotation.startswith("float"):
+        return all(isinstance(cell, int | float) for cell in given)
+    return names is None or all(str(cell).strip() in names for cell in given)
 
 
 def _cells(column: Any, annotation: str) -> list[Any]:

@@ -34,6 +34,7 @@ from edue_opt.problem.shortest import first_paths, pair_nodes, shortest_paths
 from edue_opt.problem.smoothing import capacity_shares
 from edue_opt.problem.space import Space
 from edue_opt.problem.time_grid import TimeGrid
+from edue_opt.problem.toll_periods import toll_rows
 from edue_opt.problem.tolls import Tariffs, Toll
 
 LOADINGS = ("ltm", "point-queue", "vickrey", "spatial-queue")
@@ -110,7 +111,7 @@ class Scenario:
         if delay is not None and self.find_paths:
             raise InputError("Paths cannot be found with your own delay operator. Give the paths.")
         links, classes = self.network.link_index, self.demand.class_names
-        self.tolls = matched(rows_of(Toll, tolls, "tolls"), links, "link_id")
+        self.tolls = matched(toll_rows(tolls, classes), links, "link_id")
         self.tolls = matched(self.tolls, classes, "traveller_class")
         periods = rows_of(CapacityPeriod, capacities, "capacities")
         self.capacities = matched(periods, links, "link_id")

@@ -98,7 +98,8 @@ def shortest_paths(network: Network, demand: Demand, per_pair: int = 1) -> PathS
         raise _no_route(network, demand, int(row))
     if per_pair == 1:
         return quickest
-    remedy = "Lower per_od, or leave the paths out so that the solver finds those it needs."
+    most = max(min(MAX_PATHS_PER_PAIR, MAX_LISTED_PATHS // len(demand)), 1)
+    remedy = f"Lower per_od to {most:,}, or leave the paths out, and the solver finds its own."
     check_size("paths a pair", per_pair, MAX_PATHS_PER_PAIR, remedy)
     check_size("shortest paths", per_pair * len(demand), MAX_LISTED_PATHS, remedy)
     found = _k_shortest(network, origins, destinations, per_pair)

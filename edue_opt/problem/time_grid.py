@@ -27,7 +27,7 @@ class TimeGrid:
         object.__setattr__(self, "start_h", finite("start_h", self.start_h))
         object.__setattr__(self, "end_h", finite("end_h", self.end_h))
         object.__setattr__(self, "steps", whole("steps", self.steps))
-        check_size("steps", self.steps, MAX_STEPS, "Use fewer steps.")
+        check_size("steps", self.steps, MAX_STEPS, f"Use at most {MAX_STEPS:,}.")
         if self.end_h <= self.start_h:
             raise InputError(
                 f"end_h ({self.end_h:g}) is not after start_h ({self.start_h:g}). Raise end_h."

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from edue_opt.display import listed
 from edue_opt.errors import InputError, finite, one_of
 from edue_opt.formats.importers.choices import Choices
 from edue_opt.formats.importers.gmns_doubts import judge_links
@@ -17,6 +18,7 @@ from edue_opt.formats.importers.gmns_periods import DAYS, read_periods
 from edue_opt.formats.importers.gmns_table import gmns_table
 from edue_opt.formats.importers.gmns_units import find_units, read_config
 from edue_opt.formats.importers.gmns_uses import Uses
+from edue_opt.formats.importers.gmns_zone_table import read_zone_table
 from edue_opt.formats.importers.gmns_zones import (
     Zones,
     find_centroids,
@@ -24,7 +26,7 @@ from edue_opt.formats.importers.gmns_zones import (
     zone_nodes,
 )
 from edue_opt.formats.importers.recipe import Imported, make_scenario
-from edue_opt.formats.importers.source import CLOSED, Source, listed
+from edue_opt.formats.importers.source import CLOSED, Source
 from edue_opt.formats.importers.trip_table import plain_ids, read_trips
 from edue_opt.formats.text import PathLike
 from edue_opt.problem.limits import MAX_LINKS
@@ -96,6 +98,10 @@ def import_gmns(
     admitted = Uses(source, files.pop("use_group.csv", None), uses)
     rows, left_out = read_links(source, files.pop("link.csv"), reading, admitted)
     zones = _read_nodes(source, files.pop("node.csv")) if "node.csv" in files else {}
+    if "zone.csv" in files:
+        zones = read_zone_table(source, files.pop("zone.csv"), zones)
+    if "mode_type.csv" in files and source.tolls and choices.value_of_time is None:
+        choices = _with_value_of_time(source, files.pop("mode_type.csv"), admitted, choices)
     entries, names_nodes = read_trips(source, demand, choices)
     named = list(dict.fromkeys(end for *ends, _ in entries for end in ends))
     if demand_ids is None:
@@ -145,6 +151,23 @@ def _read_nodes(source: Source, path: Path) -> Zones:
     return dict(zones)
 
 
+def _with_value_of_time(source: Source, path: Path, uses: Uses, choices: Choices) -> Choices:
+    """GMNS Plus gives one for each mode."""
+    try:
+        table = gmns_table(source, path, ("mode_type",), numbers=("vot",))
+        modes = map(str.lower, table.texts("mode_type"))
+        values = dict(zip(modes, table.numbers("vot", optional=True), strict=True))
+    except InputError as error:
+        source.warnings.append(f"No value of time was read: {error}")
+        return choices
+    for mode in uses.names():
+        if values.get(mode):
+            source.notes.append(f"The value of time is that of {mode} in {path.name}.")
+            return replace(choices, value_of_time=values[mode])
+    source.notes.append(f"{path.name} has no value of time for these travellers, and is not used.")
+    return choices
+
+
 def _mark_zones(source: Source, rows: Sequence[Row], zones: Zones) -> tuple[Zones, list[Row]]:
     """Each zone's centroids, or else all its nodes; and the rows, with all connectors marked."""
     if any(row.is_connector for row in rows):
@@ -169,7 +192,7 @@ def _mark_zones(source: Source, rows: Sequence[Row], zones: Zones) -> tuple[Zone
 def _name_unused(source: Source, files: list[Path]) -> None:
     """Those about lanes, signals, times of day or more trips could change the answer."""
     names = [path.name for path in files if path.suffix.lower() in _DATA and path.is_file()]
-    words = ("demand", "movement", "_tod", "segment", "toll", "signal")
+    words = ("demand", "movement", "_tod", "segment", "toll", "signal", "zone")
     weighty = [name for name in names if any(word in name.lower() for word in words)]
     if weighty:
         source.warnings.append(

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edue_opt.display import counted
 from edue_opt.formats.importers.doubts import spread
 from edue_opt.formats.importers.gmns_links import Row
-from edue_opt.formats.importers.source import Source, counted
+from edue_opt.formats.importers.source import Source
 
 _FULL_LANE, _IMPOSSIBLE_LANE, _MOST_LANES = 2700, 4000, 12
 

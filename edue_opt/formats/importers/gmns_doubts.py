@@ -7,11 +7,12 @@ from statistics import median
 
 import numpy as np
 
+from edue_opt.display import counted
 from edue_opt.formats.importers.doubts import USUAL_KPH, USUAL_LINK_MIN, spread
 from edue_opt.formats.importers.gmns_capacities import judge_capacities
 from edue_opt.formats.importers.gmns_links import Reading, Row
 from edue_opt.formats.importers.gmns_units import METRES, METRES_PER_HOUR, METRIC, Units
-from edue_opt.formats.importers.source import Source, counted, rounded
+from edue_opt.formats.importers.source import Source, rounded
 
 _DETOUR = 0.95, 1.3
 """A link's usual length over the straight line between its ends."""
@@ -34,6 +35,7 @@ def _judge_units(source: Source, roads: Sequence[Row], units: Units) -> None:
     kph = [0.06 * METRES[units.length] * length / minutes for length, minutes in timed if minutes]
     if kph:
         source.notes.append(f"Implied speeds: {spread(kph)} km/h.")
+    _judge_stated_speeds(source, roads, units)
     derived = [row for row in roads if row.length and row.speed and not row.stated_min]
     if not derived:
         return
@@ -52,6 +54,21 @@ def _judge_units(source: Source, roads: Sequence[Row], units: Units) -> None:
             advice = _advice(better[::-1], units, typical, speeds)
             source.unit_remedy = f"The lengths may not be in {units.length}. {advice}"
     _judge_speeds(source, median(speeds), units)
+
+
+def _judge_stated_speeds(source: Source, roads: Sequence[Row], units: Units) -> None:
+    """Where times are given, the unit of length does not count, unless it was stated too."""
+    per_hour = [60 * row.length / row.stated_min for row in roads if row.length and row.stated_min]
+    if not per_hour:
+        return
+    kph = {unit: median(per_hour) * metres / 1000 for unit, metres in METRES.items()}
+    possible = [units.length] if units.length_is_stated else METRES
+    if not any(USUAL_KPH[0] <= kph[unit] <= USUAL_KPH[1] for unit in possible):
+        source.doubts.append(
+            f"Implausible speeds: the median of length / VDF_fftt1 is {rounded(kph[units.length])} "
+            "km/h. VDF_fftt1 is read as minutes: convert it if it is not, or check --length-unit. "
+            "--ignore-vdf takes length / free_speed in its place."
+        )
 
 
 def _judge_speeds(source: Source, speed: float, units: Units) -> None:

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from edue_opt.display import counted
 from edue_opt.formats.importers.gmns_table import gmns_table
 from edue_opt.formats.importers.gmns_units import Units
 from edue_opt.formats.importers.gmns_uses import Uses
-from edue_opt.formats.importers.source import CLOSED, Source, counted
+from edue_opt.formats.importers.source import CLOSED, Source
 from edue_opt.formats.importers.trip_table import plain_ids
+from edue_opt.formats.table import Table
 from edue_opt.problem.ids import as_id
 from edue_opt.problem.limits import MAX_LINKS
 from edue_opt.problem.network import Link
@@ -19,15 +22,21 @@ from edue_opt.problem.network import Link
 _ENDS = ("from_node_id", "to_node_id")
 _KINDS = ("link_type_name", "facility_type", "link_type")
 _TEXT = ("link_id", "directed", "dir_flag", "allowed_uses", "name", "is_connector", *_KINDS)
-_NUMBERS = ("length", "free_speed", "capacity", "lanes", "vdf_fftt1", "vdf_cap1", "toll")
+_NUMBERS = ("length", "free_speed", "capacity", "lanes", "vdf_fftt1", "vdf_cap1")
+_TOLL_SPELLINGS = (("", ""), ("vdf_", ""), ("vdf_", "1"))
 _ALIASES = {
     "vdf_fftt": "vdf_fftt1", "vdf_cap": "vdf_cap1", "number_of_lanes": "lanes",
-    "allowed_use": "allowed_uses", "vdf_toll": "toll", "vdf_toll1": "toll",
+    "allowed_use": "allowed_uses",
 }  # fmt: skip
 _NO_ROAD = re.compile(
-    r"footway|cycleway|sidewalk|crosswalk|bikeway|steps|pedestrian|railway|aeroway"
+    r"footway|cycleway|sidewalk|crosswalk|bikeway|steps|pedestrian|railway|aeroway|bridleway|busway"
+    r"|guideway|waterway|(?<![a-z])(rail(road)?|subway|tram|footpath|path|trail|walk(way)?|bike|track"
+    r"|construction|proposed)(?![a-z]| *(crossing|lane))"
 )
-_CONNECTOR = re.compile(r"connector|centroid", re.I)
+_ZONE_CONNECTOR = re.compile(r"centroid|(zone|zonal|taz).*connector")
+_ROAD = re.compile(
+    r"freeway|fwy|motorway|highway|expressway|interstate|interchange|ramp|system|arterial|hov|toll"
+)
 
 _NOTES = {
     "time": "VDF_fftt1 gives the free-flow minutes of {}, in place of length / free_speed.",
@@ -39,6 +48,10 @@ _NOTES = {
     "two-way": "The way back, with the id ID-reverse and the same lanes, is added for {}.",
     "spaces": "Spaces in the ids of {} became _, because spaces separate the links of a path.",
     "repeated": "The ids of {} were already taken, and got a number added.",
+}
+_DOUBTS = {
+    "no lanes": "A capacity is kept for {} with 0 lanes. Remove any that are closed to cars.",
+    "zero capacity": "--default-capacity opens {} with a capacity of 0. Remove any closed ones.",
 }
 
 
@@ -80,7 +93,10 @@ def read_links(
     source: Source, path: Path, reading: Reading, uses: Uses
 ) -> tuple[list[Row], set[str]]:
     """Add the links that cars can use to ``source``. Returns their rows, and the others' ids."""
-    table = gmns_table(source, path, _ENDS, _TEXT, _NUMBERS, aliases=_ALIASES, max_rows=MAX_LINKS)
+    tolled = [f"{vdf}toll{use}{period}" for use in uses.names() for vdf, period in _TOLL_SPELLINGS]
+    table = gmns_table(
+        source, path, _ENDS, _TEXT, (*_NUMBERS, *tolled), aliases=_ALIASES, max_rows=MAX_LINKS
+    )
     ends = table.build(
         lambda *nodes: tuple(map(as_id, _ENDS, nodes)), *(plain_ids(table, end) for end in _ENDS)
     )
@@ -91,7 +107,7 @@ def read_links(
         table.lines, ends, plain_ids(table, "link_id"), kinds, table.truths("directed"),
         plain_ids(table, "dir_flag"), table.texts("allowed_uses"), table.texts("name"),
         table.truths("is_connector"), *(table.numbers(name, optional=True) for name in _NUMBERS),
-        strict=True,
+        _tolls(source, table, tolled), strict=True,
     )  # fmt: skip
     kept, left_out, tally, taken, flagged = [], set(), Counter[str](), Counter[str](), []
     for number, row in enumerate(rows, 1):
@@ -126,7 +142,7 @@ def read_links(
             }
         )
         tally.update(own)
-        is_connector = bool(connects or _CONNECTOR.search(kind) or "centroid" in title.lower())
+        is_connector = bool(connects or _names_connector(kind) or "centroid" in title.lower())
         facts = length, speed or reading.default_speed, capacity, lanes, stated_min, stated_vph
         kept.append(Row(name, tuple(source.links[count:]), kind, is_connector, *facts))
         for link in kept[-1].links if toll else ():
@@ -139,8 +155,30 @@ def read_links(
     source.notes += [
         text.format(counted(tally[k], "link")) for k, text in _NOTES.items() if tally[k]
     ]
+    source.doubts += [
+        text.format(counted(tally[k], "link")) for k, text in _DOUBTS.items() if tally[k]
+    ]
     _doubt_directions(source, flagged)
     return kept, left_out
+
+
+def _names_connector(kind: str) -> bool:
+    """A "freeway connector" is a ramp, and joins no zone."""
+    return bool(_ZONE_CONNECTOR.search(kind)) or ("connector" in kind and not _ROAD.search(kind))
+
+
+def _tolls(source: Source, table: Table, columns: Sequence[str]) -> list[float | None]:
+    """Each link's toll from the first of the ``columns`` that gives it one."""
+    given = {name: table.numbers(name, optional=True) for name in columns if name in table.columns}
+    given = {name: tolls for name, tolls in given.items() if any(tolls)}
+    if not given:
+        return [None] * len(table)
+    rows = list(zip(*given.values(), strict=True))
+    if any(len(set(filter(None, row))) > 1 for row in rows):
+        headings = ", ".join(table.headings[name] for name in given)
+        source.doubts.append(f"The columns {headings} differ. The first that is not 0 is used.")
+    source.currency = source.currency or min(table.currencies, default="")
+    return [next(filter(None, row), None) for row in rows]
 
 
 def _minutes(
@@ -171,7 +209,9 @@ def _capacity(
     if stated:
         tally["capacity"] += 1
         return stated
+    tally["no lanes"] += lanes == 0 and not reading.per_lane
     if not capacity and reading.default_capacity:
+        tally["zero capacity"] += capacity == 0
         capacity = reading.default_capacity
         tally["default capacity"] += 1
     tally["lanes"] += reading.per_lane and lanes is None

@@ -6,11 +6,12 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from edue_opt.display import counted
 from edue_opt.errors import suggestion
 from edue_opt.formats.importers.gmns_links import Row
 from edue_opt.formats.importers.gmns_table import gmns_table
 from edue_opt.formats.importers.gmns_uses import Uses
-from edue_opt.formats.importers.source import Source, counted
+from edue_opt.formats.importers.source import Source
 from edue_opt.formats.importers.trip_table import plain_ids
 from edue_opt.formats.table import Table
 from edue_opt.problem.network import Link, Turn
@@ -49,7 +50,11 @@ def read_movements(
         if before not in named or after not in named:
             for name in (before, after):
                 check_known(table, row, name, named, left_out)
-            continue  # such as a movement of cyclists
+            # A turn onto a bus road is none for cars, but shows that the node's turns are listed.
+            for link in named.get(before, ()):
+                if link.to_node == node or (not node and len(named[before]) == 1):
+                    inbound[link.link_id] = link.to_node
+            continue
         turns = [
             (a, b)
             for a in named[before]

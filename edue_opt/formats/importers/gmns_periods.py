@@ -9,21 +9,20 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from edue_opt.display import counted
 from edue_opt.errors import InputError, suggestion
 from edue_opt.formats.cells import parse_hours
 from edue_opt.formats.importers.gmns_links import Reading, Row
 from edue_opt.formats.importers.gmns_movements import check_known
 from edue_opt.formats.importers.gmns_table import gmns_table
 from edue_opt.formats.importers.gmns_uses import Uses
-from edue_opt.formats.importers.source import Source, counted
+from edue_opt.formats.importers.source import Source
 from edue_opt.formats.importers.trip_table import plain_ids
 from edue_opt.problem.capacities import CapacityPeriod
-from edue_opt.problem.tolls import Toll
+from edue_opt.problem.toll_periods import TollPeriod, with_periods
 
 DAYS = ("sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "holiday")
 _TIME_DAY = re.compile(r"([01]{8})_(\d\d):?([0-5]\d)_(\d\d):?([0-5]\d)")
-_RAMP_H = 5 / 60
-"""A toll that jumps may leave no equilibrium, so it changes over this long."""
 
 
 class _TimeSet(NamedTuple):
@@ -103,11 +102,8 @@ def read_periods(
     source.periods = [
         CapacityPeriod(name, *span[:3]) for name, own in capacities.items() for span in own
     ]
-    usual = {toll.link_id: toll.toll for toll in source.tolls}
-    source.tolls = [toll for toll in source.tolls if toll.link_id not in tolls]
-    source.tolls += [
-        toll for name, own in tolls.items() for toll in _curve(name, own, usual.get(name, 0.0))
-    ]
+    periods = [TollPeriod(name, *span[:3]) for name, own in tolls.items() for span in own]
+    source.tolls = with_periods(source.tolls, periods)
     source.notes.append(
         f"{path.name} changes the capacity of {counted(len(capacities), 'link')} and the toll of "
         f"{counted(len(tolls), 'link')} on a {day.title()} (--day)."
@@ -128,21 +124,6 @@ def _capacity(usual: Row, capacity: float | None, lanes: float | None, per_lane:
     if capacity is None:
         return whole if lanes == usual_lanes else whole * lanes / usual_lanes
     return capacity * (lanes if per_lane else lanes > 0)
-
-
-def _curve(link_id: str, spans: list[_Span], usual: float) -> list[Toll]:
-    changes: dict[float, list[float]] = {}
-    for span in spans:
-        changes.setdefault(round(span.start_h, 9), [usual, usual])[1] = span.value
-        changes.setdefault(round(span.end_h, 9), [usual, usual])[0] = span.value
-    half_h = min(
-        _RAMP_H / 2, *((later - earlier) / 3 for earlier, later in pairwise(sorted(changes)))
-    )
-    return [
-        Toll(link_id, time_h + side * half_h, toll)
-        for time_h, both in changes.items()
-        for side, toll in zip((-1, 1), both, strict=True)
-    ]
 
 
 def _time_sets(source: Source, path: Path | None) -> dict[str, _TimeSet]:

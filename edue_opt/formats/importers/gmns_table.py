@@ -6,7 +6,8 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from edue_opt.formats.importers.source import Source, listed
+from edue_opt.display import listed
+from edue_opt.formats.importers.source import Source
 from edue_opt.formats.importers.trip_table import MISSING
 from edue_opt.formats.table import Table, read_table
 
@@ -17,6 +18,7 @@ _DESCRIPTIVE = re.compile(
     re.I,
 )
 """Columns that cannot change an answer."""
+_WEIGHTY = re.compile(r"toll|^free_speed$|restricted_turn", re.I)
 
 
 def gmns_table(
@@ -32,8 +34,15 @@ def gmns_table(
     """The ``required`` columns hold text, as the ``words`` do."""
     table = read_table(
         path, required, (*words, *numbers), text=(*required, *words), aliases=aliases,
-        max_rows=max_rows, check_spelling=False, missing=MISSING,
+        max_rows=max_rows, missing=MISSING,
     )  # fmt: skip
-    if unused := [name for name in table.unused if not _DESCRIPTIVE.fullmatch(name)]:
-        source.notes.append(f"Of {path.name}, these columns are not used: {listed(unused)}.")
+    unused = [name for name in table.unused if not _DESCRIPTIVE.fullmatch(name)]
+    weighty = [name for name in unused if _WEIGHTY.search(name)]
+    if others := [name for name in unused if name not in weighty]:
+        source.notes.append(f"Of {path.name}, these columns are not used: {listed(others)}.")
+    if weighty:
+        source.doubts.append(
+            f"Of {path.name}, these columns could change the answer, and are not used: "
+            f"{listed(weighty)}."
+        )
     return table

@@ -35,6 +35,7 @@ class Units:
     speed_is_stated: bool = False
     are_settled: bool = False
     """Whether one source gave both: the user, or the file."""
+    length_is_stated: bool = False
 
     @property
     def minutes(self) -> float:
@@ -59,7 +60,10 @@ def find_units(stated: dict[str, str], length: str | None, speed: str | None) ->
     (length, length_source), (speed, speed_source) = found
     note = f"Lengths are in {length} ({length_source}) and speeds in {speed} ({speed_source})."
     is_stated = not speed_source.startswith("assumed")
-    return Units(length, speed, note, is_stated, is_stated and length_source == speed_source)
+    are_settled = is_stated and length_source == speed_source
+    return Units(
+        length, speed, note, is_stated, are_settled, not length_source.startswith("assumed")
+    )
 
 
 def read_config(config: Path | None) -> dict[str, str]:
@@ -67,7 +71,7 @@ def read_config(config: Path | None) -> dict[str, str]:
     if config is None:
         return {}
     columns = ("dataset_name", "short_length", "long_length", "speed", "currency")
-    table = read_table(config, (), columns, text=columns, check_spelling=False, missing=MISSING)
+    table = read_table(config, (), columns, text=columns, missing=MISSING)
     return {name: table.texts(name)[0] for name in columns} if len(table) else {}
 
 

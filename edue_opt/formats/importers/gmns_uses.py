@@ -7,9 +7,10 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
+from edue_opt.display import listed
 from edue_opt.errors import InputError
 from edue_opt.formats.importers.gmns_table import gmns_table
-from edue_opt.formats.importers.source import Source, listed
+from edue_opt.formats.importers.source import Source
 
 _EVERYONE = {"all", "any"}
 _GROUPS = {
@@ -54,6 +55,11 @@ class Uses:
                     u for u in uses - self._groups.keys() if not _OTHERS.fullmatch(u)
                 )
         return self._known[allowed]
+
+    def names(self) -> list[str]:
+        """The words by which a heading may mean our travellers: the narrowest first, "" last."""
+        cars = ("sov", "car", "passenger", "p", "auto") if "sov" in self._wanted else ()
+        return [*dict.fromkeys([*sorted(self._wanted - {*cars}), *cars]), ""]
 
     def report(self, source: Source) -> None:
         """Once all tables are read."""

@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+from edue_opt.display import counted
 from edue_opt.formats.importers.gmns_links import Row
-from edue_opt.formats.importers.source import Source, counted
+from edue_opt.formats.importers.source import Source
 from edue_opt.problem.network import Link, Node
 
 Zones = dict[str, list[str]]
@@ -53,14 +54,16 @@ def find_centroids(source: Source, rows: Sequence[Row], candidates: set[str]) ->
 def guess_demand_ids(source: Source, named: list[str], zones: Zones) -> str:
     """Zones, as the tools that write such tables mean it, unless only nodes explain every id."""
     nodes = {end for link in source.links for end in (link.from_node, link.to_node)}
-    strangers = [name for name in named if name not in zones]
+    strangers = [name for name in named if not zones.get(name)]
+    if strangers and all(name in zones for name in named) and any(zones.values()):
+        return "zones"
     if not strangers or (zones and not set(named) <= nodes | source.nodes.keys()):
         return "zones"
     if zones:
         source.warnings.append(
             f"{len(strangers):,} of the {counted(len(named), 'id')} in {source.trips_file}, such "
-            f"as {strangers[0]}, name no zone, but all name nodes, so they are read as nodes. "
-            "--demand-ids settles it."
+            f"as {strangers[0]}, name no zone that has nodes, but all name nodes, so they are "
+            "read as nodes. --demand-ids settles it."
         )
     return "nodes"
 
@@ -78,7 +81,7 @@ def zone_nodes(source: Source, named: list[str], zones: Zones) -> dict[str, str]
 
     node_of, merged, added = {}, {}, 0
     for zone in named:
-        members = [source.nodes[name] for name in zones.get(zone, ()) if name in capacity]
+        members = [source.nodes.get(n, Node(n)) for n in zones.get(zone, ()) if n in capacity]
         centre = node_of[zone] = members[0].node_id if len(members) == 1 else prefix + zone
         if len(members) > 1:
             added += 1

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from edue_opt.display import counted
 from edue_opt.errors import InputError
 from edue_opt.formats.importers.choices import Choices
 from edue_opt.formats.importers.closing import routed
@@ -17,7 +18,8 @@ from edue_opt.formats.importers.doubts import (
     loading_advice,
     network_notes,
 )
-from edue_opt.formats.importers.source import Source, counted, rounded
+from edue_opt.formats.importers.source import Source, rounded
+from edue_opt.loading.step import MAX_LINK_STEPS, step_that_fits_s
 from edue_opt.problem.arrays import Floats, sum_by
 from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.classes import TravellerClass
@@ -88,7 +90,23 @@ def make_scenario(source: Source, choices: Choices) -> Imported:
         find_paths=True, loading=choices.loading, name=source.name,
         tolls=source.tolls, capacities=_periods_within(source, periods, time),
     )  # fmt: skip
+    scenario = _within_limits(source, scenario)
     return Imported(scenario, tuple(source.notes), (*source.warnings, *source.doubts), advised)
+
+
+def _within_limits(source: Source, scenario: Scenario) -> Scenario:
+    """So that it can be solved as it is, with any loading. ``ltm`` wants the shortest step."""
+    links, steps = len(scenario.network.links), scenario.time.steps
+    what = f"link-steps ({links:,} links × {steps:,} steps)"
+    check_size(what, links * steps, MAX_LINK_STEPS, f"Use --steps {MAX_LINK_STEPS // links}.")
+    step_s = step_that_fits_s(scenario.replace(loading="ltm"))
+    if step_s is None:
+        return scenario
+    source.warnings.append(
+        f"The loader's own step would be past the size limit, so loading_step_s is {step_s}. Links "
+        "that are quicker than that keep their times, but their queues are coarser."
+    )
+    return scenario.replace(loading_step_s=step_s)
 
 
 def _between_zones(source: Source, choices: Choices) -> list[tuple[str, str]]:

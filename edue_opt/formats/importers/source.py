@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from edue_opt.display import counted
 from edue_opt.errors import InputError
 from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.network import Link, Node, Turn
@@ -15,19 +16,9 @@ from edue_opt.problem.tolls import Toll
 CLOSED = "closed to cars"
 
 
-def counted(count: int, noun: str) -> str:
-    """1 link, 2 links."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def rounded(count: float) -> str:
     """To four digits at most, and never with an exponent above 1."""
     return f"{count:,.0f}" if count >= 100 else f"{count:.4g}"
-
-
-def listed(names: Sequence[str]) -> str:
-    """The first twenty."""
-    return ", ".join(names[:20]) + f" and {len(names) - 20:,} more" * (len(names) > 20)
 
 
 @dataclass

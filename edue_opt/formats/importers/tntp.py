@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from edue_opt.display import counted, listed
 from edue_opt.errors import InputError, finite, one_of
 from edue_opt.formats.importers.choices import Choices
 from edue_opt.formats.importers.gmns_units import METRES, unit_named
 from edue_opt.formats.importers.recipe import Imported, make_scenario
-from edue_opt.formats.importers.source import Source, counted, listed
+from edue_opt.formats.importers.source import Source
 from edue_opt.formats.importers.tntp_doubts import (
     MINUTES,
     UNIT_NAMES,

@@ -64,20 +64,20 @@ def judge_times(
         )
     source.unit_remedy = _advice(columns, time_unit, length_unit)
     by_speed, by_heading = _is_quotient(columns), stated_unit(headings, "time|fftt?", _TIME_WORDS)
-    if unit := by_speed or by_heading:
-        if not np.isclose(MINUTES[unit], minutes_per_unit):
-            source.unit_remedy = f"Use --time-unit {unit}{' --time-scale 1' * (scale != 1)}."
-            source.doubts.append(
-                f"The times are read as {UNIT_NAMES[time_unit]}, but seem to be in "
-                f"{UNIT_NAMES[unit]}: they are {'length / speed' if by_speed else 'headed so'}. "
-                + source.unit_remedy
-            )
+    unit = by_speed or by_heading
+    if unit and not np.isclose(MINUTES[unit], minutes_per_unit):
+        source.unit_remedy = f"Use --time-unit {unit}{' --time-scale 1' * (scale != 1)}."
+        source.doubts.append(
+            f"The times are read as {UNIT_NAMES[time_unit]}, but seem to be in "
+            f"{UNIT_NAMES[unit]}: they are {'length / speed' if by_speed else 'headed so'}. "
+            + source.unit_remedy
+        )
     elif per_hour.size and not _is_plausible(columns, minutes_per_unit, length_unit):
         source.doubts.append(
             f"Implausible speeds: the median link covers {rounded(np.median(per_hour))} "
             f"{length_unit or 'units of length'} an hour. {source.unit_remedy}"
         )
-    elif _has_speeds(columns) and (misfit := _misfit(columns)):
+    elif not unit and _has_speeds(columns) and (misfit := _misfit(columns)):
         source.doubts.append(f"{misfit} {source.unit_remedy}")
 
 

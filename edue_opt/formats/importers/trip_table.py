@@ -6,9 +6,10 @@ import math
 import re
 from pathlib import Path
 
+from edue_opt.display import counted, listed
 from edue_opt.errors import InputError
 from edue_opt.formats.importers.choices import Choices
-from edue_opt.formats.importers.source import Source, counted, listed
+from edue_opt.formats.importers.source import Source
 from edue_opt.formats.table import Table, read_table
 from edue_opt.formats.trips import MatrixChoice, square_or_text
 from edue_opt.problem.ids import as_id, unfloated
@@ -46,7 +47,7 @@ def read_trips(source: Source, path: Path, choices: Choices) -> tuple[list[Trip]
     ids = _BY_ZONE + _BY_NODE
     table = read_table(
         path, ("volume",), ids, text=ids, aliases=_ALIASES, max_rows=_MAX_ROWS,
-        check_spelling=False, missing=MISSING, content=found,
+        missing=MISSING, content=found,
         usual_header=_USUAL_HEADER,
     )  # fmt: skip
     columns = next((c for c in (_BY_ZONE, _BY_NODE) if set(c) <= table.columns.keys()), None)

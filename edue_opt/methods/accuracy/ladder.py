@@ -11,7 +11,8 @@ from math import ceil, floor, log2
 
 import numpy as np
 
-from edue_opt.loading.roads import MAX_LINK_STEPS, build_roads
+from edue_opt.loading.roads import build_roads
+from edue_opt.loading.step import MAX_LINK_STEPS
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.limits import MAX_CELLS, MAX_STEPS
 from edue_opt.problem.scenario import Scenario

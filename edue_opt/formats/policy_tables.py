@@ -1,0 +1,141 @@
+"""The tables of classes, tolls and capacities, with what people plainly mean by them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from edue_opt.errors import InputError, warn
+from edue_opt.formats.table import Table
+from edue_opt.problem.capacities import CapacityPeriod
+from edue_opt.problem.classes import TravellerClass
+from edue_opt.problem.headings import column_key, per_hour
+from edue_opt.problem.time_grid import TimeGrid
+from edue_opt.problem.toll_periods import RAMPS, TollPeriod, with_periods
+from edue_opt.problem.tolls import Toll
+
+_EVERYONE = ("all", "any", "*", "everyone", "all vehicles")
+_RANGE = re.compile(r"(\d.*?)\s*(?:[-–—]|to)\s*(\d.*)")
+_PERIOD = "start_h", "end_h"
+_PROHIBITIVE_H = 24.0
+
+
+def with_numbers_that_fit(table: Table, *columns: str) -> Table:
+    """Those optional columns count as unused if they were only guessed, and hold no numbers."""
+    try:
+        for name in columns:
+            table.numbers(name, optional=True)
+    except InputError:
+        if all(table.is_guessed(name) for name in columns if name in table.columns):
+            return table.without(*columns)
+    return table
+
+
+def class_column(table: Table, classes: Collection[str]) -> list[str]:
+    """With a blank for a word such as "all"."""
+    names = table.texts("class")
+    return ["" if name.lower() in _EVERYONE and name not in classes else name for name in names]
+
+
+def read_classes(table: Table) -> list[TravellerClass]:
+    """A value of time may be for a minute, if its heading says so."""
+    values, early, late = (
+        table.numbers(name, optional=True) for name in ("value_of_time", "early", "late")
+    )
+    if "value_of_time" in table.columns and None in values:
+        row = values.index(None)
+        warn(
+            f"{table.place(row)}: the class {table.texts('class')[row]!r} has no value_of_time, so "
+            "an hour is worth 1 to it. Give it one."
+        )
+    scale = per_hour(table.headings.get("value_of_time", ""))
+    values = [1.0 if value is None else scale * value for value in values]
+    return table.build(TravellerClass, table.texts("class"), values, early, late)
+
+
+def with_toll_times(table: Table) -> Table:
+    """The table with only those columns of times that are meant as such."""
+    if ranges := [_RANGE.fullmatch(cell) for cell in table.columns.get("period", ()) if cell]:
+        if all(ranges) and not table.columns.keys() & _PERIOD:
+            parts = [_RANGE.fullmatch(cell) for cell in table.columns["period"]]
+            ends = {name: [p[k] if p else "" for p in parts] for k, name in enumerate(_PERIOD, 1)}
+            headings = {**table.headings, **dict.fromkeys(_PERIOD, table.headings["period"])}
+            table = replace(table, columns={**table.columns, **ends}, headings=headings)
+        else:
+            table = table.without("period")
+    # "from" and "to" may well be nodes.
+    bare = [name for name in _PERIOD if column_key(table.headings.get(name)) in ("from", "to")]
+    if bare and not any(":" in cell for name in bare for cell in table.columns[name]):
+        table = table.without(*bare)
+    table = with_numbers_that_fit(with_numbers_that_fit(table, "time_h"), *_PERIOD)
+    cells = zip(*(table.texts(name) for name in ("time_h", *_PERIOD)), strict=True)
+    if any(time and (start or end) for time, start, end in cells):
+        return table.without(*_PERIOD)
+    return table
+
+
+def read_tolls(table: Table, classes: Collection[str]) -> tuple[list[Toll], list[int]]:
+    """The tolls, and the row that each comes from."""
+    links, names, money = (
+        table.texts("link_id"),
+        class_column(table, classes),
+        table.numbers("toll"),
+    )
+    tolls = table.build(Toll, links, table.numbers("time_h", optional=True), money, names)
+    if not table.columns.keys() & _PERIOD:
+        return tolls, list(range(len(table)))
+    start_h, end_h = (table.numbers(name, optional=True) for name in _PERIOD)
+    periods = table.build(TollPeriod, links, start_h, _by_midnight(start_h, end_h), money, names)
+    timed = [row for row, period in enumerate(periods) if not period.is_flat]
+    usual = [toll for toll, period in zip(tolls, periods, strict=True) if period.is_flat]
+    try:
+        merged = with_periods(usual, [periods[row] for row in timed])
+    except InputError as error:
+        raise table.error(timed[error.row[1] if error.row else 0], error) from None
+    if timed:
+        warn(f"{table.path}: {RAMPS}")
+    rows_of: dict[tuple[str, str | None], list[int]] = {}
+    for row, toll in enumerate(tolls):
+        rows_of.setdefault((toll.link_id, toll.traveller_class), []).append(row)
+
+    def nearest_row(toll: Toll) -> int:
+        def distance_h(row: int) -> float:
+            times_h = [t for t in (start_h[row], end_h[row], tolls[row].time_h) if t is not None]
+            return min((abs(time_h - (toll.time_h or 0)) for time_h in times_h), default=1e9)
+
+        return min(rows_of[toll.link_id, toll.traveller_class], key=distance_h)
+
+    return merged, list(map(nearest_row, merged))
+
+
+def read_capacities(table: Table) -> list[CapacityPeriod]:
+    """One for each row, whatever class it names."""
+    start_h, end_h, capacity = map(table.numbers, (*_PERIOD, "capacity_vph"))
+    ends_h = _by_midnight(start_h, end_h)
+    return table.build(CapacityPeriod, table.texts("link_id"), start_h, ends_h, capacity)
+
+
+def class_ban(
+    period: CapacityPeriod, name: str, value_of_time: float, time: TimeGrid
+) -> TollPeriod:
+    """All classes share a queue, so a link is closed to one by a toll that no one would pay."""
+    start_h = period.start_h if period.start_h > time.start_h else None
+    end_h = period.end_h if period.end_h < time.end_h + time.length_h else None
+    return TollPeriod(period.link_id, start_h, end_h, _PROHIBITIVE_H * value_of_time, name)
+
+
+def ban_warning(ban: TollPeriod) -> str:
+    """How a closure to one class is modelled."""
+    return (
+        f"link {ban.link_id!r} is closed to the class {ban.traveller_class!r} by a toll of "
+        f"{ban.toll:g}, the worth of {_PROHIBITIVE_H:g} hours. Only those with no other way pay it."
+    )
+
+
+def _by_midnight(starts: Sequence[float | None], ends: list[float]) -> list[float]:
+    """A period that ends at 0:00 ends at 24:00."""
+    return [
+        24.0 if end == 0 and start is not None and start >= 0 else end
+        for start, end in zip(starts, ends, strict=True)
+    ]

@@ -1,0 +1,96 @@
+"""What a scenario holds that can have no effect, or hardly the one that was meant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from edue_opt.display import listed
+from edue_opt.problem.scenario import Scenario
+
+_SLACK_H = 1 / 6
+"""A toll's ramp may begin a little before the horizon."""
+
+
+class Doubt(NamedTuple):
+    """``row`` is the first of its ``table`` that is meant."""
+
+    table: str
+    row: int
+    message: str
+
+
+def doubts_about(scenario: Scenario) -> list[Doubt]:
+    """One for each kind."""
+    if scenario.delay is not None:
+        return []
+    return [*_about_times(scenario), *_about_classes(scenario)]
+
+
+def _about_times(scenario: Scenario) -> Iterator[Doubt]:
+    time, demand = scenario.time, scenario.demand
+    trip_h = scenario.paths.total(scenario.network.free_flow_h)
+    first_h, last_h = time.start_h - _SLACK_H, time.end_h + trip_h.max() + _SLACK_H
+
+    def doubt(table: str, rows: list[int], what: str, time_h: float) -> Doubt:
+        more = f" So do {len(rows) - 1:,} more." if len(rows) > 1 else ""
+        remedy = "Check the times, or widen [time]."
+        if time_h >= 100:
+            remedy = "Times are in hours: write 7.5 or 07:30."
+        horizon = f"outside the horizon of {time.start_h:g} to {time.end_h:g} h"
+        return Doubt(table, rows[0], f"{what} lies {horizon}.{more} {remedy}")
+
+    target_h = demand.target_arrival_h
+    if rows := np.flatnonzero((target_h < first_h) | (target_h > last_h)).tolist():
+        what = f"The target arrival of {demand.labels[rows[0]]} at {target_h[rows[0]]:g} h"
+        yield doubt("demand", rows, what, target_h[rows[0]])
+    periods = scenario.capacities
+    if rows := [k for k, p in enumerate(periods) if p.end_h <= time.start_h or p.start_h > last_h]:
+        own = periods[rows[0]]
+        what = f"The period of link {own.link_id!r} from {own.start_h:g} to {own.end_h:g} h"
+        yield doubt("capacities", rows, what, own.start_h)
+    if rows := _changes_outside(scenario, first_h, last_h):
+        toll = scenario.tolls[rows[0]]
+        what = f"A change in the toll of link {toll.link_id!r}, at {toll.time_h:.4g} h,"
+        yield doubt("tolls", rows, what, toll.time_h or 0.0)
+
+
+def _changes_outside(scenario: Scenario, first_h: float, last_h: float) -> list[int]:
+    """Rows such as those at 0:00 and 24:00, which only hold a toll level, are passed over."""
+    curves: dict[tuple[str, str | None], list[tuple[float, float, int]]] = {}
+    for row, toll in enumerate(scenario.tolls):
+        if toll.time_h is not None:
+            knot = toll.time_h, toll.toll, row
+            curves.setdefault((toll.link_id, toll.traveller_class), []).append(knot)
+    rows = []
+    for knots in map(sorted, curves.values()):
+        inside = [toll for time_h, toll, _ in knots if first_h <= time_h <= last_h]
+        for time_h, money, row in knots:
+            if time_h < first_h:
+                rows += [row] if money != (inside or [knots[-1][1]])[0] else []
+            elif time_h > last_h:
+                rows += [row] if money != (inside or [knots[0][1]])[-1] else []
+    return sorted(rows)
+
+
+def _about_classes(scenario: Scenario) -> Iterator[Doubt]:
+    demand = scenario.demand
+    if not demand.classes:
+        return
+    if empty := sorted(set(range(len(demand.classes))) - set(demand.class_of_pair.tolist())):
+        names = listed([repr(demand.classes[row].name) for row in empty])
+        yield Doubt(
+            "classes",
+            empty[0],
+            f"No one belongs to the class {names}. Name it in the demand's column 'class'.",
+        )
+    if rows := np.flatnonzero(demand.class_of_pair < 0).tolist():
+        more = f" and {len(rows) - 1:,} more have" if len(rows) > 1 else " has"
+        yield Doubt(
+            "demand",
+            rows[0],
+            f"Pair {demand.labels[rows[0]]}{more} no class, so an hour is worth 1 to them. "
+            "Give them a class.",
+        )
