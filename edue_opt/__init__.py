@@ -5,6 +5,10 @@ The names below, and those in the ``__all__`` of ``edue_opt.control``, ``edue_op
 use, so that ``edue --help`` never waits for a numerical library.
 """
 
+import time as _time
+
 import lazy_loader as _lazy
+
+_IMPORTED_AT = _time.time()
 
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -11,11 +11,29 @@ import hashlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any
 
 from numba import njit
+from numba.core.caching import FunctionCache
 
 Decorator = Callable[[Callable[..., Any]], Any]
+
+
+class _ForgivingCache(FunctionCache):
+    """A damaged file, as a crash leaves one, or a full disk costs only the time to compile."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError, EOFError, UnpicklingError):
+            super().save_overload(signature, compiled)
 
 
 def cached_compiler(sources: Iterable[Path], **options: Any) -> Decorator:
@@ -30,7 +48,8 @@ def cached_compiler(sources: Iterable[Path], **options: Any) -> Decorator:
             name = function.__qualname__
             function.__qualname__ = f"{name}.{digest}"
             with suppress(RuntimeError):  # numba found no folder to write to
-                kernel = njit(cache=True, **options)(function)
+                kernel = njit(**options)(function)
+                kernel._cache = _ForgivingCache(function)
                 _remove_outdated(
                     kernel, f"{Path(function.__code__.co_filename).stem}.{name}", digest
                 )

@@ -1,15 +1,24 @@
 """Find the best pattern of departures without queues. Write it as a result, the scenario with
-the tolls that support it in DIR/tolled, and the equilibrium under them in DIR/delivered."""
+the tolls that support it in DIR/tolled, and the equilibrium under them in DIR/delivered.
+Ctrl-C or SIGTERM stops the work and writes its best round."""
 
 from __future__ import annotations
 
+import signal
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from edue_opt.cli import options
 from edue_opt.cli.console import tell
-from edue_opt.cli.outcome import print_continuous, print_result, print_warnings
+from edue_opt.cli.outcome import print_continuous, print_result, print_warnings, rescued
+from edue_opt.cli.signals import on_termination
 from edue_opt.cli.study_options import accuracy_from, add_accuracy, add_workers, workers_from
+from edue_opt.errors import InputError
+
+if TYPE_CHECKING:
+    from edue_opt.methods.optimum.driver import Optimum
 
 HELP = "the best pattern without queues, and its tolls"
 _TOLLED, _DELIVERED = "tolled", "delivered"
@@ -20,6 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_scenario(parser)
     add = parser.add_argument
     add("--out", type=options.path, metavar="DIR", help="default: results/<its name>-optimum")
+    add("--max-seconds", type=float, metavar="S", help="then write the best round so far")
     add("--quiet", action="store_true", help="show no progress")
     add(
         "--no-check-tolls",
@@ -32,10 +42,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.output import SCENARIO_OWNER, check_output, remove_output
-    from edue_opt.formats.result_writer import check_result_folder, write_result
+    from edue_opt.formats.output import SCENARIO_OWNER, check_output
+    from edue_opt.formats.result_writer import check_result_folder
     from edue_opt.formats.scenario_file import scenario_files
-    from edue_opt.formats.scenario_writer import scenario_file_names, write_scenario
+    from edue_opt.formats.scenario_writer import scenario_file_names
 
     scenario, inputs = options.scenario_from(args), scenario_files(args.scenario)
     out = args.out or Path(f"{options.default_folder(scenario)}-optimum")
@@ -47,23 +57,38 @@ def run(args: Namespace) -> int:
     check_output(out / _TOLLED, scenario_file_names(with_tolls), inputs, SCENARIO_OWNER)
 
     from edue_opt.methods.optimum.driver import solve_optimum
+    from edue_opt.methods.result import Status
 
     study = {"check_tolls": args.check_tolls, **accuracy, **workers_from(args)}
-    optimum = solve_optimum(scenario, callback=None if args.quiet else tell, **study)
-    print_result(optimum.result)
-    worst = max(optimum.errors.values())
-    verdict = "hold to" if worst <= _TOLERANCE else "FAIL, by"
-    print(f"Its optimality conditions {verdict} {worst:.1e}.")
-    print_continuous(optimum.result)
-    print_warnings(optimum.result.warnings)
+    callback = None if args.quiet else tell
+    optimum = solve_optimum(scenario, callback=callback, max_seconds=args.max_seconds, **study)
+    result, worst = optimum.result, max(optimum.errors.values())
+    is_finished = result.status in (Status.CONVERGED, Status.OPTIMAL)
+    with on_termination(signal.SIG_IGN):
+        print_result(result)
+        verdict = "hold to" if worst <= _TOLERANCE else "FAIL, by"
+        print(f"Its optimality conditions {verdict} {worst:.1e}.")
+        print_continuous(result)
+        print_warnings(result.warnings)
+        try:
+            _write(optimum, out)
+        except InputError as error:
+            raise InputError(rescued(error, partial(_write, optimum))) from None
+    again = f"edue solve {options.quoted(out / _TOLLED)} --accuracy 0.001"
+    print(f"Results are in {out}. To test the tolls: {again}")
+    is_accurate = result.continuous is None or result.continuous.reached
+    return 0 if is_finished and worst <= _TOLERANCE and is_accurate else 1
+
+
+def _write(optimum: Optimum, out: Path) -> None:
+    from edue_opt.formats.output import remove_output
+    from edue_opt.formats.result_writer import write_result
+    from edue_opt.formats.scenario_writer import write_scenario
+
     write_result(optimum.result, out)
-    remark = f"{scenario.name}, with the tolls of its best pattern without queues."
+    remark = f"{optimum.tolled.name}, with the tolls of the pattern one folder up."
     write_scenario(optimum.tolled, out / _TOLLED, remarks=[remark])
     if optimum.delivered is None:
         remove_output(out / _DELIVERED, "result")  # an earlier one was under other tolls
     else:
         write_result(optimum.delivered, out / _DELIVERED)
-    again = f"edue solve {options.quoted(out / _TOLLED)} --accuracy 0.001"
-    print(f"Results are in {out}. To test the tolls: {again}")
-    answer = optimum.result.continuous
-    return 0 if worst <= _TOLERANCE and (answer is None or answer.reached) else 1

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edue_opt.cli.console import print_table, printable
 from edue_opt.display import demand_rows, pairs_left_out
-from edue_opt.errors import warn
+from edue_opt.errors import InputError, warn
 
 if TYPE_CHECKING:
     from edue_opt.methods.result import Result
@@ -23,6 +26,19 @@ def succeeded(result: Result) -> bool:
 
     is_accurate = result.continuous is None or result.continuous.reached
     return (result.converged or met_papers_rule(result)) and is_accurate
+
+
+def rescued(fault: object, write: Callable[[Path], object], what: str = "results") -> str:
+    """The message for a folder that was fine before the run, once its work is safe elsewhere."""
+    folder = None
+    try:
+        folder = Path(tempfile.mkdtemp(prefix="edue-result-"))
+        write(folder)
+    except (InputError, OSError):
+        if folder is not None:
+            shutil.rmtree(folder, ignore_errors=True)
+        return f"{fault} The temporary folder failed too, so there is only what is printed above."
+    return f"{fault} The {what} are in {folder} instead."
 
 
 def print_pairs(rows: list[list[str]], scenario: Scenario, ranked_by: str) -> None:

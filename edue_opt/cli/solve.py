@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import signal
-import tempfile
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edue_opt.cli import options
 from edue_opt.cli.console import tell
-from edue_opt.cli.outcome import print_continuous, print_result, print_warnings, succeeded
+from edue_opt.cli.outcome import print_continuous, print_result, print_warnings, rescued, succeeded
 from edue_opt.cli.progress import GridLines, showing_progress
 from edue_opt.cli.restart import RestartPoint
 from edue_opt.cli.signals import on_termination
@@ -76,5 +76,4 @@ def _write(result: Result, out: Path) -> None:
     try:
         write_result(result, out)
     except InputError as error:
-        rescue = write_result(result, tempfile.mkdtemp(prefix="edue-result-"))
-        raise InputError(f"{error} The results are in {rescue} instead.") from None
+        raise InputError(rescued(error, partial(write_result, result))) from None

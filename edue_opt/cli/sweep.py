@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from edue_opt.cli import options
 from edue_opt.cli.console import printable, tell
-from edue_opt.cli.outcome import print_warnings
+from edue_opt.cli.outcome import print_warnings, rescued
 from edue_opt.cli.solver_options import add_solver_options, announce, is_quiet, solver_arguments
 from edue_opt.cli.study_options import accuracy_from, add_accuracy, add_workers, workers_from
 from edue_opt.errors import InputError, whole
@@ -36,6 +36,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=options.path, metavar="DIR", help="default: results/<scenario's name>-sweep"
     )
+    parser.add_argument(
+        "--no-error-grids",
+        dest="error_grids",
+        action="store_false",
+        help="solve each point on the scenario's grid alone: quicker, and with no errors",
+    )
     add_accuracy(parser)
     add_workers(parser)
     add_solver_options(parser)
@@ -56,12 +62,15 @@ def run(args: Namespace) -> int:
         _start_workers(args.workers, prod(map(len, values.values())))
 
     from edue_opt.sweeps.driver import sweep
+    from edue_opt.sweeps.files import write_sweep
 
-    result = sweep(scenario, values, out=out, **accuracy, **arguments)
+    result = sweep(scenario, values, out=out, error_grids=args.error_grids, **accuracy, **arguments)
     print(printable(f"\n{result}\n"))
-    if not accuracy:
+    if not accuracy and args.error_grids:
         print("The errors are a quick estimate of the grid's. --accuracy 0.001 removes most of it.")
-    print_warnings(result.warnings)
+    print_warnings(warning for warning in result.warnings if warning != result.unwritten)
+    if result.unwritten:
+        raise InputError(rescued(result.unwritten, partial(write_sweep, result), "tables"))
     print(f"The tables and the plot are in {out}")
     return 0 if result.converged else 1
 

@@ -32,7 +32,9 @@ from edue_opt.formats.text import PathLike, read_text
 from edue_opt.loading.result import LinkCurves, Loading
 from edue_opt.methods.continuous import Continuous, Curves, Grids
 from edue_opt.methods.extrapolation import Series
+from edue_opt.methods.readings import by_row
 from edue_opt.methods.result import History, Result, Status
+from edue_opt.problem.surplus import Worth
 
 
 def read_result(folder: PathLike) -> Result:
@@ -106,6 +108,7 @@ class _Stored:
             return None
         error = inf if facts["relative_error"] is None else facts["relative_error"]
         tables = self.arrays["continuous.values"], self.arrays["continuous.errors"]
+        worth = self.scenario.demand.stored_worth
         return Continuous(
             facts["accuracy"],
             error,
@@ -116,6 +119,7 @@ class _Stored:
             totals_only=facts.get("totals_only", False),
             curves=if_stored(self.arrays, "curves", Curves),
             _series=if_stored(self.arrays, "series", Series),
+            _datum=None if worth is None else by_row(self.scenario, Worth(*worth[1:]).datum),
         )
 
     def loading(self) -> Loading:

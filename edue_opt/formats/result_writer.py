@@ -30,7 +30,7 @@ from edue_opt.loading.result import Loading
 from edue_opt.methods.continuous import series_of, tables_of
 from edue_opt.methods.result import Result
 from edue_opt.problem.scenario import Scenario
-from edue_opt.problem.welfare import MEASURES
+from edue_opt.problem.welfare import MEASURES, worth_of
 
 RESULT_FORMAT = 3
 """A result has the format of its scenario."""
@@ -165,13 +165,15 @@ def _arrays(run: Run) -> dict[str, Any]:
         arrays |= prefixed("links", curves)
     if "penalty" in parts:
         arrays["penalty_samples"] = sample_penalty(loading)
+    if "inverse demand" in parts and (worth := worth_of(loading.welfare)) is not None:
+        arrays["worth"] = np.array([loading.scenario.space.integral(loading.rates_vph), *worth])
     if isinstance(run, Result):
         arrays |= {name: getattr(run, name) for name in ARRAY_FIELDS}
         if run.plain_gap is not None:
             arrays["plain_gap"] = run.plain_gap
         arrays |= prefixed("history", run.history)
         if run.continuous is not None:
-            values, errors = tables_of(run.continuous)
+            values, errors = tables_of(run.continuous, from_datum=True)
             arrays |= {"continuous.values": values, "continuous.errors": errors}
             arrays |= prefixed("grids", run.continuous.grids)
             arrays |= prefixed("curves", run.continuous.curves)

@@ -38,6 +38,7 @@ def with_stand_ins(
 ) -> Scenario:
     """The stored scenario with its penalty and Ψ put back, as far as they were kept."""
     scenario.demand.is_stand_in = "inverse demand" in parts
+    scenario.demand.stored_worth = arrays.get("worth")
     if "penalty" in parts:
         lateness_h, penalty_h = arrays["penalty_samples"]
         scenario = scenario.replace(penalty=partial(np.interp, xp=lateness_h, fp=penalty_h))

@@ -31,9 +31,14 @@ class Clock:
         """Negative once the run should have stopped."""
         return min(self._limit_s, self._interrupted_s) - self.seconds
 
+    @property
+    def was_interrupted(self) -> bool:
+        """Whether a signal was caught."""
+        return self._interrupted_s < inf
+
     def check(self) -> None:
         """Raise ``Halt`` if the run should not go on."""
-        if self._interrupted_s < inf:
+        if self.was_interrupted:
             raise Halt(Status.INTERRUPTED)
         if self.seconds >= self._limit_s:
             raise Halt(Status.TIME_LIMIT)

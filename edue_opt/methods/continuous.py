@@ -18,7 +18,7 @@ from edue_opt.display import (
 )
 from edue_opt.errors import InputError
 from edue_opt.methods.extrapolation import Series
-from edue_opt.methods.readings import COLUMNS, COST, DEMAND, HEADINGS, TOTAL
+from edue_opt.methods.readings import COLUMNS, COST, DEMAND, HEADINGS, TOTAL, as_levels
 from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import class_rows
@@ -86,6 +86,7 @@ class Continuous:
     curves: Curves | None = None
     """None if the errors are infinite, or the result was stored without them."""
     _series: Series | None = field(default=None, repr=False)
+    _datum: Floats | None = field(default=None, repr=False)
 
     @property
     def reached(self) -> bool:
@@ -125,19 +126,19 @@ class Continuous:
     @property
     def welfare(self) -> float:
         """Surplus plus revenue, in money. NaN if there is no surplus."""
-        return float(self._values[-1, TOTAL])
+        return float(tables_of(self)[0][-1, TOTAL])
 
     @property
     def welfare_error(self) -> float:
         """Its error."""
-        return float(self._errors[-1, TOTAL])
+        return float(tables_of(self)[1][-1, TOTAL])
 
     def totals(self) -> DataFrame:
         """The columns value and error, with rows for demand, mean cost and each part of welfare."""
         from pandas import DataFrame
 
-        columns = {"value": self._values[-1], "error": self._errors[-1]}
-        return DataFrame(columns, COLUMNS).rename_axis("measure")
+        values, errors = tables_of(self)
+        return DataFrame({"value": values[-1], "error": errors[-1]}, COLUMNS).rename_axis("measure")
 
     def by_pair(self) -> DataFrame:
         """The same measures for each pair, each followed by a column ``NAME_error``."""
@@ -157,7 +158,7 @@ class Continuous:
     def _frame(self, first: int, names: Sequence[str]) -> DataFrame:
         from pandas import DataFrame
 
-        both = np.stack([self._values, self._errors], axis=2)[first : first + len(names)]
+        both = np.stack(tables_of(self), axis=2)[first : first + len(names)]
         headings = [name + suffix for name in COLUMNS for suffix in ("", "_error")]
         return DataFrame(both.reshape(len(names), -1), list(names), headings)
 
@@ -177,9 +178,10 @@ class Continuous:
         return html_card("In continuous time", dict(totals[1:]), pairs, notes)  # type: ignore[arg-type]
 
 
-def tables_of(answer: Continuous) -> tuple[Floats, Floats]:
-    """All values and errors, laid out as ``readings`` are."""
-    return answer._values, answer._errors
+def tables_of(answer: Continuous, from_datum: bool = False) -> tuple[Floats, Floats]:
+    """All values and errors, laid out as ``readings`` are. ``from_datum`` serves for changes."""
+    datum = None if from_datum else answer._datum
+    return as_levels(answer._values, datum), as_levels(answer._errors, datum)
 
 
 def series_of(answer: Continuous) -> Series | None:

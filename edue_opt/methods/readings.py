@@ -12,7 +12,7 @@ import numpy as np
 from edue_opt.loading.result import Loading
 from edue_opt.problem.arrays import Floats, Mask
 from edue_opt.problem.scenario import Scenario
-from edue_opt.problem.welfare import MEASURES, class_rows, pair_sums
+from edue_opt.problem.welfare import MEASURES, class_rows, datum_of, pair_sums
 
 COLUMNS = ("demand", "cost_h", *MEASURES)
 DEMAND, COST, QUEUEING, REVENUE, SURPLUS, TOTAL = map(
@@ -31,7 +31,21 @@ def readings(loading: Loading, least_h: Floats) -> Floats:
     """
     scenario = loading.scenario
     spent_h = scenario.space.spent(loading.rates_vph, loading.cost_h)
-    return table_of(scenario, pair_sums(loading.welfare), spent_h, least_h)
+    return table_of(scenario, pair_sums(loading.welfare, from_datum=True), spent_h, least_h)
+
+
+def datums(loading: Loading) -> Floats:
+    """By row: 0, unless its surplus is infinite, and its readings count from this datum."""
+    return by_row(loading.scenario, datum_of(loading.welfare))
+
+
+def as_levels(table: Floats, datum: Floats | None) -> Floats:
+    """The readings, or their errors, with NaN for those of which only changes have a meaning."""
+    if datum is None or not datum.any():
+        return table
+    shown = table.copy()
+    shown[np.ix_(datum != 0, [SURPLUS, TOTAL])] = np.nan
+    return shown
 
 
 def table_of(

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from edue_opt.errors import InputError, whole
+from edue_opt.errors import InputError, SolverError, warn, whole
 from edue_opt.methods.driver import solve
 from edue_opt.methods.registry import METHODS
 from edue_opt.methods.result import Result
@@ -91,9 +91,11 @@ def solve_from_starts(
         try:
             with closing(pool.in_order(tasks)) as solved:
                 _collect(solved, results, on_result)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, SolverError) as error:
             if not results:
                 raise
+            if isinstance(error, SolverError):
+                warn(f"Only {len(results)} of the {starts} starts were solved. {error}")
     return Spread(tuple(results))
 
 

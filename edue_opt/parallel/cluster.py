@@ -2,62 +2,115 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from concurrent.futures import CancelledError
-from contextlib import contextmanager
-from itertools import islice
+import logging
+import time
+from asyncio import CancelledError
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from edue_opt.errors import InputError, SolverError
-from edue_opt.parallel.pool import Answers, Pool, Task, WorkerLost, packed, run_packed, unpacked
+from edue_opt.errors import InputError, SolverError, warn
+from edue_opt.parallel.identity import package_digest
+from edue_opt.parallel.parcel import unpacked
+from edue_opt.parallel.pool import Job, RemotePool, WorkerLost
 
 _CONNECT_S = 10
 _LEAST_QUEUED = 16
 """Enough waiting tasks for an adaptive cluster to grow."""
+_POLL_S, _COUNT_EVERY_S = 0.02, 1.0
+_GONE = "The Dask scheduler has gone, or has cancelled the work. Start it, and run again."
 
 
-class ClusterPool(Pool):
-    """Dask itself gives a dead worker's task to another."""
+class ClusterPool(RemotePool):
+    """Dask gives a dead worker's tasks to another, and in the end fails them all alike.
+
+    So each of those is then tried alone, which tells the one at fault from its neighbours.
+    """
 
     def __init__(self, client: Any) -> None:
-        self._client = client
+        super().__init__()
+        self._client, self._running = client, dict[Any, Job]()
+        self._suspects: list[Job] = []
+        self._workers, self._counted_at = -1, 0.0
 
-    def as_finished(self, tasks: Iterable[Task]) -> Answers:
-        from distributed import as_completed
+    def _has_room(self) -> bool:
+        is_trial = self._suspects or any(job.tries > 1 for job in self._running.values())
+        return not is_trial and len(self._running) < max(2 * self._workers, _LEAST_QUEUED)
 
-        waiting, finished = enumerate(tasks), as_completed(loop=self._client.loop)
-        running: dict[Any, tuple[int, Task]] = {}
+    def _is_busy(self) -> bool:
+        return bool(self._running or self._suspects)
 
-        def fill() -> None:
-            room = max(2 * len(self._client.nthreads()), _LEAST_QUEUED) - len(running)
-            for number, task in islice(waiting, max(room, 0)):
-                future = self._client.submit(run_packed, packed(task), pure=False)
-                running[future] = number, task
-                finished.add(future)
+    def _start(self, job: Job) -> None:
+        with _scheduler_needed():
+            future = self._client.submit(_entry(), package_digest(), job.parcel, pure=False)
+        self._running[future] = job
 
+    def _finished(self) -> list[tuple[Job, Any]]:
+        if not self._running:
+            self._start(self._suspects.pop(0))
+        done = [future for future in self._running if future.done()]
+        if not done:
+            self._wait()
+            return []
+        # One at a time, and the answers first: a failure must not take others with it.
+        future = min(done, key=lambda each: each.status != "finished")
+        job = self._running.pop(future)
+        if (answer := _answer(future)) is not WorkerLost:
+            return [(job, answer)]
+        if job.tries > 1:
+            return [(job, WorkerLost())]
+        self._suspects.append(job._replace(tries=2))
+        return []
+
+    def _wait(self) -> None:
+        time.sleep(_POLL_S)
+        if time.monotonic() < self._counted_at + _COUNT_EVERY_S:
+            return
+        with _scheduler_needed():
+            workers = len(self._client.nthreads())
+        if workers == 0 and self._workers != 0:
+            warn("Waiting for workers: the Dask scheduler has none. Start some with 'dask worker'.")
+        if workers == 0 and time.monotonic() > self.ends_at:
+            raise SolverError("The time limit came while the Dask scheduler had no workers.")
+        self._workers, self._counted_at = workers, time.monotonic()
+
+    def _abandon(self) -> None:
+        self._suspects.clear()
+        while self._running:
+            with suppress(Exception):
+                self._running.popitem()[0].release()
+
+
+def _entry() -> Callable[[str, bytes], bytes | None]:
+    """A function with no name to import travels whole, so the scheduler needs no edue-opt."""
+
+    def edue_task(code: str, parcel: bytes) -> bytes | None:
         try:
-            fill()
-            for future in finished:
-                number, task = running.pop(future)
-                yield number, _answer(future, task)
-                fill()
-        finally:
-            for future in running:
-                future.release()
+            from edue_opt.parallel.parcel import run_parcel
+        except ImportError:
+            return None
+        return run_parcel(code, parcel)
+
+    return edue_task
 
 
-def _answer(future: Any, task: Task) -> Any:
+def _answer(future: Any) -> Any:
     from distributed import KilledWorker
 
+    with _scheduler_needed():
+        try:
+            return unpacked(future.result())
+        except KilledWorker:
+            return WorkerLost
+
+
+@contextmanager
+def _scheduler_needed() -> Iterator[None]:
+    """What Dask raises once its scheduler has gone depends on the moment, and on its version."""
     try:
-        parcel = future.result()
-    except KilledWorker:
-        return WorkerLost()
-    except (CancelledError, OSError):
-        raise SolverError(
-            "The Dask scheduler has gone, or has cancelled the work. Start it, and run again."
-        ) from None
-    return unpacked(parcel, task)
+        yield
+    except (Exception, CancelledError) as error:
+        raise SolverError(_GONE) from error
 
 
 @contextmanager
@@ -81,5 +134,12 @@ def cluster_pool(client: Any) -> Iterator[ClusterPool]:
             f"No Dask scheduler answers at {client}: {str(error).rstrip('.')}. "
             "Give the address that 'dask scheduler' prints, such as tcp://127.0.0.1:8786."
         ) from None
-    with own:
+    log = logging.getLogger("distributed")
+    level = log.level
+    log.setLevel(logging.CRITICAL)  # it would report a lost scheduler too, with tracebacks
+    try:
         yield ClusterPool(own)
+    finally:
+        with suppress(Exception):
+            own.close(timeout=2)
+        log.setLevel(level)

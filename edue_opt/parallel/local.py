@@ -11,14 +11,15 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any
 
 from loky import ProcessPoolExecutor
 
-from edue_opt.parallel.pool import Answers, Pool, Task, WorkerLost, packed, run_packed, unpacked
+from edue_opt.parallel.identity import package_digest
+from edue_opt.parallel.parcel import Task, packed, run_parcel, unpacked
+from edue_opt.parallel.pool import Job, RemotePool, WorkerLost
 
 _TRIES = 3
 _IDLE_S = 120
@@ -29,56 +30,50 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_idle.clear)
 
 
-class _Job(NamedTuple):
-    number: int
-    task: Task
-    tries: int
-    worker: ProcessPoolExecutor
-
-
-class LocalPool(Pool):
+class LocalPool(RemotePool):
     """Up to ``size`` processes."""
 
     def __init__(self, size: int) -> None:
+        super().__init__()
         self.size = size
+        self._running: dict[Future[bytes | None], tuple[Job, ProcessPoolExecutor]] = {}
 
     def prepare(self, task: Task, workers: int) -> None:
         while len(_idle) < min(workers, self.size):
             _idle.append(_new_worker())
-            _idle[-1].submit(run_packed, packed(task))
+            _idle[-1].submit(run_parcel, package_digest(), packed(task))
 
-    def as_finished(self, tasks: Iterable[Task]) -> Answers:
-        waiting = enumerate(tasks)
-        running: dict[Future[bytes], _Job] = {}
+    def _has_room(self) -> bool:
+        return len(self._running) < self.size
 
-        def start(number: int, task: Task, tries: int = 1) -> None:
-            while True:
-                worker = _idle.pop() if _idle else _new_worker()
-                with suppress(BrokenExecutor):  # it died while idle
-                    future = worker.submit(run_packed, packed(task))
-                    running[future] = _Job(number, task, tries, worker)
-                    return
+    def _is_busy(self) -> bool:
+        return bool(self._running)
 
-        def fill() -> None:
-            while len(running) < self.size and (following := next(waiting, None)):
-                start(*following)
+    def _start(self, job: Job) -> None:
+        while True:
+            worker = _idle.pop() if _idle else _new_worker()
+            with suppress(BrokenExecutor):  # it died while idle
+                self._running[worker.submit(run_parcel, package_digest(), job.parcel)] = job, worker
+                return
 
-        try:
-            fill()
-            while running:
-                # With no timeout, Windows would not deliver Ctrl-C.
-                for future in wait(running, 1.0, FIRST_COMPLETED).done:
-                    job, has_died = running.pop(future), future.exception() is not None
-                    if has_died and job.tries < _TRIES:
-                        start(job.number, job.task, job.tries + 1)
-                        continue
-                    _idle.extend([job.worker] * (not has_died))
-                    fill()
-                    answer = WorkerLost() if has_died else unpacked(future.result(), job.task)
-                    yield job.number, answer
-        finally:
-            for job in running.values():
-                job.worker.shutdown(kill_workers=True)
+    def _finished(self) -> list[tuple[Job, Any]]:
+        finished: list[tuple[Job, Any]] = []
+        # With no timeout, Windows would not deliver Ctrl-C.
+        for future in wait(self._running, 1.0, FIRST_COMPLETED).done:
+            job, worker = self._running.pop(future)
+            if future.exception() is None:
+                _idle.append(worker)
+                finished.append((job, unpacked(future.result())))
+            elif job.tries < _TRIES:
+                self._start(job._replace(tries=job.tries + 1))
+            else:
+                finished.append((job, WorkerLost()))
+        return finished
+
+    def _abandon(self) -> None:
+        while self._running:
+            _, (_, worker) = self._running.popitem()
+            worker.shutdown(kill_workers=True)
 
 
 def _new_worker() -> ProcessPoolExecutor:

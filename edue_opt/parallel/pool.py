@@ -3,21 +3,16 @@
 from __future__ import annotations
 
 import pickle
-import threading
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
-from typing import Any, TypeVar
+from math import inf
+from typing import Any, NamedTuple, TypeVar
 
-import cloudpickle
-
-from edue_opt.errors import SolverError
+from edue_opt.errors import SolverError, warn
+from edue_opt.parallel.parcel import NotSent, Task, attempt, packed
 
 Answer = TypeVar("Answer")
-Task = Callable[[], Any]
 Answers = Generator[tuple[int, Any], None, None]
-
-_ONE_AT_A_TIME = threading.Lock()
-"""Pyomo and the limit on BLAS threads are global, so a worker's threads must take turns."""
 
 
 class WorkerLost(SolverError):
@@ -30,12 +25,14 @@ class WorkerLost(SolverError):
         )
 
 
-class NotSent(Exception):
-    """A task holds something that cannot reach another process. It is then run in this one."""
-
-
 class Pool:
     """Runs tasks one after another, in this process. Its subclasses run them elsewhere."""
+
+    def __init__(self) -> None:
+        self.remarks: list[str] = []
+        """Why some tasks did not run where they were meant to. Each was also a warning."""
+        self.ends_at = inf
+        """When to give up waiting for workers, by ``time.monotonic``."""
 
     def as_finished(self, tasks: Iterable[Task]) -> Answers:
         """Each task's number, with its answer or the exception that it raised.
@@ -61,40 +58,65 @@ class Pool:
         """Let up to so many idle workers start, and run ``task``, while the caller goes on."""
 
 
-def attempt(task: Task) -> Any:
-    """The answer, or the exception."""
-    try:
-        return task()
-    except Exception as error:
-        return error
+class Job(NamedTuple):
+    """A task on its way. Its parcel keeps it as it was, whatever the user's code changes since."""
+
+    number: int
+    parcel: bytes
+    tries: int = 1
 
 
-def packed(task: Task) -> bytes:
-    """A task as it travels. Empty if it cannot, which ``run_packed`` answers with ``NotSent``."""
-    try:
-        return bytes(cloudpickle.dumps(task))
-    except Exception:
-        return b""
+class RemotePool(Pool):
+    """Sends each task to a worker, unless the answer might then be another."""
 
+    def as_finished(self, tasks: Iterable[Task]) -> Answers:
+        waiting = enumerate(tasks)
+        try:
+            yield from self._fill(waiting)
+            while self._is_busy():
+                finished = self._finished()
+                try:
+                    yield from self._fill(waiting)  # first, so that no worker is idle meanwhile
+                except (SolverError, KeyboardInterrupt):
+                    yield from ((j.number, a) for j, a in finished if not isinstance(a, NotSent))
+                    raise
+                for job, answer in finished:
+                    if isinstance(answer, NotSent):
+                        self._stay_here(answer)
+                        answer = attempt(pickle.loads(job.parcel))
+                    yield job.number, answer
+        finally:
+            self._abandon()
 
-def run_packed(parcel: bytes) -> bytes:
-    """What a worker does."""
-    try:
-        task = pickle.loads(parcel)
-    except Exception:
-        return pickle.dumps(NotSent())
-    with _ONE_AT_A_TIME:
-        answer = attempt(task)
-    try:
-        return bytes(cloudpickle.dumps(answer))
-    except Exception:
-        return pickle.dumps(NotSent())
+    def _fill(self, waiting: Iterator[tuple[int, Task]]) -> Answers:
+        while self._has_room() and (following := next(waiting, None)):
+            number, task = following
+            try:
+                parcel = packed(task)
+            except NotSent as reason:
+                self._stay_here(reason)
+                yield number, attempt(task)
+            else:
+                self._start(Job(number, parcel))
 
+    def _stay_here(self, reason: NotSent) -> None:
+        remark = f"{reason}, so those solves run in this process."
+        if remark not in self.remarks:
+            self.remarks.append(remark)
+            warn(remark)
 
-def unpacked(parcel: bytes, task: Task) -> Any:
-    """The answer to ``task`` from what its worker sent back."""
-    try:
-        answer = pickle.loads(parcel)
-    except Exception:
-        answer = NotSent()
-    return attempt(task) if isinstance(answer, NotSent) else answer
+    def _has_room(self) -> bool:
+        raise NotImplementedError
+
+    def _is_busy(self) -> bool:
+        raise NotImplementedError
+
+    def _start(self, job: Job) -> None:
+        raise NotImplementedError
+
+    def _finished(self) -> list[tuple[Job, Any]]:
+        """Wait for about a second at most."""
+        raise NotImplementedError
+
+    def _abandon(self) -> None:
+        raise NotImplementedError

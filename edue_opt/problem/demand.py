@@ -124,6 +124,8 @@ class Demand:
 
     is_stand_in = False
     """Whether its linear curves only stand in for a function, in a stored result."""
+    stored_worth: Floats | None = None
+    """If so: the stored demands, and the two arrays of that function's ``Worth`` at them."""
 
     def __init__(
         self,

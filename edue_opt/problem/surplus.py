@@ -2,13 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
-from edue_opt.problem.arrays import Floats
+from edue_opt.problem.arrays import Floats, Mask
 from edue_opt.problem.demand import Demand
 
-_MOST_PAIRS = 200
-"""Testing a user's Θ for symmetry takes a call for each pair."""
+_FIRST_DEPTH, _DEEPER = 11, 3
+"""In powers of e below the demand: where the integral's tail begins, and each further part."""
+_FEWEST = 1e-12
+
+
+class Worth(NamedTuple):
+    """Each pair's ∫Θ dQ.
+
+    Where that is infinite from zero, as with a constant elasticity of 1 or less, it is counted from
+    a demand that depends on Θ alone. It then has no meaning, but its changes do.
+    """
+
+    hours: Floats
+    datum: Floats
+    """0 if it is counted from zero. Else a number that differs from one Θ to the next."""
 
 
 class NoSurplus(Exception):
@@ -32,29 +48,70 @@ def check_symmetric(demand: Demand, at: Floats, tolerance: float = 1e-9) -> None
         )
 
 
-def willingness_to_pay(demand: Demand, travelling: Floats) -> Floats:
-    """Each pair's ∫Θ dQ in hours, as all elastic demands grow from zero in proportion."""
+def willingness_to_pay(demand: Demand, travelling: Floats) -> Worth:
+    """As all elastic demands grow from zero in proportion."""
+    if demand.stored_worth is not None and np.allclose(demand.stored_worth[0], travelling, 1e-9):
+        return Worth(*demand.stored_worth[1:])
     if demand.is_stand_in:
         raise NoSurplus("the stored Θ is only a tangent of yours. summary.json has the run's own.")
-
-    def theta(share: float) -> Floats:
-        return demand.inverse(np.where(demand.fixed, travelling, share * travelling))
-
     if demand.custom_inverse is None:
         check_symmetric(demand, travelling)
-        return travelling * theta(0.5)
-    if len(demand) > _MOST_PAIRS:
-        raise NoSurplus(f"your own Θ is tested for symmetry only up to {_MOST_PAIRS} pairs.")
+        halfway = np.where(demand.fixed, travelling, 0.5 * travelling)
+        return Worth(travelling * demand.inverse(halfway), np.zeros(len(demand)))
     for share in (0.4, 1.0):
         check_symmetric(demand, share * travelling, tolerance=1e-4)
+    hours = _from_zero(demand, travelling, ~demand.fixed)
+    if np.isfinite(hours).all():
+        return Worth(hours, np.zeros(len(demand)))
+    return _from_datum(demand, travelling, ~np.isfinite(hours))
 
+
+def _integral(integrand: Callable[[float], Floats], low: float, high: float) -> Floats:
     from scipy.integrate import quad_vec
 
-    # On a logarithmic scale, the last decades show whether the integral is finite.
-    def part(low: float, high: float) -> Floats:
-        return travelling * quad_vec(lambda s: np.exp(s) * theta(np.exp(s)), low, high)[0]
+    with np.errstate(over="ignore", invalid="ignore"):
+        return quad_vec(integrand, low, high, limit=1000)[0]
 
-    most, rest = part(-20, 0), part(-26, -20)
-    if np.abs(rest).sum() > 1e-3 * np.abs(most).sum():
-        raise NoSurplus("your own Θ rises so fast towards Q = 0 that its integral is not finite.")
-    return most + rest
+
+def _from_zero(demand: Demand, travelling: Floats, growing: Mask) -> Floats:
+    """On a logarithmic scale, the parts of a power's tail form a geometric series."""
+
+    def integrand(log_share: float) -> Floats:
+        now = np.where(growing, np.exp(log_share) * travelling, travelling)
+        return np.where(growing, now * demand.inverse(now), 0.0)
+
+    depth = _FIRST_DEPTH + _DEEPER
+    part = _integral(integrand, -depth, -_FIRST_DEPTH)
+    so_far = _integral(integrand, -_FIRST_DEPTH, 0) + part
+    estimate, is_open = so_far.copy(), growing.copy()
+    while (is_open := is_open & (np.exp(-depth - _DEEPER) * travelling > _FEWEST)).any():
+        before, part = part, _integral(integrand, -depth - _DEEPER, -depth)
+        depth, so_far = depth + _DEEPER, so_far + part
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = np.nan_to_num(part / before)
+            better = np.where(ratio < 1 - 1e-6, so_far + part * ratio / (1 - ratio), np.inf)
+        is_settled = np.isclose(better, estimate, rtol=1e-8, atol=0)
+        estimate[is_open] = better[is_open]
+        is_open &= ~is_settled
+    return estimate
+
+
+def _from_datum(demand: Demand, travelling: Floats, unbounded: Mask) -> Worth:
+    """The ``unbounded`` pairs move from their datum first, and then the others grow from zero."""
+    others = np.where(demand.fixed, travelling, 0.0)
+
+    def theta(log_demand: Floats) -> Floats:
+        return demand.inverse(np.where(unbounded, np.exp(log_demand), others))
+
+    # Near a usual price, so that the digits of a change are not lost in a huge constant.
+    low, high = np.full((2, len(demand)), np.log([[1e-6], [1e9]]))
+    price_h = np.maximum(1.0, 2 * theta(high))
+    for _ in range(50):
+        middle = (low + high) / 2
+        low, high = np.where(theta(middle) > price_h, (middle, high), (low, middle))
+    span = np.log(np.maximum(travelling, _FEWEST)) - low
+    moved = _integral(lambda s: span * np.exp(low + s * span) * theta(low + s * span), 0, 1)
+    grown = _from_zero(demand, travelling, ~demand.fixed & ~unbounded)
+    samples = sum(np.log1p(np.abs(theta(low - depth))) for depth in range(12))
+    datum = demand.value_of_time * (np.exp(low) + samples)
+    return Worth(np.where(unbounded, moved, grown), np.where(unbounded, datum, 0.0))

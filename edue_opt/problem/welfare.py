@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import isnan
+from math import isnan, nan
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from edue_opt.display import html_card, number, text_table, wrapped
 from edue_opt.problem.arrays import Floats, Indices, sum_by
 from edue_opt.problem.scenario import Scenario
-from edue_opt.problem.surplus import NoSurplus, willingness_to_pay
+from edue_opt.problem.surplus import NoSurplus, Worth, willingness_to_pay
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -25,6 +25,7 @@ MEASURES = {
     "total": "total",
 }
 """Each measure's heading. The last three are money."""
+FROM_WORTH = ("surplus", "total")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +46,13 @@ class Welfare:
     """Why there is no surplus, or how to read it."""
     _scenario: Scenario
     _by_pair: dict[str, Floats]
+    _worth: Worth | None = None
 
     def by_pair(self) -> DataFrame:
         """The demand and the six measures, with a row for each pair's label."""
         from pandas import DataFrame
 
-        return DataFrame(self._by_pair, list(self._scenario.demand.labels)).rename_axis("pair")
+        return DataFrame(pair_sums(self), list(self._scenario.demand.labels)).rename_axis("pair")
 
     def by_class(self) -> DataFrame:
         """The same for each class. Travellers with none are in the row ""."""
@@ -71,15 +73,35 @@ class Welfare:
         return html_card("Welfare", rows=welfare_rows(self), notes=filter(None, [self.remark]))
 
 
-def pair_sums(welfare: Welfare) -> dict[str, Floats]:
-    """The columns of ``by_pair``, without pandas."""
-    return welfare._by_pair
+def pair_sums(welfare: Welfare, from_datum: bool = False) -> dict[str, Floats]:
+    """The columns of ``by_pair``, without pandas.
+
+    An infinite surplus is NaN, unless it is counted ``from_datum``, which serves for changes.
+    """
+    columns = dict(welfare._by_pair)
+    for name in () if from_datum else FROM_WORTH:
+        columns[name] = np.where(datum_of(welfare) == 0, columns[name], np.nan)
+    return columns
 
 
-def class_sums(welfare: Welfare) -> tuple[list[str], dict[str, Floats]]:
+def worth_of(welfare: Welfare) -> Worth | None:
+    """None if there is no surplus, and no change in it either."""
+    return welfare._worth
+
+
+def datum_of(welfare: Welfare) -> Floats:
+    """By pair. Two surpluses can be compared if theirs are the same."""
+    return (
+        np.zeros(len(welfare._scenario.demand)) if welfare._worth is None else welfare._worth.datum
+    )
+
+
+def class_sums(welfare: Welfare, from_datum: bool = False) -> tuple[list[str], dict[str, Floats]]:
     """The rows and columns of ``by_class``, without pandas."""
     names, group = class_rows(welfare._scenario)
-    return names, {k: sum_by(group, v, len(names)) for k, v in welfare._by_pair.items()}
+    return names, {
+        k: sum_by(group, v, len(names)) for k, v in pair_sums(welfare, from_datum).items()
+    }
 
 
 def class_rows(scenario: Scenario) -> tuple[list[str], Indices]:
@@ -113,10 +135,16 @@ def welfare_of(scenario: Scenario, rates: Floats, travel_time_h: Floats, cost_h:
     untolled_h = travel_h
     if scenario.delay is None:
         untolled_h = scenario.trip_cost(pair, space.time.departures_h[interval], travel_h)
-    remark = None
+    remark, worth = None, None
     try:
-        worth_h = willingness_to_pay(demand, total(1.0))
-        if demand.fixed.any():
+        worth = willingness_to_pay(demand, total(1.0))
+        worth_h = worth.hours
+        if worth.datum.any():
+            remark = (
+                "There is no surplus: your own Θ rises so fast towards Q = 0 that its integral is "
+                "not finite. Its changes are, and a difference or a sweep gives them."
+            )
+        elif demand.fixed.any():
             remark = "A fixed pair's surplus is minus its cost, so only its changes have a meaning."
     except NoSurplus as reason:
         worth_h, remark = np.where(demand.fixed, 0.0, np.nan), f"There is no surplus: {reason}"
@@ -130,6 +158,8 @@ def welfare_of(scenario: Scenario, rates: Floats, travel_time_h: Floats, cost_h:
     }
     columns["total"] = columns["surplus"] + columns["revenue"]
     sums = [float(columns[name].sum()) for name in MEASURES]
+    if worth is not None and worth.datum.any():
+        sums[-len(FROM_WORTH) :] = nan, nan
     if isnan(sums[0]):
         remark = f"{remark or ''} Your own delay operator gives no times.".strip()
-    return Welfare(*sums, remark, scenario, columns)  # type: ignore[arg-type,call-arg]
+    return Welfare(*sums, remark, scenario, columns, worth)  # type: ignore[arg-type,call-arg]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from math import isfinite, isnan
 
 import numpy as np
@@ -14,7 +15,7 @@ from edue_opt.methods.continuous import Continuous, series_of, tables_of
 from edue_opt.methods.extrapolation import change_errors
 from edue_opt.methods.readings import COLUMNS
 from edue_opt.methods.result import Result, Status
-from edue_opt.problem.welfare import MEASURES
+from edue_opt.problem.welfare import MEASURES, Welfare, datum_of
 from edue_opt.report.link import TWO_QUEUE_TOTALS, lost_hours, vehicles
 from edue_opt.report.selection import loading_of
 
@@ -55,15 +56,44 @@ class Difference:
 
 def diff(before: Run, after: Run) -> Difference:
     """Compare two results or loadings. Pairs are matched by their nodes and class, links by id."""
+    totals, classes, pairs = _compared(before, after, _share_a_datum(before, after))
+    links = _side_by_side(*map(_links, (before, after)))
+    tables = totals.rename_axis("measure"), classes, pairs, links
+    return Difference(before, after, *tables, _warnings(before, after))
+
+
+def _share_a_datum(before: Run, after: Run) -> bool:
+    """Whether both have an infinite surplus, under the same Θ."""
+    old, new = (np.sort(datum_of(run.welfare)) for run in (before, after))
+    old, new = old[old != 0], new[new != 0]
+    return 0 < len(old) == len(new) and np.allclose(old, new, rtol=1e-9)
+
+
+def _compared(before: Run, after: Run, from_datum: bool) -> list[pd.DataFrame]:
+    """In all, by class and by pair. ``from_datum`` adds the changes of an infinite surplus."""
     runs = before, after
-    if answers := _answers(before, after):
+    tables = _side_by_side_tables(runs, _answers(*runs), [run.welfare for run in runs])
+    if from_datum:
+        answers = [replace(answer, _datum=None) for answer in _answers(*runs)]
+        welfares = [replace(run.welfare, _worth=None) for run in runs]
+        for table, whole in zip(tables, _side_by_side_tables(runs, answers, welfares), strict=True):
+            changes = [name for name in table if "change" in name]
+            table[changes] = whole[changes]
+    return tables
+
+
+def _side_by_side_tables(
+    runs: Sequence[Run], answers: list[Continuous], welfares: list[Welfare]
+) -> list[pd.DataFrame]:
+    if answers:
         sums = [answer.by_class().drop(columns=["cost_h", "cost_h_error"]) for answer in answers]
         by_pair = [answer.by_pair().rename(columns=_as_least_cost) for answer in answers]
         in_all = [answer.totals().drop("cost_h") for answer in answers]
     else:
-        sums = [run.welfare.by_class() for run in runs]
+        sums = [welfare.by_class() for welfare in welfares]
         by_pair = [
-            r.welfare.by_pair().assign(min_cost_h=pair_columns(r)["min_cost_h"]) for r in runs
+            welfare.by_pair().assign(min_cost_h=pair_columns(run)["min_cost_h"])
+            for welfare, run in zip(welfares, runs, strict=True)
         ]
         in_all = [table.sum(skipna=False).to_frame("value") for table in sums]
     totals = pd.concat([table["value"] for table in in_all], axis=1, keys=_SIDES)
@@ -77,9 +107,7 @@ def diff(before: Run, after: Run) -> Difference:
             _narrow(pairs, shared[0].rename(columns=_as_least_cost))
             _narrow(classes, shared[1])
             totals["change_error"] = np.fmin(totals.change_error, shared[2][totals.index])
-    links = _side_by_side(*map(_links, runs))
-    tables = totals.rename_axis("measure"), classes, pairs, links
-    return Difference(before, after, *tables, _warnings(before, after))
+    return [totals, classes, pairs]
 
 
 def _on_shared_grids(
@@ -207,7 +235,7 @@ def _largest(table: pd.DataFrame, measures: dict[str, str], most: int) -> list[l
     return rows
 
 
-def _pairs(runs: tuple[Run, Run], by_pair: list[pd.DataFrame]) -> list[pd.DataFrame]:
+def _pairs(runs: Sequence[Run], by_pair: list[pd.DataFrame]) -> list[pd.DataFrame]:
     """A pair keeps its row if its target moves, unless only targets tell it from another."""
     sides = [run.scenario.demand for run in runs]
     by_target = {
@@ -252,8 +280,12 @@ def _warnings(before: Run, after: Run) -> tuple[str, ...]:
             found.append(f"The run {side} did not converge, so part of each change is its error.")
         if (answer := getattr(run, "continuous", None)) and not isfinite(answer.relative_error):
             found.append(f"In the run {side}: {answer.message}")
-        if np.isnan(run.welfare.surplus):
+        if np.isnan(run.welfare.surplus) and not datum_of(run.welfare).any():
             found.append(f"In the run {side}: {run.welfare.remark}")
+    if _share_a_datum(before, after):
+        found.append("Under your own Θ the surplus is infinite, so only its changes are given.")
+    elif any(datum_of(run.welfare).any() for run in (before, after)):
+        found.append("The surplus is infinite, and Θ differs, so its change is not known either.")
     has_errors = bool(_answers(before, after))
     if (old.time != new.time and not has_errors) or old.loading != new.loading:
         found.append("The time grids or loadings differ, which by itself changes the numbers.")

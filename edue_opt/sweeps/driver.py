@@ -5,17 +5,23 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from edue_opt.display import counted
 from edue_opt.errors import InputError, SolverError, one_of
 from edue_opt.formats.output import check_output
 from edue_opt.formats.text import PathLike
 from edue_opt.methods.driver import solve
+from edue_opt.methods.result import Result
 from edue_opt.parallel.choice import open_pool, unless_called_back
-from edue_opt.parallel.pool import Pool, Task
+from edue_opt.parallel.identity import Untold, digest_of
+from edue_opt.parallel.parcel import Task
+from edue_opt.parallel.pool import Pool
+from edue_opt.problem.scenario import Scenario
 from edue_opt.sweeps import store
 from edue_opt.sweeps.files import FILES, write_sweep
 from edue_opt.sweeps.fingerprint import fingerprint
@@ -49,6 +55,7 @@ def sweep(
     workers: int | None = None,
     client: Any = None,
     on_point: Callable[[SweepProgress], None] | None = None,
+    error_grids: bool = True,
     **options: Any,
 ) -> Sweep:
     """Solve at every value. A point that fails is marked, and the others go on.
@@ -63,16 +70,21 @@ def sweep(
         workers: How many processes solve points. By default one for each core.
         client: A Dask client, or its scheduler's address, to solve them on instead.
         on_point: Gets a ``SweepProgress`` after each point.
+        error_grids: False saves the further grids behind the quick estimate, and leaves no errors.
         options: For ``solve``. Limits hold for each point.
     """
     for name in options:
         one_of("the option", name, list(inspect.signature(solve).parameters)[1:])
+    if accuracy is not None and not error_grids:
+        raise InputError("An accuracy needs the error grids. Leave one of the two out.")
     plan, folder = Plan.of(source, values), None if out is None else Path(out)
     if folder is not None:
         check_output(folder, [*FILES, "points/any"])
     outcomes, jumps, stops = [Outcome(NOT_RUN)] * len(plan.points), [], []
     with open_pool(unless_called_back(workers, client, options), client) as pool:
-        runner = _Runner(plan, options | {"accuracy": accuracy}, pool, folder, on_point)
+        runner = _Runner(
+            plan, options | {"accuracy": accuracy}, error_grids, pool, folder, on_point
+        )
         try:
             runner.solve(plan.points, outcomes)
             if all(outcome.status == FAILED for outcome in outcomes):
@@ -84,11 +96,23 @@ def sweep(
                 raise
             kept = " The same command goes on from the finished points." * (folder is not None)
             stops = [f"{str(error) or 'The sweep was interrupted.'}{kept}"]
-    warnings = (*stops, *_warnings(plan, outcomes, jumps))
+    remarks = dict.fromkeys([*pool.remarks, *runner.remarks])
+    warnings = (*stops, *remarks, *_warnings(plan, outcomes, jumps))
     result = Sweep(plan.axes, accuracy, warnings, plan.points, outcomes, jumps)
-    if folder is not None:
+    return result if folder is None else _written(result, folder, runner.unwritten)
+
+
+def _written(result: Sweep, folder: Path, failures: list[InputError]) -> Sweep:
+    """With one message for all that could not be written, the points' ``failures`` included."""
+    lost = [f"the folders of {counted(len(failures), 'point')}"] if failures else []
+    try:
         write_sweep(result, folder)
-    return result
+    except InputError as error:
+        failures, lost = [error], ["the tables and the plot", *lost]
+    if not failures:
+        return result
+    fault = f"{failures[0]} Not written: {', and '.join(lost)}."
+    return replace(result, warnings=(fault, *result.warnings), unwritten=fault)
 
 
 class _Runner:
@@ -98,13 +122,17 @@ class _Runner:
         self,
         plan: Plan,
         options: dict[str, Any],
+        error_grids: bool,
         pool: Pool,
         out: Path | None,
         on_point: Callable[[SweepProgress], None] | None,
     ) -> None:
         self.plan, self.options, self.pool, self.out = plan, options, pool, out
         self.on_point, self.done, self.total = on_point, 0, 0
+        self.error_grids = error_grids
         self.errors: list[Exception] = []
+        self.remarks: list[str] = []
+        self.unwritten: list[InputError] = []
 
     def solve(self, points: list[Values], outcomes: list[Outcome] | None = None) -> list[Outcome]:
         """``outcomes`` is filled in as they come, so an interruption loses none."""
@@ -121,17 +149,16 @@ class _Runner:
         def tasks() -> Iterator[Task]:
             for row, point in enumerate(points):
                 try:
-                    scenario, folder = self.plan.build(point), ""
-                    if self.out is not None:
-                        folder = store.folder_of(point, fingerprint(scenario, self.options))
+                    scenario = self.plan.build(point)
+                    folder, kept = self._look_up(point, scenario)
                 except Exception as error:
                     finish(row, self._failure(error))
                     continue
-                if self.out is not None and (kept := store.recall(self.out, folder)):
+                if kept is not None:
                     finish(row, kept, was_kept=True)
                 else:
                     sent.append((row, folder))
-                    yield partial(solve_point, scenario, self.options)
+                    yield partial(solve_point, scenario, self.options, self.error_grids)
 
         with closing(self.pool.as_finished(tasks())) as answers:
             for number, answer in answers:
@@ -141,8 +168,32 @@ class _Runner:
                 if isinstance(answer, Exception):
                     finish(row, self._failure(answer))
                 else:
-                    finish(row, store.keep(self.out, folder, *answer) if self.out else answer[0])
+                    finish(row, self._kept(folder, *answer))
         return found
+
+    def _look_up(self, point: Values, scenario: Scenario) -> tuple[str, Outcome | None]:
+        """Where a point is kept, and what is there if that answers the same question."""
+        if self.out is None:
+            return "", None
+        try:
+            question = fingerprint(scenario, self.options | {"error_grids": self.error_grids})
+        except Untold as cause:
+            remark = f"{cause}, which may change unnoticed. So no point is reused: all are solved."
+            self.remarks.append(remark)
+            return store.folder_of(
+                point, "own-" + digest_of(describe(self.plan.axes, point))[:8]
+            ), None
+        folder = store.folder_of(point, question)
+        kept = store.recall(self.out, folder)
+        return folder, kept if kept is not None and kept.serves(self.options) else None
+
+    def _kept(self, folder: str, outcome: Outcome, result: Result) -> Outcome:
+        """A full disk ends no sweep."""
+        try:
+            return outcome if self.out is None else store.keep(self.out, folder, outcome, result)
+        except InputError as error:
+            self.unwritten.append(error)
+            return outcome
 
     def _failure(self, error: Exception) -> Outcome:
         self.errors.append(error)
@@ -154,7 +205,10 @@ def _warnings(plan: Plan, outcomes: list[Outcome], jumps: list[Jump]) -> Iterato
     """Each distinct text once, with the points that it is about."""
     points, rows_of = plan.points, dict[str, list[int]]()
     for row, outcome in enumerate(outcomes):
-        for text in [outcome.message] * (not outcome.succeeded) + list(outcome.warnings):
+        own = [
+            text for text in outcome.warnings if outcome.succeeded or text not in outcome.message
+        ]
+        for text in own if outcome.succeeded else [outcome.message, *own]:
             rows_of.setdefault(text, []).append(row)
     for text, rows in filter(lambda item: item[0], rows_of.items()):
         where = "; ".join(describe(plan.axes, points[row]) for row in rows[:_NAMED_POINTS])

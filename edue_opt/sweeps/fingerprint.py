@@ -3,62 +3,56 @@
 from __future__ import annotations
 
 import hashlib
+import os
 from collections.abc import Iterator, Mapping
-from dataclasses import is_dataclass
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from edue_opt.parallel.pool import packed
-from edue_opt.problem.penalty import PENALTIES, evaluate_penalty
+from edue_opt.loading.result import Loading
+from edue_opt.methods.result import Result
+from edue_opt.parallel.identity import Untold, digest_of, package_digest
 from edue_opt.problem.scenario import Scenario
 
 _NO_BEARING = ("max_seconds", "max_iterations", "callback", "autosave", "on_grid")
-"""A point that converged within some limits is as good within others."""
+"""A point that converged within some limits is as good within wider ones."""
 
 
 def fingerprint(scenario: Scenario, options: Mapping[str, Any]) -> str:
-    """Sixteen hexadecimal digits."""
-    digest = hashlib.sha256(version("edue-opt").encode())
-    for part in _parts(scenario, options):
+    """Sixteen hexadecimal digits. Raises ``Untold`` if a user's own part cannot be known again."""
+    digest = hashlib.sha256(package_digest().encode())
+    for part in _tables(scenario):
         digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+    own = {
+        "penalty": scenario.penalty,
+        "inverse demand": scenario.demand.custom_inverse,
+        "delay operator": scenario.delay,
+        "kind of scenario": (type(scenario), type(scenario.demand)),
+    }
+    own |= {name: _bearing(name, options[name]) for name in sorted(options.keys() - _NO_BEARING)}
+    for name, value in own.items():
+        try:
+            digest.update(b"" if value is None else f"{name} {digest_of(value)}".encode())
+        except Untold as cause:
+            raise Untold(f"Your {name} {cause}") from None
     return digest.hexdigest()[:16]
 
 
-def _parts(scenario: Scenario, options: Mapping[str, Any]) -> Iterator[Any]:
+def _tables(scenario: Scenario) -> Iterator[Any]:
     network, demand, paths = scenario.network, scenario.demand, scenario.paths
     yield network.links, network.nodes, demand.pairs, demand.cross, demand.classes
     yield network.banned_turns
     yield scenario.tolls, scenario.capacities, scenario.time, scenario.smoothing, scenario.loading
     yield scenario.loading_step_s, scenario.find_paths, paths.ids
     yield from (paths.start, paths.links, paths.pair)
-    yield from _functions(scenario)
-    for name in sorted(options.keys() - _NO_BEARING):
-        value = getattr(options[name], "rates_vph", options[name])
-        is_plain = isinstance(value, str | int | float | np.ndarray) or is_dataclass(value)
-        if value is not None:
-            yield name
-            yield value if is_plain else _code_of(value)
 
 
-def _functions(scenario: Scenario) -> Iterator[Any]:
-    """A user's own function is known by what it returns, so that an edit to it counts."""
-    random, demand = np.random.default_rng(0), scenario.demand
-    if type(scenario.penalty) in PENALTIES.values():
-        yield scenario.penalty
-    else:
-        lateness_h = scenario.time.departures_h[:, None] - np.unique(demand.target_arrival_h)[:100]
-        yield np.array(evaluate_penalty(scenario.penalty, lateness_h))
-    for size in 10.0 ** np.arange(5):
-        if demand.custom_inverse is not None:
-            yield demand.inverse(size * random.random(len(demand)))
-        if scenario.delay is not None:
-            yield np.array(scenario.delay(size * random.random(scenario.space.shape)))
-
-
-def _code_of(value: Any) -> tuple[bytes, ...]:
-    """What cannot be pickled gets a new digest every time, and so is solved again."""
-    code = getattr(value, "__code__", None)
-    own = (code.co_code, repr(code.co_consts).encode()) if code else ()
-    return packed(value) or np.random.default_rng().bytes(8), *own
+def _bearing(name: str, value: Any) -> Any:
+    """What counts of an option."""
+    if isinstance(value, Result | Loading):
+        return value.rates_vph, [
+            x if isinstance(x, np.ndarray) else repr(x) for x in _tables(value.scenario)
+        ]
+    if name == "ipopt" and os.path.isfile(value):
+        return os.fspath(value), os.path.getsize(value), os.path.getmtime(value)
+    return value

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from edue_opt.methods.extrapolation import Series, change_errors
-from edue_opt.methods.readings import COLUMNS
+from edue_opt.methods.readings import COLUMNS, as_levels
 from edue_opt.problem.arrays import Floats
 from edue_opt.sweeps.plan import Values, is_number
 from edue_opt.sweeps.point import Outcome
@@ -62,21 +62,42 @@ class Measured:
     @cached_property
     def values(self) -> Floats:
         """NaN where there is none."""
-        return self._cells([outcome.values for outcome in self.outcomes])
+        return self._cells([as_levels(each.values, each.datum) for each in self.outcomes])
 
     @cached_property
     def errors(self) -> Floats:
         """Likewise."""
-        return self._cells([outcome.errors for outcome in self.outcomes])
+        return self._cells([as_levels(each.errors, each.datum) for each in self.outcomes])
+
+    @cached_property
+    def heights(self) -> Floats:
+        """The values up to a constant, which an infinite surplus has too if Θ stays the same."""
+        return self._from_datum([outcome.values for outcome in self.outcomes])
+
+    @cached_property
+    def _height_errors(self) -> Floats:
+        return self._from_datum([outcome.errors for outcome in self.outcomes])
+
+    def change(self, before: int, after: int) -> float:
+        """Between two points."""
+        return float(self.heights[after] - self.heights[before])
 
     def change_error(self, before: int, after: int) -> float:
         """Of the change between two points: from the grids that they share, if that is narrower."""
-        apart = float(self.errors[before] + self.errors[after])
+        apart = float(self._height_errors[before] + self._height_errors[after])
         old, new = self._series(before), self._series(after)
         if old is None or new is None or not apart > 0:
             return apart
-        change = np.full((1, len(COLUMNS)), self.values[after] - self.values[before])
+        change = np.full((1, len(COLUMNS)), self.change(before, after))
         return min(apart, float(change_errors(change, old, new)[0, MEASURES[self.measure]]))
+
+    def _from_datum(self, tables: list[Floats]) -> Floats:
+        data = [each.datum[-1] for each in self.outcomes if each.pairs]
+        if not np.allclose(data, data[:1], rtol=1e-9):
+            tables = [
+                as_levels(t, each.datum) for t, each in zip(tables, self.outcomes, strict=True)
+            ]
+        return self._cells(tables)
 
     def _row(self, outcome: Outcome) -> int | None:
         if self.pair is None:

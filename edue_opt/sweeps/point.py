@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from math import isfinite, nan
+from math import isfinite, isnan, nan
 from typing import Any
 
 import numpy as np
 
-from edue_opt.methods.accuracy.study import quick_answer
+from edue_opt.methods.accuracy.study import OUT_OF_TIME, quick_answer
 from edue_opt.methods.continuous import series_of, tables_of
 from edue_opt.methods.driver import solve
 from edue_opt.methods.extrapolation import Series
-from edue_opt.methods.readings import COLUMNS, DEMAND, given_demands, readings
+from edue_opt.methods.readings import COLUMNS, DEMAND, datums, given_demands, readings
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.stopping import was_interrupted
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.scenario import Scenario
 
 FAILED, NOT_RUN, INACCURATE = "failed", "not-run", "accuracy-not-reached"
+_SWITCHED_OFF = "The error grids are switched off."
 
 
 def _unknown() -> Floats:
@@ -40,6 +42,9 @@ class Outcome:
     """Where its result is kept, within the sweep's folder."""
     series: Series | None = None
     """The grids behind its errors."""
+    datum: Floats = field(default_factory=lambda: np.zeros(1))
+    """By row, as ``datums`` gives it."""
+    iterations: int = 0
 
     @property
     def succeeded(self) -> bool:
@@ -51,25 +56,50 @@ class Outcome:
         """Whether its errors can be trusted, however wide they are."""
         return self.status in (Status.CONVERGED, INACCURATE)
 
+    def serves(self, options: Mapping[str, Any]) -> bool:
+        """Whether a kept one is what a new solve would give, given the time."""
+        most = options.get("max_iterations")
+        is_whole = self.succeeded and OUT_OF_TIME not in self.message
+        return is_whole and (most is None or self.iterations <= most)
 
-def solve_point(scenario: Scenario, options: dict[str, Any]) -> tuple[Outcome, Result]:
+
+def solve_point(
+    scenario: Scenario, options: dict[str, Any], error_grids: bool
+) -> tuple[Outcome, Result]:
     """The task of a worker. With no accuracy, the errors are those of the scenario's own grid."""
     result = solve(scenario, workers=1, **options)
     if was_interrupted(result):
         raise KeyboardInterrupt
     status, message, answer = str(result.status), result.message, result.continuous
-    if answer is None:
-        values = readings(result.loading, result.min_cost_h)
-        answer = quick_answer(result, options.get("max_seconds"))
-        errors = np.full(values.shape, nan)
-        if answer is not None and isfinite(answer.relative_error):
-            limit, unknown = tables_of(answer)
-            errors = np.abs(values - limit) + unknown
-            errors[given_demands(scenario), DEMAND] = 0.0
-    else:
-        values, errors = tables_of(answer)
+    warnings, blank = list(result.warnings), ""
+    if answer is not None:
+        values, errors = tables_of(answer, from_datum=True)
         if result.converged and not answer.reached:
             status, message = INACCURATE, answer.message
-    facts = result.relative_gap, scenario.demand.labels, result.warnings
-    series = None if answer is None else series_of(answer)
-    return Outcome(status, message, *facts, values, errors, series=series), result
+    else:
+        values = readings(result.loading, result.min_cost_h)
+        errors = np.full(values.shape, nan)
+        quick = quick_answer(result, options.get("max_seconds")) if error_grids else _SWITCHED_OFF
+        if isinstance(quick, str) or not isfinite(quick.relative_error):
+            blank = f"The errors are not known. {getattr(quick, 'message', quick)}"
+        else:
+            answer, (limit, unknown) = quick, tables_of(quick, from_datum=True)
+            errors = np.abs(values - limit) + unknown
+            errors[given_demands(scenario), DEMAND] = 0.0
+    if blank and error_grids:
+        warnings.append(blank)
+    if isnan(result.welfare.total) and result.welfare.remark:
+        warnings.append(result.welfare.remark)
+    outcome = Outcome(
+        status,
+        f"{message} {blank}".rstrip(),
+        result.relative_gap,
+        scenario.demand.labels,
+        tuple(warnings),
+        values,
+        errors,
+        series=None if answer is None else series_of(answer),
+        datum=datums(result.loading),
+        iterations=result.iterations,
+    )
+    return outcome, result

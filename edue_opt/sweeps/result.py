@@ -42,6 +42,8 @@ class Sweep:
     _points: Sequence[Values] = field(repr=False)
     _outcomes: Sequence[Outcome] = field(repr=False)
     _jumps: Sequence[Jump] = field(repr=False)
+    unwritten: str | None = None
+    """What could not be written to ``out``, and why. The sweep itself is whole."""
 
     @property
     def converged(self) -> bool:
@@ -84,7 +86,7 @@ class Sweep:
         before, after = steps.reshape(-1, 2).T
         columns = self._values(after, lines[0].axis)
         columns["previous_value"] = [self._points[row][lines[0].axis] for row in before]
-        columns["change"] = measured.values[after] - measured.values[before]
+        columns["change"] = np.array(list(map(measured.change, before, after)), float)
         columns["change_error"] = np.array(list(map(measured.change_error, before, after)), float)
         judged = (verdicts(line, measured, self._jumps) for line in lines)
         columns["verdict"] = [verdict for own in judged for verdict in own]
@@ -103,7 +105,7 @@ class Sweep:
             for part in np.split(line.rows, [k + 1 for k, v in enumerate(judged) if v == JUMP]):
                 rows = [row for row in part if self._outcomes[row].is_equilibrium]
                 along = replace(measured, outcomes=[self._outcomes[row] for row in rows])
-                found[:, rows] = derivatives(x[rows], y[rows], cache(along.change_error))
+                found[:, rows] = derivatives(x[rows], along.heights, cache(along.change_error))
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = np.where(y == 0, np.nan, x / y)
             spread = np.hypot(found[1], found[0] * errors / y) * np.abs(ratio)

@@ -11,8 +11,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from edue_opt.errors import InputError
-from edue_opt.formats.output import output_folder
+from edue_opt.formats.output import output_folder, remove_output
 from edue_opt.formats.result_reader import if_stored
 from edue_opt.formats.result_writer import SUMMARY_FILE, prefixed, write_result
 from edue_opt.methods.extrapolation import Series
@@ -21,7 +20,8 @@ from edue_opt.sweeps.plan import Values, spelt
 from edue_opt.sweeps.point import Outcome
 
 _FILE = "point.npz"
-_FACTS = ("status", "message", "relative_gap", "pairs", "warnings")
+_FACTS = ("status", "message", "relative_gap", "pairs", "warnings", "iterations")
+_ARRAYS = ("values", "errors", "datum")
 
 
 def folder_of(point: Values, fingerprint: str) -> str:
@@ -31,27 +31,24 @@ def folder_of(point: Values, fingerprint: str) -> str:
 
 
 def keep(out: Path, folder: str, outcome: Outcome, result: Result) -> Outcome:
-    """The point's own file comes last, and marks it as whole. A failure ends no sweep."""
+    """The point's own file comes last, and marks it as whole."""
     facts = json.dumps({name: getattr(outcome, name) for name in _FACTS})
-    try:
-        write_result(result, out / folder)
-        with output_folder(out / folder, "point") as staging:
-            arrays = prefixed("series", outcome.series)
-            arrays |= {"facts": facts, "values": outcome.values, "errors": outcome.errors}
-            np.savez(staging / _FILE, **arrays)
-    except InputError as error:
-        return replace(outcome, warnings=(*outcome.warnings, f"A point was not kept. {error}"))
+    remove_output(out / folder, "point")
+    write_result(result, out / folder)
+    with output_folder(out / folder, "point") as staging:
+        arrays = {name: getattr(outcome, name) for name in _ARRAYS}
+        np.savez(staging / _FILE, facts=facts, **arrays, **prefixed("series", outcome.series))
     return replace(outcome, folder=folder)
 
 
 def recall(out: Path, folder: str) -> Outcome | None:
-    """A point that has succeeded before. Any other is solved again."""
+    """A point that was solved before, if all of it is there."""
     try:
         with (out / folder / _FILE).open("rb") as file, np.load(file) as stored:
             facts = json.loads(str(stored["facts"]))
             facts |= {name: tuple(facts[name]) for name in ("pairs", "warnings")}
-            facts |= {name: stored[name] for name in ("values", "errors")}
+            facts |= {name: stored[name] for name in _ARRAYS}
             found = Outcome(**facts, folder=folder, series=if_stored(stored, "series", Series))
     except (OSError, EOFError, ValueError, KeyError, TypeError, BadZipFile, zlib.error):
         return None
-    return found if found.succeeded and (out / folder / SUMMARY_FILE).is_file() else None
+    return found if (out / folder / SUMMARY_FILE).is_file() else None

@@ -15,7 +15,7 @@ UNSOLVED, UNKNOWN = "not converged", "error unknown"
 
 def verdicts(line: Line, measured: Measured, jumps: Sequence[Jump]) -> list[str]:
     """One for each step along the line."""
-    jumping, outcomes, y = {jump.rows for jump in jumps}, measured.outcomes, measured.values
+    jumping, outcomes, y = {jump.rows for jump in jumps}, measured.outcomes, measured.heights
 
     def verdict(before: int, after: int) -> str:
         error = measured.change_error(before, after)

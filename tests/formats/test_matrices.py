@@ -130,7 +130,7 @@ def test_a_workbook_holds_a_matrix_or_the_tables_by_name(read, tmp_path):
 
 def test_a_formula_with_no_value_is_not_taken_for_a_blank(read, tmp_path):
     save(tmp_path / "m.xlsx", am=[[None, 4, 7], [4, 0, "=2*60"], [7, 5, 0]])
-    with pytest.raises(eo.InputError, match="line 2: cell 3, .* formula with no stored"):
+    with pytest.raises(eo.InputError, match=r"line 2: cell 3, .* formula with no stored"):
         read("m.xlsx")
     with (
         zipfile.ZipFile(tmp_path / "m.xlsx") as old,

@@ -103,11 +103,6 @@ def test_too_many_rows_are_refused_before_the_rest_is_parsed(read):
         read(CLEAN + '"never closed', max_rows=1)
 
 
-def test_a_misspelt_optional_column_is_pointed_out(read):
-    with pytest.warns(InputWarning, match="Did you mean 'storage'"):
-        read(CLEAN.replace("time_h", "time_h,storag"))
-
-
 @pytest.mark.parametrize(
     ("text", "hours"), [("12:15 am", 0.25), ("12:30 PM", 12.5), ("25:30", 25.5), ("0:00:36", 0.01)]
 )

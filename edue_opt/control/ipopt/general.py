@@ -17,7 +17,7 @@ from edue_opt.control.data import (
 )
 from edue_opt.control.ipopt import options
 from edue_opt.control.ipopt.active_set import ActiveSet, Trial, face_near
-from edue_opt.control.ipopt.interrupts import interrupts_deferred
+from edue_opt.control.ipopt.interrupts import Watch, interrupts_deferred
 from edue_opt.control.ipopt.multipliers import (
     attach_suffixes,
     bound_duals,
@@ -50,10 +50,11 @@ class InProcess:
     name, advice = "Ipopt", "check that it is smooth, or start its variables nearer the solution"
     keeps_multipliers = True
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, watch: Watch | None = None) -> None:
         from edue_opt.control.ipopt.nonlinear import NonlinearProgram
 
         self._model, self._program = model, NonlinearProgram(model)
+        self._program.watch = watch
         self._duals: tuple[Floats, Floats] | None = None
 
     def __call__(self, settings: options.Options, pinned: list[Any]) -> str | None:

@@ -6,6 +6,7 @@ do its multipliers, which keeps them from jumping between neighbouring times.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,25 +14,33 @@ import numpy as np
 from edue_opt.control.ipopt import options
 from edue_opt.control.ipopt.compiler import compile_model
 from edue_opt.control.ipopt.general import InProcess
+from edue_opt.control.ipopt.interrupts import Watch
 from edue_opt.control.ipopt.library import EmbeddedIpopt
 from edue_opt.control.ipopt.multipliers import store_solution
 from edue_opt.control.ipopt.polynomial import NotQuadratic
 
 
-def solve_in_interior(model: Any, rate: float, slope: float) -> str | None:
+def solve_in_interior(
+    model: Any, rate: float, slope: float, on_iteration: Callable[[], None]
+) -> str | None:
     """Leave the solution in the model, or say why there is none.
 
     ``rate`` is a typical control, and ``slope`` the objective's typical derivative in it.
+    ``on_iteration`` may end the solve by raising.
     """
+    watch = Watch(on_iteration)
     try:
         whole, variables, constraints = compile_model(model)
     except NotQuadratic:
-        return InProcess(model)(options.interior_point(rate, slope / rate), [])
+        status = InProcess(model, watch)(options.interior_point(rate, slope / rate), [])
+        watch.check()
+        return status
     count = len(variables)
     columns = np.flatnonzero((whole.lower[:count] != 0) | (whole.upper[:count] != 0))
     program = whole.select(columns)
     instance = program.instance({})._replace(curvature=slope / rate)
-    answer = EmbeddedIpopt(program, options.nearly_linear())(instance, rate)
+    answer = EmbeddedIpopt(program, options.nearly_linear(), watch)(instance, rate)
+    watch.check()
     if not answer.solved:
         return answer.status
     chosen = [variables[column] for column in columns.tolist()]

@@ -8,7 +8,7 @@ import casadi
 import numpy as np
 from scipy.sparse import csc_array
 
-from edue_opt.control.ipopt.interrupts import interrupts_deferred
+from edue_opt.control.ipopt.interrupts import Watch, interrupts_deferred
 from edue_opt.control.ipopt.options import CASADI, QUADRATIC, SOLVED, Options
 from edue_opt.control.ipopt.program import Instance, Program
 from edue_opt.problem.arrays import Floats
@@ -35,7 +35,7 @@ class EmbeddedIpopt:
     equations, Ipopt would ignore the objective.
     """
 
-    def __init__(self, program: Program, options: Options) -> None:
+    def __init__(self, program: Program, options: Options, watch: Watch | None = None) -> None:
         self.calls = 0
         self._rows, self._columns = program.matrix.shape
         objective, size = program.objective, self._columns + self._rows + 1
@@ -45,7 +45,7 @@ class EmbeddedIpopt:
         widened = program.matrix.tocsc()
         widened.resize(self._rows, size)
 
-        self._solver = _nlpsol(numbered, widened, options)
+        self._solver = _nlpsol(numbered, widened, options, watch)
         self._buffer: Any
         self._buffer, self._run = self._solver.buffer()
         self._in = {name: np.zeros(self._solver.nnz_in(name)) for name in self._solver.name_in()}
@@ -80,7 +80,9 @@ class EmbeddedIpopt:
             return str(self._buffer.stats()["return_status"])
 
 
-def _nlpsol(numbered: csc_array, matrix: csc_array, options: Options) -> casadi.Function:
+def _nlpsol(
+    numbered: csc_array, matrix: csc_array, options: Options, watch: Watch | None
+) -> casadi.Function:
     """The parameters are c and then H's entries, whose places ``numbered`` counts from 1."""
     size = numbered.shape[0]
     x, p = casadi.MX.sym("x", size), casadi.MX.sym("p", size + numbered.nnz)
@@ -99,6 +101,8 @@ def _nlpsol(numbered: csc_array, matrix: csc_array, options: Options) -> casadi.
         **CASADI,
         "ipopt": QUADRATIC | options,
     }
+    if watch is not None:
+        settings["iteration_callback"] = watch
     with interrupts_deferred():
         return casadi.nlpsol("ipopt", "ipopt", problem, settings)
 

@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from edue_opt.control.ipopt.expressions import Translator
+from edue_opt.control.ipopt.interrupts import Watch
 from edue_opt.control.ipopt.options import CASADI, Options
 from edue_opt.errors import InputError
 from edue_opt.problem.arrays import Floats
@@ -53,6 +54,7 @@ class NonlinearProgram:
         self._constant_rows = [row for row, has in zip(rows, has_variables, strict=True) if not has]
         self._problem: Any = {"x": x, "p": p, "f": f, "g": g[kept, 0] if kept else casadi.SX(0, 1)}
         self._solvers: dict[frozenset[Any], casadi.Function] = {}
+        self.watch: Watch | None = None
 
     def solve(
         self, options: Options, duals: tuple[Floats, Floats] | None = None
@@ -89,6 +91,8 @@ class NonlinearProgram:
         key = frozenset(options.items())
         if key not in self._solvers:
             settings: Any = {**CASADI, "ipopt": options}
+            if self.watch is not None:
+                settings["iteration_callback"] = self.watch
             self._solvers[key] = casadi.nlpsol("ipopt", "ipopt", self._problem, settings)
         return self._solvers[key]
 

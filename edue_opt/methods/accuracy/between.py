@@ -44,7 +44,7 @@ def readings_between(result: Result, loader: Loader, waits: Waits) -> Floats:
     # The term is gone in the limit, so a cost may be read with it or without. An elastic pair's is
     # Θ(Q) with it, which is the straighter way there.
     spent_h = np.where(demand.fixed, total(untolled_h + toll_h), total(level_h))
-    on_grid = pair_sums(result.welfare)
+    on_grid = pair_sums(result.welfare, from_datum=True)
     saved_h = scenario.space.spent(rates, result.cost_h) - spent_h
     sums = {
         "demand": on_grid["demand"],

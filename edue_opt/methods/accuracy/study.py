@@ -24,7 +24,7 @@ from edue_opt.methods.accuracy.ladder import RUNGS_PER_HALVING, Ladder
 from edue_opt.methods.accuracy.sample import Effort, Pattern, Sample, TooLarge, solve_grid
 from edue_opt.methods.continuous import Continuous, Grids
 from edue_opt.methods.extrapolation import FEWEST_GRIDS, FITTED_GRIDS
-from edue_opt.methods.readings import COST, DEMAND, TOTAL, readings
+from edue_opt.methods.readings import COST, DEMAND, TOTAL, datums, readings
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.stopping import CUT_SHORT, Halt, was_interrupted
 from edue_opt.methods.waiting_pays import NOTICEABLE, WaitingPays
@@ -33,6 +33,7 @@ from edue_opt.parallel.pool import Pool
 
 GridSolver = Callable[[Pattern, Ladder, int, Effort], Sample]
 
+OUT_OF_TIME = "The time limit came first."
 _SOONER = "Ask for less accuracy"
 _NO_EQUILIBRIUM = "No equilibrium exists in continuous time"
 _QUICK_ACCURACY = 1e-3
@@ -81,6 +82,7 @@ class AccuracyStudy:
         self.result, self.goal, self.pool = result, goal, pool
         self.on_grid, self.solver = on_grid, solver
         self.ends_at = time.monotonic() + (goal.max_seconds or inf) - result.seconds
+        pool.ends_at = self.ends_at
         self.start = Pattern.of(result)
         rush_h = 0.0 if goal.from_own_grid else self.start.rush_h()
         self.ladder = Ladder.of(result.scenario, rush_h, goal.accuracy)
@@ -101,12 +103,12 @@ class AccuracyStudy:
         except KeyboardInterrupt:
             obstacle = CUT_SHORT
         except Halt:
-            obstacle = f"The time limit came first. {_SOONER}, or allow more time."
+            obstacle = f"{OUT_OF_TIME} {_SOONER}, or allow more time."
         except TooLarge:
             obstacle = f"The size limits allow no finer grid. {_SOONER}."
         except SolverError as error:
             obstacle = str(error)
-        answer, warnings = self._answer(obstacle), list(self.result.warnings)
+        answer, warnings = self._answer(obstacle), [*self.result.warnings, *self.pool.remarks]
         if answer.grids.fitted.any():
             finest = self._trusted()[-1]
             warnings += [*finest.warnings, *short_links(finest.pattern)]
@@ -114,6 +116,9 @@ class AccuracyStudy:
                 warnings.append(a1_warning(finest.waiting_pays))
             if finest.pattern.scenario.smoothing:
                 warnings += open_ties(finest.pattern)
+        if (datum := datums(self.result.loading)).any():
+            grids = replace(answer.grids, welfare=np.full(len(self.samples), np.nan))
+            answer = replace(answer, grids=grids, _datum=datum)
         return replace(self.result, continuous=answer, warnings=tuple(dict.fromkeys(warnings)))
 
     def _climb(self) -> str:
@@ -280,15 +285,18 @@ class AccuracyStudy:
         )
 
 
-def quick_answer(result: Result, max_seconds: float | None) -> Continuous | None:
-    """The first estimate, from the fewest grids. None if the result cannot move to others."""
-    scenario = result.scenario
-    if scenario.delay is not None or result.changed_model or result.status is Status.TIME_LIMIT:
-        return None
+def quick_answer(result: Result, max_seconds: float | None) -> Continuous | str:
+    """The first estimate, from the fewest grids; or why the result cannot move to others."""
+    if result.scenario.delay is not None or result.changed_model:
+        own = "A changed model" if result.changed_model else "Your own delay operator"
+        return f"{own} is tied to one grid."
+    if result.status is Status.TIME_LIMIT:
+        return OUT_OF_TIME
     goal = Goal(_QUICK_ACCURACY, max_seconds=max_seconds, most_grids=FEWEST_GRIDS)
     studied = AccuracyStudy(replace(result, seconds=0.0), goal, Pool()).run()
     if was_interrupted(studied):
         raise KeyboardInterrupt
+    assert studied.continuous is not None
     return studied.continuous
 
 

@@ -34,11 +34,14 @@ def steepness_warnings(optimum: Result) -> list[str]:
     ]
 
 
-def delivered_by(optimum: Result, smoothing: float, goal: Goal | None, pool: Pool) -> Result:
+def delivered_by(
+    optimum: Result, smoothing: float, goal: Goal | None, pool: Pool, max_seconds: float | None
+) -> Result:
     """The equilibrium under its tolls, with an answer for continuous time."""
-    goal = replace(goal or _QUICK, from_own_grid=True)
+    goal = replace(goal or _QUICK, from_own_grid=True, max_seconds=max_seconds)
     tolled = optimum.scenario.replace(smoothing=max(smoothing, _LEAST_SMOOTHING))
-    return AccuracyStudy(settle(tolled, optimum.rates_vph, Effort(goal.accuracy)), goal, pool).run()
+    settled = settle(tolled, optimum.rates_vph, Effort(goal.accuracy, max_seconds))
+    return AccuracyStudy(settled, goal, pool).run()
 
 
 def delivery_report(optimum: Result, delivered: Result) -> tuple[str, list[str]]:

@@ -7,11 +7,16 @@ kept: Ipopt gets no value from here, and what the guess misses is added in later
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from edue_opt.methods.optimum.free_flow import FreeFlow
+from edue_opt.methods.optimum.master import Master
 from edue_opt.problem.arrays import Floats, Indices, Mask
+from edue_opt.problem.demand import Demand
 
 _SPREADS_H = (0.03, 0.01, 0.003, 0.001, 0.0003)
 _ITERATIONS = 300
@@ -20,13 +25,36 @@ _KEPT = 12
 _MOST_CELLS = 400_000
 
 
-def estimate(flow: FreeFlow, cost: Floats, worthwhile: Mask) -> tuple[Mask, Floats]:
+@dataclass
+class Guess:
+    """The logit's latest prices. They serve if the work is ended before Ipopt has an answer."""
+
+    flow: FreeFlow
+    cost: Floats
+    price: Floats
+    spread_h: float = _SPREADS_H[0]
+
+    def as_master(self) -> Master:
+        """How travellers would choose at these prices."""
+        space, demand = self.flow.scenario.space, self.flow.scenario.demand
+        paid = (self.cost + self.flow.charges(self.price)).ravel()
+        pair = space.pair_of_path.repeat(space.time.steps)
+        logsum, trips, vehicles = _logit_choice(demand, pair, self.spread_h)(paid)
+        vehicles[vehicles < 1e-12 * trips[pair]] = 0.0
+        rates = vehicles.reshape(space.shape) / space.time.step_h
+        state = np.zeros((space.pairs, space.time.steps + 1))
+        np.add.at(state[:, 1:], space.pair_of_path, space.time.step_h * rates.cumsum(axis=1))
+        costate = np.tile(logsum[:, None], space.time.steps)
+        return Master(None, rates, state, costate, self.price, np.ones(self.price.shape))
+
+
+def estimate(guess: Guess, worthwhile: Mask, pulse: Callable[[], None]) -> tuple[Mask, Floats]:
     """The cells that are likely to be used, and the likely share of each capacity that is taken."""
+    flow, cost = guess.flow, guess.cost
     space, value_of_time = flow.scenario.space, flow.scenario.demand.value_of_time
-    price, use = np.zeros((2, *flow.capacity_vph.shape))
 
     def cheapest(within_h: float) -> Indices:
-        paid = cost + flow.charges(price)
+        paid = cost + flow.charges(guess.price)
         excess = paid - space.least(paid)[space.pair_of_path, None]
         excess_h = (excess / value_of_time[space.pair_of_path, None]).ravel()
         cells = np.flatnonzero((excess_h <= within_h) & (worthwhile.ravel() | (excess_h == 0)))
@@ -34,41 +62,66 @@ def estimate(flow: FreeFlow, cost: Floats, worthwhile: Mask) -> tuple[Mask, Floa
 
     cells = cheapest(np.inf)
     for spread_h in _SPREADS_H:
-        price, use = _logit_optimum(flow, cost, cells, spread_h, price)
+        use = _improve(guess, cells, spread_h, pulse)
         cells = cheapest(_KEPT * spread_h)
     chosen = np.zeros(cost.shape, bool)
     chosen.put(cells, True)
     return chosen, use
 
 
-def _logit_optimum(
-    flow: FreeFlow, cost: Floats, cells: Indices, spread_h: float, price: Floats
-) -> tuple[Floats, Floats]:
-    """The prices and uses of the entries. Cross slopes are left out."""
-    demand, time = flow.scenario.demand, flow.scenario.time
-    pair, own_cost = flow.scenario.paths.pair[cells // time.steps], cost.take(cells)
-    spread, step_h = spread_h * demand.value_of_time, flow.step_h
-    intercept = demand.value_of_time * demand.inverse(demand.trips)
-    slope = demand.value_of_time * np.where(demand.fixed, 1.0, demand.slope(demand.trips))
-    entries, share = flow.shares(cells)
-    share, room = share * (step_h / time.step_h), step_h * flow.capacity_vph.take(entries)
-    unit = np.sqrt(spread.mean() / np.maximum(room, 1.0))  # makes the curvatures alike
+def _logit_choice(
+    demand: Demand, pair: Indices, spread_h: float
+) -> Callable[[Floats], tuple[Floats, Floats, Floats]]:
+    """From what some cells cost: each pair's logsum and trips, and each cell's vehicles."""
+    spread, intercept = spread_h * demand.value_of_time, demand.inverse(demand.trips)
+    intercept, slope = demand.value_of_time * intercept, _slopes(demand)
 
-    def dual(scaled: Floats) -> tuple[float, Floats]:
-        paid, least = own_cost + (unit * scaled) @ share, np.full(len(demand), np.inf)
+    def choice(paid: Floats) -> tuple[Floats, Floats, Floats]:
+        least = np.full(len(demand), np.inf)
         np.minimum.at(least, pair, paid)
         weight = np.exp((least[pair] - paid) / spread[pair])
         total = np.bincount(pair, weight)
         logsum = least - spread * np.log(total)
         trips = np.where(demand.fixed, demand.trips, np.maximum(intercept - logsum, 0) / slope)
-        surplus = np.where(demand.fixed, -trips * logsum, slope * trips**2 / 2).sum()
-        spare = room - share @ (weight * (trips / total)[pair])
-        return float(surplus + (unit * scaled) @ room), unit * spare
+        return logsum, trips, weight * (trips / total)[pair]
 
-    options = {"maxiter": _ITERATIONS, "ftol": 0.0}
-    start, bounds = price.take(entries) / unit, Bounds(0, np.inf)
-    found = minimize(dual, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    price, use = np.zeros((2, *price.shape))
-    price.put(entries, unit * found.x)
-    use.put(entries, 1 - found.jac / unit / room)
-    return price, use
+    return choice
+
+
+def _slopes(demand: Demand) -> Floats:
+    """In money. Cross slopes are left out."""
+    return demand.value_of_time * np.where(demand.fixed, 1.0, demand.slope(demand.trips))
+
+
+def _improve(guess: Guess, cells: Indices, spread_h: float, pulse: Callable[[], None]) -> Floats:
+    """Move the ``guess`` to the logit's optimum on the cells. Returns the uses of the entries."""
+    flow, own_cost = guess.flow, guess.cost.take(cells)
+    demand, time = flow.scenario.demand, flow.scenario.time
+    choice = _logit_choice(demand, flow.scenario.paths.pair[cells // time.steps], spread_h)
+    spread, step_h, slope = spread_h * demand.value_of_time, flow.step_h, _slopes(demand)
+    entries, share = flow.shares(cells)
+    share, room = share * (step_h / time.step_h), step_h * flow.capacity_vph.take(entries)
+    unit = np.sqrt(spread.mean() / np.maximum(room, 1.0))  # makes the curvatures alike
+
+    def dual(scaled: Floats) -> tuple[float, Floats]:
+        logsum, trips, vehicles = choice(own_cost + (unit * scaled) @ share)
+        surplus = np.where(demand.fixed, -trips * logsum, slope * trips**2 / 2).sum()
+        return float(surplus + (unit * scaled) @ room), unit * (room - share @ vehicles)
+
+    def on_entries(values: Floats) -> Floats:
+        whole = np.zeros(guess.price.shape)
+        whole.put(entries, values)
+        return whole
+
+    def note(scaled: Floats) -> None:
+        if spread_h == guess.spread_h:  # a later stage starts worse off
+            guess.price = on_entries(unit * scaled)
+        pulse()
+
+    start, options = guess.price.take(entries) / unit, {"maxiter": _ITERATIONS, "ftol": 0.0}
+    found = minimize(
+        dual, start, jac=True, method="L-BFGS-B", bounds=Bounds(0, np.inf), options=options,
+        callback=note,
+    )  # fmt: skip
+    guess.price, guess.spread_h = on_entries(unit * found.x), spread_h
+    return on_entries(1 - found.jac / unit / room)

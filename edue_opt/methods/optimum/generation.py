@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from edue_opt.control.data import ChangeModel
 from edue_opt.errors import InputError, SolverError
 from edue_opt.loading.loader import Loader
 from edue_opt.loading.search import PathSearch
+from edue_opt.methods.clock import Clock
 from edue_opt.methods.optimum.conditions import reduced_costs
-from edue_opt.methods.optimum.estimate import estimate
+from edue_opt.methods.optimum.estimate import Guess, estimate
 from edue_opt.methods.optimum.free_flow import FreeFlow
 from edue_opt.methods.optimum.master import Master, Unsolved, solve_master
 from edue_opt.problem.arrays import Floats, Mask
@@ -28,10 +30,11 @@ _MOST_ROUNDS = 60
 _WIDENINGS = (5, 17)
 """If fixed trips do not fit, each cell grows to so many intervals. Then all cells enter."""
 _SPARE_PATHS = 6
+_TELL_EVERY_S = 10
 
 
 class Generated(NamedTuple):
-    """The last master problem, on the scenario with any paths found."""
+    """A master problem, on the scenario with the paths found by then."""
 
     flow: FreeFlow
     cost: Floats
@@ -39,16 +42,42 @@ class Generated(NamedTuple):
     rounds: int
 
 
+class Rounds:
+    """Tells how the work goes, ends it in time, and keeps what would then serve."""
+
+    def __init__(self, clock: Clock, tell: Callable[[str], None] = lambda _: None) -> None:
+        self.clock, self._tell = clock, tell
+        self.guess: Guess | None = None
+        self.solved: list[Generated] = []
+        self._stage, self._told_s = "A first guess", 0.0
+
+    def begin(self, stage: str, facts: str) -> None:
+        """Announce a round."""
+        self._stage, self._told_s = stage, self.clock.seconds
+        self._tell(f"{stage}: {facts}")
+
+    def pulse(self) -> None:
+        """Called often."""
+        self.clock.check()
+        if self.clock.seconds > self._told_s + _TELL_EVERY_S:
+            self.begin(self._stage, f"still at work after {self.clock.seconds:,.0f} s")
+
+
 def generate_columns(
-    scenario: Scenario, change_model: ChangeModel | None, callback: Callable[[str], None]
+    scenario: Scenario, change_model: ChangeModel | None, so_far: Rounds
 ) -> Generated:
     """``scenario`` has no tolls."""
     flow, cost = FreeFlow(scenario), _empty_costs(scenario)
-    (chosen, watched), failures = _first_choice(flow, cost), 0
+    so_far.guess = Guess(flow, cost, np.zeros(flow.capacity_vph.shape))
+    (chosen, watched), failures = _first_choice(so_far.guess, so_far.pulse), 0
     for rounds in range(1, _MOST_ROUNDS + 1):
-        callback(f"Round {rounds}: {chosen.sum():,} cells on {chosen.any(axis=1).sum():,} paths")
+        so_far.pulse()
+        cells = np.flatnonzero(chosen)
+        so_far.begin(
+            f"Round {rounds}", f"{len(cells):,} cells on {chosen.any(axis=1).sum():,} paths"
+        )
         try:
-            master = solve_master(flow, cost, np.flatnonzero(chosen), watched, change_model)
+            master = solve_master(flow, cost, cells, watched, change_model, so_far.pulse)
         except Unsolved as status:
             failures += 1
             if failures <= len(_WIDENINGS) and not chosen.all():
@@ -63,6 +92,8 @@ def generate_columns(
             watched = _for_all_steps(watched, flow, "edge")
             continue
         solved = Generated(flow, cost, master, rounds)
+        # Only the latest keeps its model, which is large.
+        so_far.solved = [*(_without_model(each) for each in so_far.solved[-1:]), solved]
         overflows = (~watched & (master.use > 1)).any()
         watched = watched | _nearly_full(master.use)
         if scenario.find_paths:
@@ -82,20 +113,25 @@ def generate_columns(
     )
 
 
+def _without_model(solved: Generated) -> Generated:
+    return solved._replace(master=replace(solved.master, model=None))
+
+
 def _empty_costs(scenario: Scenario) -> Floats:
     loader = Loader(scenario)
     cost_h = loader.costs(loader.propagate(np.zeros(scenario.space.shape)))
     return scenario.demand.value_of_time[scenario.paths.pair, None] * cost_h
 
 
-def _first_choice(flow: FreeFlow, cost: Floats) -> tuple[Mask, Mask]:
+def _first_choice(guess: Guess, pulse: Callable[[], None]) -> tuple[Mask, Mask]:
     """The cells and the watched entries. In a small problem, all that could matter."""
+    flow, cost = guess.flow, guess.cost
     space, demand = flow.scenario.space, flow.scenario.demand
     most = np.where(demand.fixed, np.inf, demand.value_of_time * demand.inverse(demand.trips))
     worthwhile = cost <= np.maximum(most, space.least(cost))[space.pair_of_path, None]
     if worthwhile.sum() <= _ALL_AT_ONCE:
         return worthwhile, np.ones(flow.capacity_vph.shape, bool)
-    chosen, use = estimate(flow, cost, worthwhile)
+    chosen, use = estimate(guess, worthwhile, pulse)
     return chosen, _nearly_full(use)
 
 

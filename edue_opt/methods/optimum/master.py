@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,7 @@ class Master:
     """Ipopt's solution, in the scenario's shapes."""
 
     model: Any
+    """None for a first guess."""
     rates: Floats
     state: Floats
     """By pair, at t_0 and the nodes."""
@@ -41,11 +43,17 @@ class Master:
 
 
 def solve_master(
-    flow: FreeFlow, cost: Floats, cells: Indices, watched: Mask, change_model: ChangeModel | None
+    flow: FreeFlow,
+    cost: Floats,
+    cells: Indices,
+    watched: Mask,
+    change_model: ChangeModel | None,
+    pulse: Callable[[], None],
 ) -> Master:
     """``cost`` is that of every cell on empty roads, in money. Every pair has one of the cells.
 
-    Only the ``watched`` entries get a capacity row, so others may come out overfull.
+    Only the ``watched`` entries get a capacity row, so others may come out overfull. ``pulse`` is
+    called between the steps of the work, and may end it by raising.
     """
     scenario, time = flow.scenario, flow.scenario.time
     whole, network = scenario.space, scenario.network
@@ -62,9 +70,10 @@ def solve_master(
     data = FreeFlowData(own, cost.take(cells), *in_money(scenario.demand), labels, share, capacity)
 
     model = optimum_model(space, data, change_model)
+    pulse()
     rate = float(np.median(flow.capacity_vph.take(reached)))
     money = float(np.abs(data.cost).mean()) or 1.0
-    if (status := solve_in_interior(model, rate, money * time.step_h)) is not None:
+    if (status := solve_in_interior(model, rate, money * time.step_h, pulse)) is not None:
         raise Unsolved(status)
 
     rates, price = np.zeros(whole.shape), np.zeros(flow.capacity_vph.shape)

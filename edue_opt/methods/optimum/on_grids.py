@@ -8,7 +8,8 @@ from threadpoolctl import threadpool_limits
 from edue_opt.methods.accuracy.between import GAUSS
 from edue_opt.methods.accuracy.ladder import Ladder
 from edue_opt.methods.accuracy.sample import Effort, Pattern, Sample, within_window
-from edue_opt.methods.optimum.generation import generate_columns
+from edue_opt.methods.clock import Clock
+from edue_opt.methods.optimum.generation import Rounds, generate_columns
 from edue_opt.methods.readings import table_of
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.scenario import Scenario
@@ -17,10 +18,11 @@ from edue_opt.problem.surplus import willingness_to_pay
 
 def optimum_on_rung(start: Pattern, ladder: Ladder, rung: int, effort: Effort) -> Sample:
     """Only the start's prices are used, to tell when anyone could travel."""
+    clock = Clock(effort.max_seconds)
 
     def solve(scenario: Scenario, _: Pattern) -> Sample:
         with threadpool_limits(1, "blas"):
-            found = generate_columns(scenario.replace(tolls=(), smoothing=0), None, lambda _: None)
+            found = generate_columns(scenario.replace(tolls=(), smoothing=0), None, Rounds(clock))
         scenario, rates = found.flow.scenario, found.master.rates
         price_h = found.master.costate[:, -1] / scenario.demand.value_of_time
         # A pair that is priced out has Θ for its costate, and not what its trip would cost.
@@ -47,7 +49,7 @@ def _readings(scenario: Scenario, rates: Floats, price_h: Floats, least_h: Float
     times_h = (time.edges_h[:-1] + point * time.step_h for point in GAUSS)
     cost_h = sum(scenario.trip_cost(pair, departure_h, free_flow_h) for departure_h in times_h) / 2
     travel_h, untolled_h = space.integral(rates * free_flow_h), space.integral(rates * cost_h)
-    spent_h, worth_h = price_h * travelling, willingness_to_pay(scenario.demand, travelling)
+    spent_h, worth_h = price_h * travelling, willingness_to_pay(scenario.demand, travelling).hours
     sums = {
         "demand": travelling,
         "travel_time_h": travel_h,
