@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
 from importlib import import_module
@@ -49,6 +50,24 @@ def test_a_change_to_a_called_file_reaches_its_cached_caller(tmp_path):
     assert len(list(tmp_path.rglob("*.nbi"))) <= 1
 
 
+def test_a_damaged_cache_is_made_anew(tmp_path):
+    from edue_opt.kernel_cache import cached_compiler
+
+    def compiled():
+        source = tmp_path / "flow.py"
+        if not source.exists():
+            source.write_text("def flow():\n    return 42\n")
+        names = {"__name__": __name__}
+        exec(compile(source.read_text(), source, "exec"), names)
+        kernel = cached_compiler([source])(names["flow"])
+        assert kernel() == 42
+        return kernel.stats
+
+    for index in Path(compiled().cache_path).glob("flow*.nbi"):
+        index.write_bytes(b"")
+    assert [sum(compiled().cache_hits.values()) for _ in range(2)] == [0, 1]
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="Its cache folder does not follow HOME.")
 def test_with_nowhere_to_write_it_runs_without_a_cache(tmp_path):
     # Files where the folders should be: unlike missing rights, that also stops root.
@@ -60,7 +79,9 @@ def test_with_nowhere_to_write_it_runs_without_a_cache(tmp_path):
 
 def test_no_kernel_is_cached_in_another_way():
     cached = [
-        file.name for file in PACKAGE.rglob("*.py") if "cache=True" in file.read_text("utf-8")
+        file.name
+        for file in PACKAGE.rglob("*.py")
+        if re.search("cache=True|FunctionCache", file.read_text("utf-8"))
     ]
     assert cached == ["kernel_cache.py"]
 

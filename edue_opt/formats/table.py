@@ -26,7 +26,7 @@ SEPARATORS = ",;\t|"
 TITLE_LINES = 50
 _NO_VALUE = frozenset(("", "na", "n/a", "null", "(null)", "none", "-"))
 _CLOCK_COLUMNS = ("time_h", "start_h", "end_h", "target_arrival_h")
-_MONEY_COLUMNS = ("toll", "value_of_time")
+_MONEY_COLUMN = re.compile("toll|value_of_time|^vot$")
 _COMPACT_CLOCK = re.compile(r"([012]?\d)([0-5]\d)")
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f")
 
@@ -200,7 +200,7 @@ def read_table(
     ]
     headings = {name: header[place].strip() for name, place in places.items()}
     currencies = set()
-    for name in columns.keys() & _MONEY_COLUMNS:
+    for name in filter(_MONEY_COLUMN.search, columns):
         parts = {cell: split_money(cell) for cell in set(columns[name])}
         columns[name] = [parts[cell][0] for cell in columns[name]]
         currencies |= {cell_text.currency_in(headings[name]), *(sign for _, sign in parts.values())}

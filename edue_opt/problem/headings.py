@@ -80,12 +80,13 @@ def unused_columns(
 
 
 def _hint(heading: str, known: Sequence[str]) -> str:
-    elsewhere = [name for name in _HOMES if name not in known]
-    keys = {column_key(name): name for name in (*elsewhere, *known)}
-    near = difflib.get_close_matches(column_key(heading), keys, n=1, cutoff=0.65)
-    name = meaning_of(heading, list(keys.values())) or (keys[near[0]] if near else None)
-    if name is None:
-        return ""
-    if name in elsewhere:
+    def nearest(names: Sequence[str], cutoff: float) -> str | None:
+        key, keys = column_key(heading), {column_key(name): name for name in names}
+        near = difflib.get_close_matches(key, keys, n=1, cutoff=cutoff)
+        near += [own for own in keys if len(own) > 3 and own in key]
+        return meaning_of(heading, names) or (keys[near[0]] if near else None)
+
+    if name := nearest([name for name in _HOMES if name not in known], 0.85):
         return f"{name!r} belongs in the {_HOMES[name]} table."
-    return f"Did you mean {name!r}?"
+    name = nearest(known, 0.65)
+    return f"Did you mean {name!r}?" if name else ""

@@ -18,8 +18,8 @@ from edue_opt.problem.records import is_frame, rows_of
 from edue_opt.problem.tolls import Toll
 
 RAMPS = (
-    "A toll for a period changes over 5 minutes, centred on the period's start and its end (less, "
-    "if periods are shorter than 15), since one that jumps may leave no equilibrium."
+    "A toll that jumps may leave no equilibrium. So one for a period changes over 5 minutes, "
+    "centred on each end of the period, or over less if the periods are very short."
 )
 _RAMP_H = 5 / 60
 _SEAM_H = 1.001 / 60

@@ -106,7 +106,7 @@ def test_an_interrupted_sweep_goes_on_and_only_with_what_still_holds(road, tmp_p
     assert run(road.with_toll("road", 0.05), stop_after=1)[1] == [False]
     (tmp_path / resumed.table.folder[0] / "point.npz").write_text("damaged")
     again, seen = run()
-    assert seen == [False, True] and again.converged and "not kept" in again.warnings[0]
+    assert seen == [False, True] and again.converged and "of 1 point" in again.unwritten
 
 
 def test_a_fingerprint_changes_with_all_that_bears_on_the_answer(road):

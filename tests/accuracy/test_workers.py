@@ -1,28 +1,28 @@
 """Real worker processes, on the local cores and under a Dask scheduler."""
 
 import os
+import subprocess
+import sys
 import threading
+import time
 from functools import partial
 
 import pandas as pd
 import pytest
 
 import edue_opt as eo
+from edue_opt.formats import InputWarning
 from edue_opt.parallel import cluster, local
 from edue_opt.parallel.choice import open_pool
 from edue_opt.parallel.pool import WorkerLost
 
 VALUES = {"links.road.capacity_vph": [1500, 1900]}
+DIES_ONCE = "'second try' if marker.exists() else marker.touch() or __import__('os')._exit(3)"
 
 
 def dies_once(marker):
-    def task():
-        if not marker.exists():
-            marker.touch()
-            os._exit(3)
-        return "second try"
-
-    return task
+    """A function of ours would be found to use files, and stay in this process."""
+    return partial(eval, DIES_ONCE, {"marker": marker})
 
 
 def assert_the_same_everywhere(road, accurate, **where):
@@ -48,7 +48,7 @@ def test_a_dead_local_worker_loses_nothing_else(tmp_path, monkeypatch):
     monkeypatch.setattr(local, "_TRIES", 2)
     lock = threading.Lock()  # which cannot be sent, so its task runs here
     tasks = [os.getpid, partial(os._exit, 3), dies_once(tmp_path / "died"), partial(int, "x")]
-    with open_pool(2) as pool:
+    with open_pool(2) as pool, pytest.warns(InputWarning, match="run in this process"):
         answers = dict(pool.as_finished([*tasks, lambda: lock and os.getpid()]))
     assert answers[0] != os.getpid() == answers[4] and answers[2] == "second try"
     assert isinstance(answers[1], WorkerLost) and isinstance(answers[3], ValueError)
@@ -79,8 +79,34 @@ def test_a_dask_cluster_of_two_processes(road, accurate, edue, tmp_path):
 
         with open_pool(None, client) as pool:
             assert list(pool.in_order([dies_once(tmp_path / "died")])) == ["second try"]
-            (lost,) = dict(pool.as_finished([partial(os._exit, 3)])).values()
-            assert isinstance(lost, WorkerLost) and next(pool.in_order([os.getpid])) != os.getpid()
+            neighbours = [partial(time.sleep, 0.05)] * 4
+            answers = dict(pool.as_finished([partial(os._exit, 3), *neighbours]))
+            assert isinstance(answers.pop(0), WorkerLost) and list(answers.values()) == [None] * 4
+
+
+def test_no_workers_are_announced_and_a_lost_scheduler_costs_no_solve(road, monkeypatch):
+    from distributed import Client, LocalCluster
+
+    scheduler = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=0, processes=False, protocol="tcp://", **scheduler) as own,
+        Client(own.scheduler_address, set_as_default=False, timeout=0.5) as client,
+    ):
+        told = []
+        monkeypatch.setattr(cluster, "warn", lambda text: (told.append(text), own.close()))
+        result = eo.solve(road, projector="closed-form", accuracy=0.01, client=client)
+    assert len(told) == 1 and "Waiting for workers" in told[0]
+    assert result.converged and "scheduler has gone" in result.continuous.message
+
+
+def test_the_scheduler_needs_no_edue_opt():
+    import cloudpickle
+
+    script = "import pickle, sys; sys.modules['edue_opt'] = None; "
+    script += "assert pickle.load(sys.stdin.buffer)('code', b'') is None"
+    subprocess.run(
+        [sys.executable, "-c", script], input=cloudpickle.dumps(cluster._entry()), check=True
+    )
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(edue, monkeypatch):

@@ -276,3 +276,79 @@ def test_unused_files_and_columns_are_named(run):
         "used: lane.csv",
     ):
         assert names in told(imported)
+
+
+CHAIN = {
+    "link": table("", "p,1,2,2,60,1,1700", "q,2,3,7,60,1,1700", "r,3,4,11,60,1,1700"),
+    "node": "node_id,x_coord,y_coord\n1,0,0\n2,2,0\n3,9,0\n4,20,0\n",
+}
+
+
+@pytest.mark.parametrize(
+    "zones",
+    [
+        "zone_id,activity_nodes\n1,1;2\n2,4\n",
+        "zone_id,node_id\n1,1\n1,2\n2,4\n",
+        'zone_id,boundary\n1,"POLYGON ((-1 -1, 3 -1, 3 1, -1 1))"\n2,POINT (19 1)\n',
+        "zone_id,x_coord,y_coord\n1,2.4,1\n2,25,0\n",
+        "zone_id,access_node_vector,super_zone\n7,1,1\n8,2,1\n2,4,\n",
+    ],
+)
+def test_zone_csv_says_where_trips_start_and_end(run, zones):
+    imported = run(CHAIN | {"zone": zones})
+    assert minutes(imported) == 7 + 11 and "zone.csv gives" in told(imported)
+
+
+def test_zones_with_no_nodes_are_not_taken_for_nodes_in_silence(run):
+    imported = run(CHAIN | {"zone": "zone_id,name\n1,North\n2,South\n"})
+    assert "name no zone that has nodes" in " ".join(imported.warnings)
+
+
+@pytest.mark.parametrize("heading", ["VDF_toll_auto", "vdf_toll_sov", "VDF_tollauto1", "toll_car"])
+def test_the_toll_and_the_value_of_time_of_our_mode_are_read(run, heading):
+    link = table(f"toll,vdf_toll_truck,{heading}", "r,51,52,7,35,2,1700,0,9,$2.75")
+    imported = run({"link": link, "mode_type": "mode_type,vot\ntruck,50\nauto,22\n"})
+    assert imported.scenario.tolls == (eo.Toll("r", None, 2.75),)
+    assert imported.scenario.demand.value_of_time.tolist() == [22]
+    assert "are not used: vdf_toll_truck" in " ".join(imported.warnings)
+
+
+def test_speeds_are_judged_when_times_are_given(run):
+    hours = {"link": table("vdf_fftt", "r,51,52,35000,4200,2,1700,0.5")}
+    assert "4,200 km/h" in run(hours, length_unit="m", speed_unit="kph").warnings[-1]
+    assert any("Implausible speeds" in warning for warning in run(hours).warnings)
+    in_metres = {"link": table("vdf_fftt", "r,51,52,35000,70,2,1700,30")}
+    assert "Implausible speeds" not in told(run(in_metres))
+
+
+def test_a_freeway_connector_is_a_road_and_a_railway_is_none(run):
+    rows = "p,51,52,2,60,1,1700,freeway connector", "q,52,53,7,60,1,1700,freeway connector"
+    files = {
+        "link": table("facility_type", *rows, "t,51,53,3,60,1,1700,light rail"),
+        "node": "node_id,zone_id\n51,1\n52,3\n53,2\n",
+    }
+    imported = run(files)
+    assert minutes(imported) == 9 and imported.scenario.network.through.all()
+
+
+def test_a_node_whose_only_listed_turn_is_for_buses_bans_the_others(run):
+    rows = "p,51,9,2,60,1,1700,", "q,9,52,7,60,1,1700,", "b,9,8,1,60,1,900,bus"
+    files = {
+        "link": table("allowed_uses", *rows, "far,51,52,25,60,1,1700,"),
+        "movement": "node_id,ib_link_id,ob_link_id\n9,p,b\n",
+    }
+    assert minutes(run(files)) == 25
+
+
+def test_an_import_can_be_solved_as_it_is_and_a_refusal_names_a_step_that_fits(run, monkeypatch):
+    from edue_opt.loading import step
+
+    monkeypatch.setattr(step, "MAX_LINK_STEPS", 450)
+    imported = run({"link": table("", "r,51,52,0.05,60,2,1700")})
+    # 100 intervals of 180 s may have 4 steps each.
+    assert imported.scenario.loading_step_s == 45 and "size limit" in imported.warnings[-1]
+    assert step.substeps_of(imported.scenario) == 4
+    with pytest.raises(eo.InputError, match="loading_step_s = 45 or more"):
+        step.substeps_of(imported.scenario.replace(loading_step_s=44))
+    with pytest.raises(eo.InputError, match="Use 450 steps, with loading_step_s = 40"):
+        step.substeps_of(imported.scenario.replace(steps=500))

@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 
 import edue_opt as eo
-from edue_opt.formats import from_networkx, to_networkx
+from edue_opt.formats import InputWarning, from_networkx, to_networkx
 
 
 def test_parallel_links_and_node_facts_survive_the_round_trip():
@@ -29,3 +29,29 @@ def test_a_missing_attribute_and_nodes_with_the_same_text_are_refused():
     facts = {"capacity_vph": 900, "free_flow_min": 1}
     with pytest.raises(eo.InputError, match="node '1' is listed twice"):
         from_networkx(nx.DiGraph([(1, 2, facts), ("1", 3, facts)]))
+
+
+@pytest.mark.parametrize(
+    ("tags", "words"),
+    [
+        ({}, "1 are no roads"),
+        ({"railway": "rail", "osmid": None}, "1 are no roads"),
+        ({"highway": "service", "area": "yes"}, "1 are no roads"),
+        ({"highway": "track"}, "1 are not for cars"),
+        ({"highway": ["primary", "ladder"]}, "1 are not for cars"),
+        ({"highway": "tertiary", "access": "no"}, "1 are closed"),
+        ({"highway": "tertiary", "access": ["yes", "private"]}, "1 are closed"),
+        ({"highway": "tertiary", "access": "yes", "motor_vehicle": "no"}, "1 are closed"),
+        ({"highway": "tertiary", "access": "destination"}, None),
+        ({"highway": "tertiary", "access": "no", "motorcar": "yes"}, None),
+        ({"highway": "track", "motor_vehicle": "yes"}, None),
+        ({"highway": "trunk_link", "access": float("nan")}, None),
+        ({"capacity_vph": 700}, None),
+    ],
+)
+def test_of_openstreetmap_only_the_roads_that_cars_may_use_are_kept(tags, words):
+    graph = nx.MultiDiGraph()
+    graph.add_edge(5, 8, osmid=41, length=2600, highway="primary")
+    graph.add_edge(5, 8, **{"osmid": 42, "length": 450} | tags)
+    with pytest.warns(InputWarning, match=words):
+        assert len(from_networkx(graph).links) == (1 if words else 2)

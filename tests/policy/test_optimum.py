@@ -10,6 +10,7 @@ from cases import bottleneck
 import edue_opt as eo
 from edue_opt.cli import main
 from edue_opt.control import export_model
+from edue_opt.methods.clock import Clock
 from edue_opt.methods.optimum import generation
 from edue_opt.methods.optimum.conditions import optimum_errors
 from edue_opt.methods.optimum.pricing import under_tolls
@@ -61,8 +62,8 @@ def test_it_finds_the_slower_road_when_the_quick_one_is_full():
 @pytest.mark.parametrize("fixed", [False, True])
 @pytest.mark.parametrize("misled", [False, True])
 def test_the_guess_for_a_large_problem_does_not_change_its_optimum(monkeypatch, fixed, misled):
-    def one_cell_and_no_capacities(flow, cost, worthwhile):
-        return cost == cost.min(), np.zeros(flow.capacity_vph.shape)
+    def one_cell_and_no_capacities(guess, worthwhile, pulse):
+        return guess.cost == guess.cost.min(), np.zeros(guess.price.shape)
 
     scenario = bottleneck(steps=50)
     if fixed:
@@ -78,7 +79,7 @@ def test_the_guess_for_a_large_problem_does_not_change_its_optimum(monkeypatch, 
 
 def test_multipliers_that_zigzag_between_a_cells_steps_are_smoothed():
     scenario = eo.read_scenario("nguyen-dupuis")
-    flow, _, master, _ = generation.generate_columns(scenario, None, lambda _: None)
+    flow, _, master, _ = generation.generate_columns(scenario, None, generation.Rounds(Clock(None)))
     raw, smoothed = (under_tolls(flow, master, may).relative_gap for may in (False, True))
     assert smoothed < 0.9 * raw
 
@@ -122,7 +123,9 @@ def test_what_has_no_optimum_is_refused_and_does_not_fail_a_verification():
 )
 def test_each_condition_fails_on_a_spoilt_solution(part, factor, check):
     scenario = bottleneck(steps=50)
-    flow, cost, master, _ = generation.generate_columns(scenario, None, lambda _: None)
+    flow, cost, master, _ = generation.generate_columns(
+        scenario, None, generation.Rounds(Clock(None))
+    )
     getattr(master, part)[:] *= factor
     errors = optimum_errors(flow, cost, master, eo.load(scenario, master.rates))
     assert errors[f"optimum_{check}"] > 1e-3
