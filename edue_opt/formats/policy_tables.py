@@ -23,12 +23,17 @@ _PROHIBITIVE_H = 24.0
 
 def with_numbers_that_fit(table: Table, *columns: str) -> Table:
     """Those optional columns count as unused if they were only guessed, and hold no numbers."""
-    try:
-        for name in columns:
-            table.numbers(name, optional=True)
-    except InputError:
-        if all(table.is_guessed(name) for name in columns if name in table.columns):
-            return table.without(*columns)
+
+    def is_number(name: str, cell: str) -> bool:
+        try:
+            return replace(table, columns={name: [cell]}).numbers(name, optional=True) != [None]
+        except InputError:
+            return False
+
+    given = [name for name in columns if name in table.columns]
+    cells = ((name, cell) for name in given for cell in set(table.columns[name]))
+    if all(map(table.is_guessed, given)) and not any(is_number(*cell) for cell in cells):
+        return table.without(*given)
     return table
 
 

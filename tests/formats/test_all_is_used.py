@@ -115,6 +115,11 @@ def test_currency_signs(read, cell, toll):
     assert read(tolls=f'link_id,toll\nm,"{cell}"\n')[0].tolls[0].toll == toll
 
 
+def test_one_bad_cell_under_a_usual_heading_does_not_cost_the_others(read):
+    with pytest.raises(eo.InputError, match="line 3: value_of_time is 'about 42'"):
+        read(classes="class,VOT\ncar,14\nvan,about 42\n")
+
+
 def test_money_that_does_not_match_is_doubted(read):
     classes = "class,value_of_time\ncar,€14/h\nvan,€42/h\n"
     scenario, told = read(tolls="link_id,Toll (cents)\nm,250\n", classes=classes)
