@@ -85,7 +85,7 @@ def _add_recipe(parser: ArgumentParser) -> None:
 
 
 def _hours(text: str) -> float:
-    from edue_opt.formats.cells import parse_hours
+    from edue_opt.problem.cells import parse_hours
 
     try:
         return parse_hours(text)

@@ -84,7 +84,7 @@ def _start_workers(workers: int | None, points: int) -> None:
 
 
 def _values(flags: list[list[str]], scenario: Scenario) -> dict[str, list[Any]]:
-    from edue_opt.formats.cells import parse_hours, parse_number
+    from edue_opt.problem.cells import parse_hours, parse_number
     from edue_opt.sweeps.parameters import parameter
 
     found: dict[str, list[Any]] = {}

@@ -37,7 +37,7 @@ def pair_columns(run: Run) -> dict[str, Any]:
         "destination": [pair.destination for pair in demand.pairs],
         "demand": travelling,
         "min_cost_h": run.min_cost_h if isinstance(run, Result) else space.least(loading.cost_h),
-        "inverse_demand_h": np.where(demand.fixed, np.nan, demand.inverse(travelling)),
+        "inverse_demand_h": loading.inverse_demand_h,
         "average_cost_h": _mean(spent_h, travelling),
     }
     if isinstance(run, Result):

@@ -87,7 +87,7 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
     values = {pair.traveller_class: 1.0 for pair in pairs if pair.traveller_class} | values
     nodes = tables.nodes(files["nodes"]) if "nodes" in files else []
     cross = tables.cross(files["cross"]) if "cross" in files else []
-    tolls = tables.tolls(files["tolls"], values) if "tolls" in files else []
+    tolls = tables.tolls(files["tolls"], values, time) if "tolls" in files else []
     capacities: list[CapacityPeriod] = []
     if "capacities" in files:
         capacities, tolls = tables.capacities(files["capacities"], values, time, tolls)

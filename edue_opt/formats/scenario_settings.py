@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from edue_opt.errors import InputError, suggestion, whole
-from edue_opt.formats.cells import parse_hours
 from edue_opt.formats.text import read_text
+from edue_opt.problem.cells import parse_hours
 
 SCENARIO_FORMAT = 3
 """Format 2 adds tolls, capacity periods, classes, banned turns, and demand as a matrix.

@@ -10,10 +10,10 @@ from typing import Any
 
 from edue_opt.errors import InputError, warn
 from edue_opt.formats import policy_tables as policy
-from edue_opt.formats.cells import split_ids
-from edue_opt.formats.table import Table, read_table, table_text
+from edue_opt.formats.table import CLOCK_COLUMNS, Table, read_table, table_text
 from edue_opt.formats.trips import MatrixChoice, square_or_text
 from edue_opt.problem.capacities import CapacityPeriod
+from edue_opt.problem.cells import split_ids
 from edue_opt.problem.classes import TravellerClass
 from edue_opt.problem.demand import CrossSlope, Pair
 from edue_opt.problem.doubts import doubts_about
@@ -44,7 +44,6 @@ class ScenarioTables:
         self._code_page = code_page
         self._read: dict[str, Table] = {}
         self._known: dict[str, Sequence[str]] = {}
-        self._reasons: dict[str, dict[str, str]] = {}
         self._places: dict[str, list[str]] = {}
         """Of each entry, for the tables whose entries are not their rows."""
 
@@ -57,9 +56,10 @@ class ScenarioTables:
         """Warn of all that the tables hold and that does not count, or not as it may be meant."""
         for name, table in self._read.items():
             if table.unused:
-                remark = unused_columns(table.unused, self._known[name], self._reasons.get(name))
+                remark = unused_columns(table.unused, self._known[name], table.reasons)
                 warn(f"{table.path}: {remark}")
             _doubt_errors(table)
+            _doubt_points(table)
         for doubt in doubts_about(scenario):
             warn(f"{self._place(doubt.table, doubt.row) or otherwise}: {doubt.message}")
         if "tolls" in self._read:
@@ -120,8 +120,8 @@ class ScenarioTables:
         table = self._table(
             "demand", path, ids, required, (*optional, *amounts, "class"), MAX_PAIRS, found
         )
-        if classes and table.is_guessed("class") and {*table.texts("class")} - {"", *classes}:
-            table = self._read["demand"] = table.without("class")
+        if classes:
+            table = self._read["demand"] = policy.with_classes_that_fit(table, classes)
         targets = table.numbers(target[0], optional=usual_h is not None)
         if usual_h is not None and None not in targets:
             warn(f"Every row of {path} has a target_arrival_h, so that under [demand] is not used.")
@@ -144,7 +144,7 @@ class ScenarioTables:
         ids = ("origin", "destination", "other_origin", "other_destination")
         table = self._table("cross", path, ids, ("slope_h_per_veh",), _CLASSES, _MAX_ROWS)
         if table.is_guessed("class"):
-            table = self._read["cross"] = table.without("class")
+            table = self._read["cross"] = table.without("Name it class, if it is that.", "class")
         slopes = table.numbers("slope_h_per_veh")
         return table.build(CrossSlope, *map(table.texts, ids), slopes, *map(table.texts, _CLASSES))
 
@@ -155,14 +155,12 @@ class ScenarioTables:
         table = self._read["classes"] = policy.with_numbers_that_fit(table, "value_of_time")
         return policy.read_classes(table)
 
-    def tolls(self, path: Path, classes: Classes | None = None) -> list[Toll]:
+    def tolls(self, path: Path, classes: Classes, time: TimeGrid) -> list[Toll]:
         """The tolls at times, and those for periods with their ramps."""
-        optional, known = ("time_h", "start_h", "end_h", "period", "class"), classes or {}
+        optional = "time_h", "start_h", "end_h", "period", "class"
         table = self._table("tolls", path, ("link_id",), ("toll",), optional, _MAX_ROWS)
-        if table.is_guessed("class") and {*policy.class_column(table, known)} - {"", *known}:
-            table = table.without("class")
-        table = self._read["tolls"] = policy.with_toll_times(table)
-        tolls, rows = policy.read_tolls(table, known)
+        table = policy.with_toll_times(policy.with_classes_that_fit(table, classes))
+        self._read["tolls"], (tolls, rows) = table, policy.read_tolls(table, classes, time)
         if rows != list(range(len(table))):
             self._places["tolls"] = list(map(table.place, rows))
         return tolls
@@ -173,25 +171,24 @@ class ScenarioTables:
         """The periods for all, and the ``tolls`` with those that close a link to one class."""
         numbers = "start_h", "end_h", "capacity_vph"
         table = self._table("capacities", path, ("link_id",), numbers, ("class",), _MAX_ROWS)
-        periods, names = policy.read_capacities(table), policy.class_column(table, classes)
-        named = [row for row, name in enumerate(names) if name]
-        if any(names[row] not in classes or periods[row].capacity_vph for row in named):
-            self._reasons["capacities"] = {table.headings["class"]: _SHARED_QUEUE}
-            self._read["capacities"], named = table.without("class"), []
-        if not named:
-            return periods, tolls
-        bans = [policy.class_ban(periods[k], names[k], classes[names[k]], time) for k in named]
-        places = {id(toll): self._place("tolls", row) or "" for row, toll in enumerate(tolls)}
-        try:
-            tolls = with_periods(tolls, bans)
-        except InputError as error:
-            raise table.error(named[error.row[1] if error.row else 0], error) from None
-        warn(f"{table.place(named[0])}: {policy.ban_warning(bans[0])}")
-        ban_places = {ban.link_id: table.place(row) for ban, row in zip(bans, named, strict=True)}
-        self._places["tolls"] = [places.get(id(t)) or ban_places[t.link_id] for t in tolls]
-        kept = [row for row, name in enumerate(names) if not name]
-        self._places["capacities"] = list(map(table.place, kept))
-        return [periods[row] for row in kept], tolls
+        periods, names = policy.read_capacities(table, time), policy.class_column(table, classes)
+        if any(names[k] and (names[k] not in classes or p.capacity_vph) for k, p in periods):
+            self._read["capacities"], names = (
+                table.without(_SHARED_QUEUE, "class"),
+                [""] * len(table),
+            )
+        self._places["capacities"] = [table.place(row) for row, _ in periods if not names[row]]
+        bans = [(k, policy.class_ban(p, names[k], classes, time)) for k, p in periods if names[k]]
+        if bans:
+            places = {id(toll): self._place("tolls", row) or "" for row, toll in enumerate(tolls)}
+            try:
+                tolls = with_periods(tolls, [ban for _, ban in bans])
+            except InputError as error:
+                raise table.error(bans[error.row[1] if error.row else 0][0], error) from None
+            warn(f"{table.place(bans[0][0])}: {policy.ban_warning(bans[0][1])}")
+            ban_places = {ban.link_id: table.place(row) for row, ban in bans}
+            self._places["tolls"] = [places.get(id(t)) or ban_places[t.link_id] for t in tolls]
+        return [period for row, period in periods if not names[row]], tolls
 
     def paths(self, path: Path, steps: int) -> dict[str, list[str]]:
         """Each path's link ids."""
@@ -244,6 +241,17 @@ def _doubt_errors(table: Table) -> None:
                     f"{table.place(row)}: {name} is {cells[row]}, a spreadsheet's error, and is "
                     "taken for an id. Mend its formula."
                 )
+
+
+def _doubt_points(table: Table) -> None:
+    """In some countries, half past seven is 7.30."""
+    cells = {cell for name in CLOCK_COLUMNS for cell in table.columns.get(name, ()) if cell}
+    likely = sorted(cell for cell in cells if re.fullmatch(r"\d\d?\.(15|30|45)|0\d\.[1-5]\d", cell))
+    if likely and all(re.fullmatch(r"\d\d?\.[0-5]\d", cell) for cell in cells):
+        warn(
+            f"{table.path}: the time {likely[0]} is read as decimal hours. If it is a clock time, "
+            f"write {likely[0].replace('.', ':')}."
+        )
 
 
 def _doubt_money(tolls: Table, classes: Table | None) -> None:

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from edue_opt.errors import InputError
-from edue_opt.formats.cells import quote_id
 from edue_opt.formats.output import SCENARIO_OWNER, output_folder
 from edue_opt.formats.shipped import SCENARIO_FILE
 from edue_opt.formats.solver_table import FOLDER_KEYS
 from edue_opt.formats.table_writer import Columns, write_table
 from edue_opt.formats.text import PathLike
 from edue_opt.problem.arrays import Floats
+from edue_opt.problem.cells import quote_id
 from edue_opt.problem.demand import Demand
 from edue_opt.problem.network import Node
 from edue_opt.problem.penalty import PENALTIES

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from edue_opt.errors import InputError
-from edue_opt.formats.cells import BROKEN, is_ambiguous, unprotect
 from edue_opt.formats.table import SEPARATORS, TITLE_LINES, Table, split_rows
+from edue_opt.problem.cells import BROKEN, is_ambiguous, unprotect
 from edue_opt.problem.ids import unfloated
 from edue_opt.problem.limits import check_size
-from edue_opt.problem.matrix import Matrix, has_totals
+from edue_opt.problem.matrix import Matrix, has_totals, names_origins
 
 MAX_MATRIX_CELLS = 10_000_000
 _NUMBER = re.compile(r"[+-]?[\d.,]+")
@@ -36,14 +36,17 @@ def read_square(path: Path, content: str) -> tuple[Matrix, str] | None:
     rows = [(line, cells[margin:]) for line, cells in rows if any(cells[margin:])]
     for first, (line, header) in enumerate(rows[:TITLE_LINES]):
         body = [row for row in rows[first + 1 :] if any(row[1][1:]) or row[1][0] in header]
-        if not body or not any(header[1:]):
+        if not body or not any(header[1:]) or names_origins("".join(header)):
             continue
         if len(header) == len(body[0][1]) - 1 and header[0] and body[0][1][-1]:
             header = ["", *header]  # R leaves the corner out
         labels = [unprotect(cells[0]) for _, cells in body]
         if _are_labels(header, labels, max(len(_trimmed(cells)) for _, cells in body)):
             _check_corner(path, line, header[0])
-            return _matrix(path, header, labels, body, separator), header[0]
+            corner, above = header[0], rows[first - 1][1] if first else [""]
+            if not corner and not above[0] and names_origins("".join(above)):
+                corner = f"to/{''.join(above)}"
+            return _matrix(path, header, labels, body, separator), corner
     return None
 
 

@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from edue_opt.errors import InputError
-from edue_opt.formats import cells as cell_text
-from edue_opt.formats.cells import BROKEN, STORED, decimal_marks, split_money, unprotect
 from edue_opt.formats.text import read_text
 from edue_opt.formats.workbook import is_workbook, sheet_text
+from edue_opt.problem import cells as cell_text
+from edue_opt.problem.cells import BROKEN, STORED, decimal_marks, split_money, unprotect
 from edue_opt.problem.headings import column_key, column_remedy, meaning_of
 
 _Value = TypeVar("_Value")
@@ -25,7 +25,7 @@ _Value = TypeVar("_Value")
 SEPARATORS = ",;\t|"
 TITLE_LINES = 50
 _NO_VALUE = frozenset(("", "na", "n/a", "null", "(null)", "none", "-"))
-_CLOCK_COLUMNS = ("time_h", "start_h", "end_h", "target_arrival_h")
+CLOCK_COLUMNS = ("time_h", "start_h", "end_h", "target_arrival_h")
 _MONEY_COLUMN = re.compile("toll|value_of_time|^vot$")
 _COMPACT_CLOCK = re.compile(r"([012]?\d)([0-5]\d)")
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f")
@@ -48,6 +48,8 @@ class Table:
     """Those that its columns of money name."""
     decimal: str | None = None
     """The decimal mark, if that is known from elsewhere."""
+    reasons: Mapping[str, str] = field(default_factory=dict)
+    """Why some of the ``unused`` are so."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -60,11 +62,13 @@ class Table:
         """An error that names the place of ``row``."""
         return InputError(f"{self.place(row)}: {fault}")
 
-    def without(self, *columns: str) -> Table:
-        """The table in which those columns count as unused."""
+    def without(self, reason: str, *columns: str) -> Table:
+        """The table in which those columns count as unused, for that reason."""
         kept = {name: cells for name, cells in self.columns.items() if name not in columns}
         dropped = [self.headings[name] for name in columns if any(self.columns.get(name, ()))]
-        return replace(self, columns=kept, unused=[*self.unused, *dict.fromkeys(dropped)])
+        reasons = {**self.reasons, **dict.fromkeys(dropped, reason)}
+        unused = [*self.unused, *dict.fromkeys(dropped)]
+        return replace(self, columns=kept, unused=unused, reasons=reasons)
 
     def is_guessed(self, column: str) -> bool:
         """Whether its heading is only another word for it."""
@@ -80,13 +84,9 @@ class Table:
 
     def numbers(self, column: str, *, optional: bool = False) -> list[Any]:
         """A column of floats; ``optional`` allows blanks, as None. Times may be clock times."""
-        parse = cell_text.parse_number
-        if column in _CLOCK_COLUMNS and self._has_compact_clock:
+        parse = cell_text.parser_of(column)
+        if column in CLOCK_COLUMNS and self._has_compact_clock:
             parse = _parse_compact_clock
-        elif column.endswith("_h"):
-            parse = cell_text.parse_hours
-        elif column.endswith("_min"):
-            parse = cell_text.parse_minutes
         return self._parsed(column, lambda cell: parse(cell, self._decimal_mark), optional)
 
     def truths(self, column: str) -> list[bool | None]:
@@ -120,7 +120,7 @@ class Table:
     @cached_property
     def _has_compact_clock(self) -> bool:
         """A leading zero, as in 0730, shows that the table's times are hours and minutes."""
-        cells = {cell for name in _CLOCK_COLUMNS for cell in self.columns.get(name, ())}
+        cells = {cell for name in CLOCK_COLUMNS for cell in self.columns.get(name, ())}
         return any(len(c) == 4 and c[0] == "0" and _COMPACT_CLOCK.fullmatch(c) for c in cells)
 
     @cached_property

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from edue_opt.formats.cells import protect
+from edue_opt.problem.cells import protect
 
 Columns = Mapping[str, Any]
 """Equally long arrays or lists by name. NaN and None are written as blanks."""

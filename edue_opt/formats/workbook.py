@@ -15,8 +15,8 @@ from typing import IO, Any
 from zipfile import BadZipFile, ZipFile
 
 from edue_opt.errors import InputError, suggestion, warn
-from edue_opt.formats.cells import BROKEN, STORED, is_ambiguous
 from edue_opt.formats.text import check_file
+from edue_opt.problem.cells import BROKEN, STORED, is_ambiguous
 from edue_opt.problem.limits import check_size
 
 MAX_UNPACKED_BYTES = 150_000_000

@@ -60,15 +60,20 @@ class Loading:
         """Times, revenue and surplus: in all, by class and by pair."""
         return welfare_of(self.scenario, self.rates_vph, self.travel_time_h, self.cost_h)
 
+    @cached_property
+    def inverse_demand_h(self) -> Floats:
+        """Θ[Q], shape (pairs,). NaN for fixed pairs."""
+        demand, travelling = self.scenario.demand, self.scenario.space.integral(self.rates_vph)
+        return np.where(demand.fixed, np.nan, demand.inverse(travelling))
+
     def __repr__(self) -> str:
-        locked = ", gridlock" * bool(self.gridlock)
+        locked = ", gridlock" if self.gridlock else ""
         counts = f"{self.departed:,.1f} departed, {self.arrived:,.1f} arrived"
         return f"Loading({self.scenario.name!r}: {counts}{locked})"
 
     def _repr_html_(self) -> str:
-        space, demand = self.scenario.space, self.scenario.demand
+        space, theta_h = self.scenario.space, self.inverse_demand_h
         travelling = space.integral(self.rates_vph)
-        theta_h = np.where(demand.fixed, np.nan, demand.inverse(travelling))
         rows = demand_rows(space.pair_labels, travelling, space.least(self.cost_h), theta_h)
         facts = {
             "departed, arrived": f"{self.departed:,.1f}, {self.arrived:,.1f}",

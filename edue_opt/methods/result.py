@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 
-import numpy as np
-
 from edue_opt.display import demand_rows, html_card, pairs_left_out
 from edue_opt.loading.result import Loading
 from edue_opt.methods.continuous import Continuous
@@ -152,8 +150,7 @@ class Result:
     @property
     def inverse_demand_h(self) -> Floats:
         """Θ[Q], shape (pairs,). NaN for fixed pairs."""
-        demand = self.scenario.demand
-        return np.where(demand.fixed, np.nan, demand.inverse(self.demand))
+        return self.loading.inverse_demand_h
 
 
 def grid_remark(result: Result, how: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401 (a thread limit reaches only the libraries already loaded)
 from threadpoolctl import threadpool_limits
 
-from edue_opt.errors import SolverError
+from edue_opt.errors import InputError, SolverError
 from edue_opt.loading.result import Loading
 from edue_opt.methods.blockage import blockage_advice
 from edue_opt.methods.candidate import Candidate
@@ -36,6 +37,7 @@ from edue_opt.methods.stopping import (
 )
 from edue_opt.methods.waiting_pays import where_waiting_pays
 from edue_opt.methods.warnings import INEXACT_SEARCH, cautions
+from edue_opt.problem.penalty import PENALTIES
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point, Space
@@ -203,6 +205,12 @@ class Run:
         flows = self.best.flows if in_a_hurry else None
         fresh = Operator(scenario)
         loading, plain, survey = Surveyor(fresh).in_full(point, flows)
+        if (
+            scenario.demand.custom_inverse is not None
+            or type(scenario.penalty) not in PENALTIES.values()
+        ):
+            with suppress(InputError):  # now, since the user's functions may change afterwards
+                _ = loading.inverse_demand_h, loading.welfare
         gap = survey.gap if scenario.find_paths else survey.gap_on_paths
         misses_rule = self.limits.stop == "paper" and status is not Status.PAPER_RULE and gap > 0
         remarks = [MISSED_RULE] * misses_rule

@@ -18,6 +18,7 @@ _CONNECT_S = 10
 _LEAST_QUEUED = 16
 """Enough waiting tasks for an adaptive cluster to grow."""
 _POLL_S, _COUNT_EVERY_S = 0.02, 1.0
+_DASK_LOGS = ("distributed", "distributed.client", "tornado.application", "asyncio")
 _GONE = "The Dask scheduler has gone, or has cancelled the work. Start it, and run again."
 
 
@@ -134,12 +135,14 @@ def cluster_pool(client: Any) -> Iterator[ClusterPool]:
             f"No Dask scheduler answers at {client}: {str(error).rstrip('.')}. "
             "Give the address that 'dask scheduler' prints, such as tcp://127.0.0.1:8786."
         ) from None
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL)  # it would report a lost scheduler too, with tracebacks
+    # Dask would report a lost scheduler too, with tracebacks.
+    levels = {log: log.level for log in map(logging.getLogger, _DASK_LOGS)}
+    for log in levels:
+        log.setLevel(logging.CRITICAL + 1)
     try:
         yield ClusterPool(own)
     finally:
         with suppress(Exception):
             own.close(timeout=2)
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dis
 import hashlib
+import os
 import re
 import secrets
 import sys
@@ -29,8 +30,9 @@ _PURE_LIBRARIES = {
     "collections", "dataclasses", "typing", "abc", "enum", "copyreg", "fractions",
 }  # fmt: skip
 _IMPURE = re.compile(
-    r"open|eval|exec|__import__|input|globals|vars|getattr|random|rvs|sample|load|loadtxt|genfromtxt"
-    r"|fromfile|memmap|io|read_.*|now|today|DataPortal|SolverFactory|__dict__|__globals__"
+    r"open|eval|query|exec|__import__|input|globals|vars|getattr|random|rvs|sample|load(txt|_.*)?"
+    r"|genfromtxt|from(file|regex)|memmap|io|read(_.*)?|now|today|DataPortal|DataSource|HDFStore"
+    r"|ExcelFile|SolverFactory|__dict__|__globals__"
 )
 _PLAIN = (str, bytes, int, float, complex, range, slice, np.generic, np.dtype, np.ufunc, Enum)
 _OF_EVERY_CLASS = ("__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__annotations__")
@@ -82,6 +84,8 @@ def _parts(value: Any, within: dict[int, int]) -> Iterator[Any]:
     if value is None or value is Ellipsis or isinstance(value, _PLAIN):
         if isinstance(value, np.ufunc) and "vectorized" in value.__name__:
             raise Untold(f"uses {value.__name__}")
+        if isinstance(value, str) and "." in value and os.path.isfile(value):
+            raise Untold(f"names the file {value}")
         yield type(value).__name__, value
     elif isinstance(value, np.ndarray) and type(value) is np.ndarray and value.dtype != object:
         yield from ((value.dtype, value.shape), value.tobytes())

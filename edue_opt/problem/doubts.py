@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -66,12 +67,20 @@ def _changes_outside(scenario: Scenario, first_h: float, last_h: float) -> list[
             curves.setdefault((toll.link_id, toll.traveller_class), []).append(knot)
     rows = []
     for knots in map(sorted, curves.values()):
-        inside = [toll for time_h, toll, _ in knots if first_h <= time_h <= last_h]
-        for time_h, money, row in knots:
-            if time_h < first_h:
-                rows += [row] if money != (inside or [knots[-1][1]])[0] else []
-            elif time_h > last_h:
-                rows += [row] if money != (inside or [knots[0][1]])[-1] else []
+        before = [knot for knot in knots if knot[0] < first_h]
+        after = [knot for knot in knots if knot[0] > last_h]
+        inside = knots[len(before) : len(knots) - len(after)]
+        daily = Counter((round(time_h % 24, 6), money) for time_h, money, _ in knots)
+        for outside, nearest in (
+            (before[::-1], inside[:1] + after),
+            (after, inside[-1:] + before[::-1]),
+        ):
+            level = (nearest or outside)[0][1]
+            if level and len(outside) > 1 and abs(outside[0][0] - outside[1][0]) < _SLACK_H:
+                outside, level = outside[2:], outside[1][1]  # the far end of a period that counts
+            for time_h, money, row in outside:
+                is_repeat = inside and daily[round(time_h % 24, 6), money] > 1
+                rows += [row] if money != level and not is_repeat else []
     return sorted(rows)
 
 

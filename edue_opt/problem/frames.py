@@ -6,7 +6,7 @@ from typing import Any
 
 from edue_opt.errors import InputError
 from edue_opt.problem.headings import column_key
-from edue_opt.problem.matrix import Matrix, Trip, between_zones, rows_by_corner
+from edue_opt.problem.matrix import Matrix, Trip, between_zones, names_origins, rows_by_corner
 from edue_opt.problem.records import cell_id
 
 _LONG = {"origin", "destination", "trips", "intercepth", "targetarrivalh", "volume"}
@@ -18,7 +18,7 @@ def is_square(frame: Any) -> bool:
 
 
 def square_trips(frame: Any) -> list[Trip]:
-    """Its index holds the origins, unless its name says that they are the destinations."""
+    """Its index holds the origins, unless its name, or that of the columns, says otherwise."""
     from pandas import RangeIndex
 
     def labels(index: Any) -> list[str]:
@@ -38,4 +38,6 @@ def square_trips(frame: Any) -> list[Trip]:
             "cells are numbers. Put the origins in its index, and nothing but trips in its cells."
         ) from None
     rows_are = rows_by_corner(str(frame.index.name or "")) or "destinations"
+    if names_origins(str(frame.columns.name)):
+        rows_are = "destinations"
     return between_zones(Matrix("demand", rows, columns, values).trips(rows_are), "demand")

@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 from edue_opt.display import listed
 
 _MONEY = (
-    "(in)?(usd|eur|euros?|gbp|chf|cad|aud|nzd|jpy|cny|rmb|inr|[sn][eo]k|dkk|pln|kr|dollars?|pounds?"
+    "(in)?(ct|usd|eur|euros?|gbp|chf|cad|aud|nzd|jpy|cny|rmb|inr|[sn][eo]k|dkk|pln|kr|dollars?|pounds?"
     "|yen|yuan|cents?|pence|money)?"
 )
 _TIME = "(time|clock)?(h|hrs?|hours?|hh?mm)?"
@@ -29,8 +29,10 @@ _SYNONYMS = {
 }
 """Patterns of keys. Where such a column is optional, it is used only if its cells fit."""
 _BRACKETS = re.compile(r"[(\[][^)\]]*[)\]]")
-_OTHER_UNIT = re.compile(r"km|mile|sec|day|year|%|1000|index|\b(sd|std|s)\b", re.I)
-_MINUTES = re.compile(r"min(ute)?s?\W*$", re.I)
+_OTHER_UNIT = re.compile(
+    r"km|mile|sec|day|year|%|1000|index|\b(sd|std|s)\b|\b(min|h|hr)\w* ?/", re.I
+)
+_MINUTES = re.compile(r"(?<![a-z])(per)?min(ute)?s?(?![a-z])", re.I)
 _HOMES = {
     "toll": "tolls", "value_of_time": "classes", "early": "classes", "late": "classes",
     "storage_veh": "links", "free_flow_min": "links", "through": "nodes", "trips": "demand",

@@ -101,6 +101,11 @@ def _totals_among(labels: Sequence[str]) -> list[int]:
     return sorted(k for k in edges if _TOTAL.fullmatch(labels[k]))
 
 
+def names_origins(label: str) -> bool:
+    """Whether a label over the columns says that they are the origins."""
+    return bool(_ORIGIN.fullmatch(label.lower().removesuffix(" zone")))
+
+
 def rows_by_corner(corner: str) -> str | None:
     """What a corner label such as "from/to" says that the rows are. None if it is unclear."""
     origin, destination = _ORIGIN.search(corner), _DESTINATION.search(corner)

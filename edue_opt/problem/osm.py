@@ -125,6 +125,9 @@ class Streets:
         one_way, turned = is_one_way(edge), set(_words(edge.get("reversed")))
         sides = [{"true": "backward"}.get(word, "forward") for word in turned or ("true", "false")]
         own = [] if one_way else [n for side in sides for n in _numbers(edge.get(f"lanes:{side}"))]
+        if not one_way and not own and len(set(sides)) == 1:
+            other = _numbers(edge.get("lanes:forward" if "backward" in sides else "lanes:backward"))
+            own = [max(n - max(other), 1) for n in _numbers(edge.get("lanes")) if other]
         lanes = own or [n if one_way else max(n / 2, 1) for n in _numbers(edge.get("lanes"))]
         self._tally.update({"capacity": 1, "no lanes": int(not lanes)})
         return min(min(lanes, default=usual) * each for _, usual, each in _classes(edge))

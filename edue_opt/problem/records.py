@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import MISSING, fields
+from datetime import time, timedelta
 from os import PathLike
 from typing import Any, TypeVar
 
 from edue_opt.errors import InputError, warn
+from edue_opt.problem.cells import parser_of, split_money
 from edue_opt.problem.headings import (
     column_key,
     column_remedy,
@@ -98,6 +101,8 @@ def _columns(
             raise InputError(f"{what} has two columns for {name!r}. Keep one.")
         for place in exact or [k for k, heading in headings.items() if meaning_of(heading, [name])]:
             cells = _cells(frame.iloc[:, place], str(field.type))
+            if str(field.type).startswith("float"):
+                cells = [_as_number(cell, name) for cell in cells]
             if exact or _fits(cells, str(field.type), classes if name == "class" else None):
                 heading = headings.pop(place)
                 if name == "value_of_time" and per_hour(heading) != 1:
@@ -106,6 +111,16 @@ def _columns(
                 break
     filled = frame.notna().any().tolist()
     return columns, [heading for place, heading in headings.items() if filled[place]]
+
+
+def _as_number(cell: Any, name: str) -> Any:
+    """Times and money as a file may have them. Anything else is left for its row to refuse."""
+    if isinstance(cell, timedelta) and name.endswith(("_h", "_min")):
+        return cell.total_seconds() / (3600 if name.endswith("_h") else 60)
+    if isinstance(cell, str | time):
+        with suppress(InputError):
+            return parser_of(name)(split_money(str(cell).strip())[0], ".")
+    return cell
 
 
 def _fits(cells: list[Any], annotation: str, names: Collection[str] | None) -> bool:

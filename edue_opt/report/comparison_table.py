@@ -9,7 +9,7 @@ from math import isfinite
 from typing import NamedTuple
 
 from edue_opt.display import text_table
-from edue_opt.formats.cells import protect
+from edue_opt.problem.cells import protect
 
 
 class Row(NamedTuple):

@@ -42,7 +42,7 @@ def pair_table(source: Result | Loading) -> Table:
     rows = np.argsort(-q, kind="stable")[:MOST_PAIRS]
     travellers = np.where(q > 0, q, np.nan)
     least = source.min_cost_h if isinstance(source, Result) else space.least(loading.cost_h)
-    theta = source.inverse_demand_h if isinstance(source, Result) else demand.inverse(q)
+    theta = loading.inverse_demand_h
     on_path = space.time.step_h * loading.rates_vph.sum(axis=1)
     used = (on_path > 1e-6 * q[space.pair_of_path]).astype(float)
     travel_h = space.spent(loading.rates_vph, loading.travel_time_h) / travellers
@@ -52,7 +52,7 @@ def pair_table(source: Result | Loading) -> Table:
         "Demand (veh)": (q, 1),
         "Least cost (h)": (least, 4),
         "Mean cost (h)": (space.spent(loading.rates_vph, loading.cost_h) / travellers, 4),
-        "Θ (h)": (np.where(demand.fixed, np.nan, theta), 4),
+        "Θ (h)": (theta, 4),
         "Travel time (min)": (60 * travel_h, 1),
         "Surplus": (pair_sums(loading.welfare)["surplus"], 1),
         "Paths used": (sum_by(space.pair_of_path, used, space.pairs), 0),

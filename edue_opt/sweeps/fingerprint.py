@@ -54,5 +54,5 @@ def _bearing(name: str, value: Any) -> Any:
             x if isinstance(x, np.ndarray) else repr(x) for x in _tables(value.scenario)
         ]
     if name == "ipopt" and os.path.isfile(value):
-        return os.fspath(value), os.path.getsize(value), os.path.getmtime(value)
+        return os.fsencode(value), os.path.getsize(value), os.path.getmtime(value)
     return value

@@ -104,6 +104,8 @@ def test_a_function_is_known_by_all_that_it_holds(make):
     [
         lambda x: x * np.random.rand(),
         lambda x: x * len(sys.argv),
+        lambda x, table=None: x * len(table.query("who == @WHO")),
+        lambda x, file=__file__: x * len(file),
         lambda x: x * pytest.WEIGHT,
         lambda x: x * __import__("my_model").EARLY,
         lru_cache(lambda x: 2 * x),

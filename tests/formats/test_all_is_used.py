@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import edue_opt as eo
 from edue_opt.cli import main
 from edue_opt.formats import InputWarning
-from edue_opt.formats.cells import parse_hours
+from edue_opt.problem.cells import parse_hours
 from edue_opt.problem.toll_periods import TollPeriod, with_periods
 
 HALF = 2.5 / 60
@@ -67,6 +67,7 @@ def test_clean_tables_and_the_shipped_models_get_no_warning(read):
         ("name,vot_eur_per_hour", 1),
         ("Segment,VTTS [£/hr]", 1),
         ("class,Value of Time (€/min)", 60),
+        ("class,VOT per minute (USD)", 60),
     ],
 )
 def test_usual_headings_for_the_class_and_the_value_of_time(read, heading, factor):
@@ -84,6 +85,7 @@ def test_usual_headings_for_the_class_and_the_value_of_time(read, heading, facto
         ("links", "", "x", "number 6, with no heading"),
         ("demand", "VOT", "12", "'value_of_time' belongs in the classes table"),
         ("classes", "early_penalty", "0.3", "Did you mean 'early'?"),
+        ("links", "VOT (min/$)", "3", "'VOT (min/$)' is ignored"),
         ("classes", "VOT (sd)", "3", "'VOT (sd)' is ignored"),
     ],
 )
@@ -147,6 +149,34 @@ def test_tolls_as_periods_get_stated_ramps(read, tolls):
     assert "over 5 minutes" in told and "ignored" not in told
 
 
+def test_a_half_of_the_day_holds_for_both_ends_of_a_period(read):
+    scenario, _ = read(tolls="link_id,period,toll\nm,4:30-6:30 PM,3\nm,11-1 PM,2\nm,all day,0.5\n")
+    assert toll_at(scenario, [8, 12, 15, 17, 19]) == [0.5, 2, 0.5, 3, 0.5]
+
+
+def test_periods_that_reach_beyond_the_horizon_or_midnight_are_not_doubted(read):
+    tolls = "link_id,start_h,end_h,toll\nm,22:00,7:00,2\nr,8:00,24:00,3\n"
+    works = "link_id,start_h,end_h,capacity_vph\nm,21:30,6:45,800\n"
+    scenario, told = read(tolls=tolls, capacities=works)
+    assert scenario.capacities == (eo.CapacityPeriod("m", -2.5, 6.75, 800),)
+    assert "outside" not in told
+
+
+def test_a_time_after_midnight_follows_those_before_it(read, tmp_path):
+    read(tolls="link_id,time_h,toll\nm,22:00,0\nm,23:00,3\nm,00:30,0\n")
+    file = tmp_path / "scenario.toml"
+    file.write_text(file.read_text().replace("= 6\n", "= 21\n").replace("9.5", "25"))
+    with pytest.warns(InputWarning, match="target arrival"):
+        assert [toll.time_h for toll in eo.read_scenario(tmp_path).tolls] == [22, 23, 24.5]
+
+
+def test_a_matrix_under_the_title_origin_is_not_read_the_usual_way(read):
+    frame = pd.DataFrame([[75]], index=["b"], columns=pd.Index(["a"], name="Origin"))
+    assert eo.Demand(frame, target_arrival_h=8).labels == ("a → b",)
+    with pytest.raises(eo.InputError, match="rows may be the destinations"):
+        read(demand=",Origin,\n,a,b\na,0,0\nb,75,0\n")
+
+
 def test_outside_its_periods_a_class_pays_the_toll_for_all(read):
     rows = "m,,,1.5,all\nm,7,8,6,van\nm,22:00,6:30,0.5,\n"
     scenario, _ = read(tolls=f"link_id,start_h,end_h,toll,class\n{rows}")
@@ -197,6 +227,8 @@ def test_a_lower_capacity_cannot_be_for_one_class(read):
         ({"classes": "class,value_of_time\ncar,14\nvan,\n"}, "line 3: the class 'van' has no"),
         ({"classes": TABLES["classes"] + "bus,90\n"}, "line 4: No one belongs to the class 'bus'"),
         ({"demand": TABLES["demand"].replace("van", "")}, "has no class, so an hour is worth 1"),
+        ({"tolls": "link_id,time_h,toll\nm,07.00,0\nm,07.30,4\n"}, "write 07:30"),
+        ({"tolls": "link_id,toll,mode\nm,3,VAN\nr,3,tram\n"}, "since 'tram' is none"),
         ({"links": TABLES["links"] + "x,b,#N/A,900,3\n"}, "line 4: to_node is #N/A"),
     ],
 )
@@ -222,7 +254,9 @@ def test_dataframes_follow_the_same_rule(read):
     classes = pd.DataFrame({"class": ["car", "van"], "VoT ($/min)": [0.25, 0.75], "pce": [1, 2]})
     with pytest.warns(InputWarning, match="'pce' is ignored"):
         assert eo.Demand(base.demand.pairs, classes=classes).value_of_time.tolist() == [15, 45]
-    tolls = pd.DataFrame({"link_id": ["m"], "start_h": [17.5], "end_h": [18.25], "toll": [3.0]})
+    tolls = pd.DataFrame(
+        {"link_id": ["m"], "start_h": ["17:30"], "end_h": [pd.Timedelta("18h15m")], "price": ["$3"]}
+    )
     with pytest.warns(InputWarning, match="over 5 minutes"):
         tolled = base.replace(tolls=tolls)
     assert toll_at(tolled, [17, 17.5, 18, 19]) == pytest.approx([0, 1.5, 3, 0])

@@ -55,3 +55,11 @@ def test_of_openstreetmap_only_the_roads_that_cars_may_use_are_kept(tags, words)
     graph.add_edge(5, 8, **{"osmid": 42, "length": 450} | tags)
     with pytest.warns(InputWarning, match=words):
         assert len(from_networkx(graph).links) == (1 if words else 2)
+
+
+def test_the_way_back_has_the_lanes_that_the_way_there_leaves():
+    graph, tags = nx.MultiDiGraph(), {"osmid": 7, "length": 900, "highway": "primary", "lanes": "3"}
+    graph.add_edge(5, 8, reversed=False, **tags, **{"lanes:forward": "2"})
+    graph.add_edge(8, 5, reversed=True, **tags, **{"lanes:forward": "2"})
+    with pytest.warns(InputWarning):
+        assert from_networkx(graph).capacity_vph.tolist() == [2800, 1400]

@@ -36,6 +36,10 @@ def book(tmp_path):
     return book
 
 
+def tolls_in(path):
+    return ScenarioTables().tolls(path, {}, eo.TimeGrid(6, 9, 6))
+
+
 def trips(path):
     return {(p.origin, p.destination): p.trips for p in ScenarioTables().pairs(path, MATRIX)}
 
@@ -77,11 +81,11 @@ def test_a_number_keeps_its_point_beside_text_with_a_comma(book):
 
 def test_a_formula_that_was_never_computed_is_refused_only_where_it_is_used(book):
     with pytest.raises(eo.InputError, match="line 2: toll is a formula with no stored value"):
-        ScenarioTables().tolls(book([["link_id", "toll"], ["a", "=2*1.25"]]))
+        tolls_in(book([["link_id", "toll"], ["a", "=2*1.25"]]))
     unused = book([["link_id", "toll", "check"], ["a", 2.5, "=B2*2"]])
-    assert ScenarioTables().tolls(unused)[0].toll == 2.5
+    assert tolls_in(unused)[0].toll == 2.5
     stored = book([["link_id", "toll"], ["a"]], lambda s: s.write_formula("B2", "=5/2", None, 2.5))
-    assert ScenarioTables().tolls(stored)[0].toll == 2.5
+    assert tolls_in(stored)[0].toll == 2.5
 
 
 def test_an_error_cell_is_no_id(book):
@@ -92,7 +96,7 @@ def test_an_error_cell_is_no_id(book):
 
 def test_merged_cells_hold_for_their_rows_and_a_merged_title_is_no_label(book):
     rows = [["class", "link_id", "toll"], ["", "a", 9], ["", "b", 4], ["", "c", 2]]
-    tolls = ScenarioTables().tolls(book(rows, lambda s: s.merge_range("A2:A3", "lorry")))
+    tolls = tolls_in(book(rows, lambda s: s.merge_range("A2:A3", "lorry")))
     assert [toll.traveller_class for toll in tolls] == ["lorry", "lorry", None]
 
     def titles(sheet):

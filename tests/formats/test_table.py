@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from edue_opt import InputError
 from edue_opt.formats import InputWarning
-from edue_opt.formats.cells import (
+from edue_opt.formats.table import read_table
+from edue_opt.problem.cells import (
     parse_hours,
     parse_number,
     protect,
@@ -16,7 +17,6 @@ from edue_opt.formats.cells import (
     split_ids,
     unprotect,
 )
-from edue_opt.formats.table import read_table
 
 CLEAN = "id,flow_vph,time_h\nZürich,1500,8.5\nb,0.25,17.75\n"
 

@@ -65,6 +65,15 @@ def test_a_change_of_welfare_is_finite_also_between_stored_results(elasticity, t
         assert np.isnan(pair[0].welfare.surplus) == (elasticity <= 1)
 
 
+def test_a_result_keeps_the_welfare_of_the_function_that_was_solved():
+    level = [0.5]
+    result = eo.solve(road(lambda q: level[0] * np.exp(1 - q / 1500)), projector="closed-form")
+    level[0], (trips,), (cost_h,) = 0.9, result.demand, result.min_cost_h
+    exact = 1500 * (0.5 * np.e - cost_h) - trips * cost_h
+    assert result.welfare.surplus == pytest.approx(exact, rel=1e-4)
+    assert result.inverse_demand_h[0] == pytest.approx(cost_h, rel=1e-4)
+
+
 def test_under_another_theta_an_infinite_surplus_has_no_change():
     runs = [eo.solve(road(constant(e)), projector="closed-form") for e in (0.5, 0.7)]
     assert np.isnan(diff(*runs).totals.change["total"])

@@ -177,6 +177,8 @@ def _tolls(source: Source, table: Table, columns: Sequence[str]) -> list[float |
     if any(len(set(filter(None, row))) > 1 for row in rows):
         headings = ", ".join(table.headings[name] for name in given)
         source.doubts.append(f"The columns {headings} differ. The first that is not 0 is used.")
+    if table.currencies and "cent" in source.currency.lower():
+        source.doubts.append("The tolls have a currency sign, but config.csv makes them cents.")
     source.currency = source.currency or min(table.currencies, default="")
     return [next(filter(None, row), None) for row in rows]
 

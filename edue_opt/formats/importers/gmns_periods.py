@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from edue_opt.display import counted
 from edue_opt.errors import InputError, suggestion
-from edue_opt.formats.cells import parse_hours
 from edue_opt.formats.importers.gmns_links import Reading, Row
 from edue_opt.formats.importers.gmns_movements import check_known
 from edue_opt.formats.importers.gmns_table import gmns_table
@@ -19,6 +18,7 @@ from edue_opt.formats.importers.gmns_uses import Uses
 from edue_opt.formats.importers.source import Source
 from edue_opt.formats.importers.trip_table import plain_ids
 from edue_opt.problem.capacities import CapacityPeriod
+from edue_opt.problem.cells import parse_hours
 from edue_opt.problem.toll_periods import TollPeriod, with_periods
 
 DAYS = ("sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "holiday")

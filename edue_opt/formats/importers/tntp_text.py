@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from edue_opt.errors import InputError, warn
-from edue_opt.formats.cells import parse_number
 from edue_opt.formats.text import read_text
+from edue_opt.problem.cells import parse_number
 
 _TAG = re.compile(r"\s*<([^>]*)>(.*)")
 _STARTS_WITH_NUMBER = re.compile(r'[\s"]*[+-]?\d')

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from edue_opt.errors import InputError
 
@@ -29,7 +29,7 @@ _MONEY = re.compile(
     re.I,
 )
 _SIGNS = {"usd": "$", "us$": "$", "eur": "€", "gbp": "£", "jpy": "¥", "inr": "₹"}
-_CENTS = re.compile(r"(?<![a-z])(cents?|pence)(?![a-z])|¢", re.I)
+_CENTS = re.compile(r"(?<![a-z])(cents?|pence|ct|[pc](?= ?/))(?![a-z])|¢", re.I)
 _FORMULA = re.compile(r"'*[=+\-@＝＋－＠]")
 _QUOTED_OR_PLAIN = re.compile(r'"((?:[^"]|"")+)"(?!\S)|(\S+)')
 _TRUTH = dict.fromkeys(("true", "yes", "t", "y", "1", "1.0", "wahr", "vrai"), True) | dict.fromkeys(
@@ -105,6 +105,13 @@ def parse_minutes(text: str, decimal: str | None = ".") -> float:
             "Give the minutes as a number, or write h:mm:ss."
         )
     return round(60 * parse_hours(text), 9) if ":" in text else parse_number(text, decimal)
+
+
+def parser_of(column: str) -> Callable[[str, str | None], float]:
+    """By the unit in its name."""
+    if column.endswith("_h"):
+        return parse_hours
+    return parse_minutes if column.endswith("_min") else parse_number
 
 
 def split_money(text: str) -> tuple[str, str]:
