@@ -25,7 +25,7 @@ from measure import warm_up
 from standard_networks import read
 
 import edue_opt as eo
-from edue_opt.methods.readings import COLUMNS
+from edue_opt.problem.measures import COLUMNS
 from edue_opt.report import diff
 
 _BARS = ("pairs", *COLUMNS, "curve", "rates")

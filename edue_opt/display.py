@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from math import floor, isfinite, isnan, log10
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from numpy import ndarray as Floats
@@ -24,7 +24,7 @@ def number(value: float, form: str) -> str:
 def with_error(value: float, error: float, sign: str = "") -> str:
     """A number and its error, both to the error's second digit. ``sign`` may be "+"."""
     if not (isfinite(value) and isfinite(error)):
-        return number(value, f"{sign}z,.6g") + " ± ?" * isfinite(value)
+        return f"{value:{sign}z,.6g} ± ?" if isfinite(value) else number(value, sign)
     if error <= 1e-9 * abs(value) or error < 1e-12:
         return format(round(value, 12), f"{sign}z,.7g")
     places = max(1 - floor(log10(error)), 0)
@@ -69,8 +69,10 @@ def text_table(rows: Iterable[Sequence[str]], *, labels: int = 1) -> str:
 
 def wrapped(text: str) -> str:
     """A sentence or two, within 80 columns."""
-    breaks: dict[str, Any] = {"break_on_hyphens": False, "break_long_words": False}
-    return textwrap.fill(text, COLUMNS, subsequent_indent="  " * text.startswith(" "), **breaks)
+    indent = "  " if text.startswith(" ") else ""
+    return textwrap.fill(
+        text, COLUMNS, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
+    )
 
 
 def html_card(
@@ -121,7 +123,7 @@ def largest_rows(
 def pairs_left_out(rows: Sequence[Sequence[str]], pairs: int, ranked_by: str) -> list[str]:
     """The sentence to put under ``largest_rows``, if it needs one."""
     sentence = f"These are the {len(rows) - 1} of {pairs:,} pairs with the largest {ranked_by}."
-    return [sentence] * (len(rows) - 1 < pairs)
+    return [sentence] if len(rows) - 1 < pairs else []
 
 
 def demand_rows(

@@ -20,6 +20,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
+from keyword import iskeyword
 from types import ModuleType
 from typing import Any, NoReturn
 
@@ -27,10 +28,13 @@ from edue_opt.cli.console import forgiving_console, tell
 from edue_opt.cli.signals import on_termination
 from edue_opt.errors import InputError, SolverError, suggestion
 
-_COMMANDS = (
-    "solve", "load", "verify", "compare", "reproduce", "report",
-    "sweep", "optimum", "diff", "probe", "export", "starts", "refine", "import_", "models",
-)  # fmt: skip
+_COMMANDS = {
+    "get a scenario": ("models", "import"),
+    "solve it": ("solve", "load", "report"),
+    "study a policy": ("sweep", "optimum", "diff"),
+    "test an answer": ("starts", "refine"),
+    "verify the paper": ("verify", "compare", "probe", "export", "reproduce"),
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -92,17 +96,24 @@ class _Parser(argparse.ArgumentParser):
 def _parse(arguments: list[str]) -> argparse.Namespace:
     from edue_opt.cli.options import Version
 
-    commands = _commands()
+    commands = {name: _module(name) for names in _COMMANDS.values() for name in names}
+    lines = ["Dynamic user equilibrium with elastic demand. Try: edue solve seven-arc"]
+    for purpose, names in _COMMANDS.items():
+        lines += ["", f"{purpose}:", *(f"  {name:<11}{commands[name].HELP}" for name in names)]
     parser = _Parser(
         prog="edue",
-        description="Dynamic user equilibrium with elastic demand. Try: edue solve seven-arc",
+        usage="edue [-h] [--version] COMMAND ...",
+        description="\n".join(lines),
         epilog="Exit status: 0 done; 1 not converged or not verified; 2 bad input.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action=Version, nargs=0, help="show the version and exit")
-    choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    choices = parser.add_subparsers(
+        prog="edue", metavar="COMMAND", required=True, help=argparse.SUPPRESS
+    )
     chosen = arguments[0] if arguments else ""
     for name, module in commands.items():
-        command = choices.add_parser(name, help=module.HELP, description=module.__doc__)
+        command = choices.add_parser(name, description=module.__doc__)
         command.set_defaults(run=module.run)
         if name == chosen:
             module.add_arguments(command)
@@ -114,5 +125,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     return parser.parse_args(arguments)
 
 
-def _commands() -> dict[str, ModuleType]:
-    return {name.rstrip("_"): import_module(f"{__name__}.{name}") for name in _COMMANDS}
+def _module(command: str) -> ModuleType:
+    return import_module(
+        f"{__name__}.{command}_" if iskeyword(command) else f"{__name__}.{command}"
+    )

@@ -7,7 +7,6 @@ from argparse import ArgumentParser, Namespace
 from edue_opt.cli import options
 from edue_opt.cli.console import printable
 from edue_opt.cli.outcome import print_warnings
-from edue_opt.cli.report import read_run
 
 HELP = "what changed between two results, and for whom"
 _PAGE = "diff.html"
@@ -28,6 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from edue_opt.formats.output import check_output, output_folder
+    from edue_opt.formats.result_reader import read_run
     from edue_opt.formats.table_writer import write_table
     from edue_opt.report.difference import diff
     from edue_opt.report.difference_page import diff_html

@@ -65,7 +65,7 @@ def _subproblem(scenario: Scenario, args: Namespace) -> Any:
     from edue_opt.methods.operator import Operator
     from edue_opt.methods.projection import Projection
     from edue_opt.methods.proximal import Proximal
-    from edue_opt.methods.start import default_start
+    from edue_opt.methods.scales import default_start
     from edue_opt.problem.limits import check_model_size
 
     space, points = scenario.space, args.radau_points

@@ -96,7 +96,8 @@ def _hours(text: str) -> float:
 def run(args: Namespace) -> int:
     from edue_opt.formats.importers.gmns import import_gmns
     from edue_opt.formats.importers.tntp import import_tntp
-    from edue_opt.formats.output import SCENARIO_OWNER, check_output
+    from edue_opt.formats.output import check_output
+    from edue_opt.formats.ownership import SCENARIO_OWNER
     from edue_opt.formats.scenario_writer import write_scenario
 
     given = {key: value for key, value in vars(args).items() if value is not None}

@@ -18,7 +18,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.output import SCENARIO_OWNER, output_folder
+    from edue_opt.formats.output import output_folder
+    from edue_opt.formats.ownership import SCENARIO_OWNER
     from edue_opt.formats.scenario_file import scenario_files
     from edue_opt.formats.shipped import SCENARIO_FILE, shipped_models
 

@@ -42,7 +42,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.output import SCENARIO_OWNER, check_output
+    from edue_opt.formats.output import check_output
+    from edue_opt.formats.ownership import SCENARIO_OWNER
     from edue_opt.formats.result_writer import check_result_folder
     from edue_opt.formats.scenario_file import scenario_files
     from edue_opt.formats.scenario_writer import scenario_file_names
@@ -85,10 +86,9 @@ def _write(optimum: Optimum, out: Path) -> None:
     from edue_opt.formats.result_writer import write_result
     from edue_opt.formats.scenario_writer import write_scenario
 
+    remove_output(out / _DELIVERED, "result")  # an earlier one was under other tolls
     write_result(optimum.result, out)
     remark = f"{optimum.tolled.name}, with the tolls of the pattern one folder up."
     write_scenario(optimum.tolled, out / _TOLLED, remarks=[remark])
-    if optimum.delivered is None:
-        remove_output(out / _DELIVERED, "result")  # an earlier one was under other tolls
-    else:
+    if optimum.delivered is not None:
         write_result(optimum.delivered, out / _DELIVERED)

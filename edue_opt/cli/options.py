@@ -32,7 +32,7 @@ def add_scenario(parser: ArgumentParser) -> None:
 
 def add_loading(parser: _ActionsContainer, words: str) -> None:
     """--loading."""
-    from edue_opt.problem.scenario import LOADINGS
+    from edue_opt.problem.loadings import LOADINGS
 
     parser.add_argument("--loading", choices=LOADINGS, help=words)
 

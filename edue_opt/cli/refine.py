@@ -5,9 +5,11 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from functools import partial
 
+from edue_opt.cli.console import print_table, printable
 from edue_opt.cli.spread import add_spread_arguments, run_spread
+from edue_opt.display import with_error
 
-HELP = "solve on finer time grids, and show how far the answer moves"
+HELP = "solve on finer time grids, and show the error of each"
 _FILE = "refine.csv"
 
 
@@ -24,7 +26,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from edue_opt.methods.accuracy.study import grid_errors, quick_answer
+    from edue_opt.methods.readings import readings
     from edue_opt.methods.sensitivity import Spread, refine_time_grid
+    from edue_opt.problem.measures import COLUMNS, MAIN_MEASURES
 
     study = partial(refine_time_grid, factors=sorted(args.factors))
     spread, status = run_spread(args, study, _FILE, len(args.factors))
@@ -35,4 +40,18 @@ def run(args: Namespace) -> int:
             f"demand moves by at most {change.demand_spread.max():.3%} and its cost by "
             f"{change.cost_spread.max():.3%}."
         )
+    answer = (
+        quick_answer(spread.results[0], args.max_seconds) if status == 0 else "A run fell short."
+    )
+    if isinstance(answer, str):
+        print(printable(f"The grids' errors are not known. {answer}"))
+        return status
+    rows = [["steps", *(measure.heading_of_all for measure in MAIN_MEASURES.values())]]
+    for result in spread.results:
+        values = readings(result.loading, result.min_cost_h)
+        errors, steps = grid_errors(result, answer), f"{result.scenario.time.steps:,}"
+        columns = (COLUMNS.index(measure.name) for measure in MAIN_MEASURES.values())
+        rows.append([steps, *(with_error(values[-1, k], errors[-1, k]) for k in columns)])
+    print("Two grids can agree, and both be off. Against continuous time, their errors are:\n")
+    print_table(rows)
     return status

@@ -35,6 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from edue_opt.formats.output import remove_output
     from edue_opt.formats.result_reader import read_loading
     from edue_opt.formats.result_writer import check_result_folder
     from edue_opt.formats.scenario_file import scenario_files
@@ -65,6 +66,8 @@ def run(args: Namespace) -> int:
         print_warnings(result.warnings)
         _write(result, out)
         restart.remove()
+        if not inputs[0].resolve().is_relative_to((out / "delivered").resolve()):
+            remove_output(out / "delivered", "result")  # it belonged to an optimum
     print(f"Results are in {out}")
     return 0 if succeeded(result) else 1
 

@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
 from edue_opt.cli.console import printable, tell
+from edue_opt.display import counted
 from edue_opt.errors import InputError
 
 if TYPE_CHECKING:
@@ -89,7 +90,7 @@ def announce(scenario: Scenario, arguments: dict[str, Any]) -> None:
         "starting path" if scenario.find_paths else "path": len(scenario.paths),
         "step": scenario.time.steps,
     }
-    counts = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in sizes.items())
+    counts = ", ".join(counted(count, noun) for noun, count in sizes.items())
     if scenario.smoothing:
         counts += f", smoothing {scenario.smoothing:g}"
     print(f"{printable(scenario.name)}: {counts}", flush=True)

@@ -109,6 +109,6 @@ def _values(flags: list[list[str]], scenario: Scenario) -> dict[str, list[Any]]:
 
 
 def _show(progress: SweepProgress) -> None:
-    gap = f", gap {progress.relative_gap:.1e}" * (progress.relative_gap >= 0)
-    kept = " (kept from an earlier run)" * progress.was_kept
+    gap = f", gap {progress.relative_gap:.1e}" if progress.relative_gap >= 0 else ""
+    kept = " (kept from an earlier run)" if progress.was_kept else ""
     tell(f"{progress.done}/{progress.total}  {progress.point}: {progress.status}{gap}{kept}")

@@ -7,9 +7,9 @@ from typing import Any
 
 from edue_opt.formats.table_writer import write_table
 from edue_opt.methods.continuous import Continuous, curve_columns, tables_of
-from edue_opt.methods.readings import COLUMNS
+from edue_opt.problem.measures import COLUMNS, WELFARE
 from edue_opt.problem.scenario import Scenario
-from edue_opt.problem.welfare import MEASURES, class_rows
+from edue_opt.problem.welfare import class_rows
 
 CONTINUOUS_FILES = ("continuous.csv", "grids.csv", "continuous_departures.csv")
 _FACTS = ("accuracy", "reached", "relative_error", "message", "total_demand", "total_demand_error")
@@ -21,7 +21,7 @@ def continuous_summary(answer: Continuous, scenario: Scenario) -> dict[str, Any]
     summary = {name: getattr(answer, name) for name in _FACTS}
     summary["totals_only"] = answer.totals_only
     for key, table in zip(("welfare", "welfare_error"), tables_of(answer), strict=True):
-        summary[key] = {name: table[-1, COLUMNS.index(name)] for name in MEASURES}
+        summary[key] = {name: table[-1, COLUMNS.index(name)] for name in WELFARE}
     rows = zip(scenario.demand.pairs, *(getattr(answer, name) for name in _BY_PAIR), strict=True)
     summary["od"] = [
         {"origin": pair.origin, "destination": pair.destination}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from edue_opt.display import listed
 from edue_opt.errors import warn
 from edue_opt.formats.table import Table, read_table
 from edue_opt.formats.text import PathLike
@@ -65,7 +66,7 @@ def _path_rows(table: Table, scenario: Scenario) -> Indices:
     rows = np.array([index.get(name, -1) for name in map(matcher(index), ids)], dtype=int)
     if (rows < 0).any():
         row = int(rows.argmin())
-        known = ", ".join(scenario.paths.ids[:5]) + ", …" * (len(index) > 5)
+        known = listed(scenario.paths.ids, 5)
         remedy = "List the paths in its [paths] table" if scenario.find_paths else "Correct the id"
         raise table.error(
             row, f"path {ids[row]!r} is not among the scenario's paths ({known}). {remedy}."

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from edue_opt.errors import of_type
-from edue_opt.problem.graphs import from_networkx as from_networkx
 from edue_opt.problem.network import Network
+from edue_opt.problem.network import from_networkx as from_networkx
 
 if TYPE_CHECKING:
     import networkx as nx

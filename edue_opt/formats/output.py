@@ -1,27 +1,32 @@
-"""Writing files safely: all or nothing, and never over a file that edue did not write.
+"""Writing files: all or nothing, and never over a file that edue did not write.
 
-Each writer leaves a hidden list of its files with their checksums in the folder. A file may be
-replaced only while it is on such a list and unchanged.
+Output is made in a hidden staging folder. One rename then marks that as the folder's *next* state,
+and its files are linked into place while it stays whole. So whoever comes after a kill either
+finds the old files untouched, or a next state to finish.
 """
 
 from __future__ import annotations
 
-import hashlib
-import json
 import os
+import re
 import secrets
 import shutil
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from edue_opt.errors import InputError
+from edue_opt.formats import ownership
+from edue_opt.formats.ownership import manifest_name, read_manifest, write_manifest
 from edue_opt.formats.text import PathLike
 
-_Checksums = dict[str, list[str]]
-
-SCENARIO_OWNER = "scenario"
-"""A scenario is the user's input even if edue wrote it, so only another scenario replaces it."""
+_STAGING, _NEXT = re.compile(r"\.edue-[0-9a-f]{12}"), ".edue-next-"
+_PLAN, _MOVING = ".edue-plan", ".edue-moving"
+_HEADS = ("summary.json", "scenario.toml")
+"""They go first and come last, so that no other program takes a mixture for a whole."""
+_ABANDONED_S = 3600
 
 
 def check_output(
@@ -36,25 +41,9 @@ def check_output(
         existing = next(path for path in (target, *target.parents) if os.path.lexists(path))
         if not existing.is_dir():
             raise InputError(f"{existing} is not a folder. Choose another place for the output.")
-        _new_folder(existing).rmdir()
-        ours, read = _replaceable(target, owner), {Path(path).resolve() for path in inputs}
-        for name in names:
-            path = target / name
-            if path.resolve() in read:
-                fault = "is an input of this command"
-            elif os.path.lexists(path.parent) and not path.parent.is_dir():
-                path, fault = path.parent, "is a file where a folder is needed"
-            elif not os.path.lexists(path) or _is_ours(path, ours.get(name, [])):
-                continue
-            elif name in ours:
-                fault = "has been changed since edue wrote it"
-            elif name in _replaceable(target, "") | _replaceable(target, SCENARIO_OWNER):
-                fault = "belongs to " + ("a result" if owner == SCENARIO_OWNER else "a scenario")
-            else:
-                fault = "was not written by edue"
-            raise InputError(
-                f"{path} {fault}, so it will not be replaced. Move it, or write somewhere else."
-            )
+        with _writing_in(existing):
+            _staging_folder(existing).rmdir()
+        ownership.check_replaceable(target, names, inputs, owner)
 
 
 @contextmanager
@@ -73,12 +62,11 @@ def output_folder(
     with _explained(target):
         is_new = not target.exists()
         target.mkdir(parents=True, exist_ok=True)
-        staging = _new_folder(target)
         try:
-            yield staging
-            _move_in(staging, target, owner, obsolete, keep_earlier)
+            with _writing_in(target), _staging(target) as staging:
+                yield staging
+                _move_in(staging, target, owner, obsolete, keep_earlier)
         finally:
-            shutil.rmtree(staging, ignore_errors=True)
             if is_new and not any(target.iterdir()):
                 target.rmdir()
 
@@ -101,92 +89,153 @@ def write_file(path: PathLike, content: str | bytes) -> Path:
 
 def remove_output(folder: Path, owner: str) -> None:
     """Remove what ``owner`` wrote here and no one has changed, and the folder if that was all."""
-    manifest = folder / f".edue-{owner}.json"
+    manifest = folder / manifest_name(owner)
     with suppress(OSError):
-        for name, checksums in _read_manifest(manifest).items():
-            _remove_if_ours(folder / name, checksums)
+        whole_folder(folder, owner)
+        files = read_manifest(manifest)
+        for name in reversed(_heads_last(files)):
+            ownership.remove_if_ours(folder / name, files[name])
         manifest.unlink()
         folder.rmdir()
 
 
-def written_results(folder: Path) -> Collection[str]:
-    """The files here that edue wrote as output, and so not as a scenario."""
-    return _replaceable(folder, "").keys()
+def whole_folder(folder: Path, owner: str) -> Path:
+    """Where to read the ``owner``'s files: in ``folder``, or else in its unfinished next state."""
+    following = folder / f"{_NEXT}{owner}"
+    if not os.path.isdir(following):
+        return folder
+    with suppress(OSError, InputError), _writing_in(folder):
+        pass
+    return following if following.is_dir() else folder
 
 
-def _new_folder(parent: Path) -> Path:
-    """Not ``mkdtemp``: on Windows, files keep its owner-only rights when they are moved out."""
-    folder = parent / f".edue-{secrets.token_hex(6)}"
-    folder.mkdir()
-    return folder
+@contextmanager
+def _writing_in(folder: Path) -> Iterator[None]:
+    """Writers share a lock, which a kill releases. One who is alone tidies up after the killed."""
+    with ExitStack() as stack:
+        try:
+            if sys.platform == "win32":
+                raise OSError
+            import fcntl
+
+            lock = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, lock)
+            with suppress(BlockingIOError):
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                _tidy(folder, older_than_s=0)
+            fcntl.flock(lock, fcntl.LOCK_SH)
+        except OSError:  # no locks here, so only its age shows that a folder was abandoned
+            _tidy(folder, _ABANDONED_S)
+        yield
 
 
-def _remove_if_ours(path: Path, checksums: list[str]) -> None:
-    if _is_ours(path, checksums):
-        path.unlink()
-        with suppress(OSError):
-            path.parent.rmdir()
+def _tidy(folder: Path, older_than_s: float) -> None:
+    for hidden in folder.glob(".edue-*"):
+        with suppress(OSError, InputError):
+            if hidden.is_symlink() or not hidden.is_dir():
+                continue
+            if hidden.name.startswith(_NEXT):
+                _finish(hidden)
+            elif _STAGING.fullmatch(hidden.name) and (
+                not older_than_s or hidden.stat().st_mtime < time.time() - older_than_s
+            ):
+                shutil.rmtree(hidden)
 
 
 def _move_in(
     staging: Path, target: Path, owner: str, obsolete: Iterable[str], keep_earlier: bool
 ) -> None:
+    following, manifest = target / f"{_NEXT}{owner}", target / manifest_name(owner)
+    if following.is_dir():
+        _finish(following)
     files = sorted(path for path in staging.rglob("*") if path.is_file())
-    new = {path.relative_to(staging).as_posix(): [_checksum(path)] for path in files}
-    check_output(target, new, owner=owner)
-    manifest = target / f".edue-{owner}.json"
-    earlier, ours = _read_manifest(manifest), _replaceable(target, owner)
-    # Both versions count as ours until the move is over, so that a run cut short can be repeated.
+    new = {path.relative_to(staging).as_posix(): [ownership.checksum(path)] for path in files}
+    ownership.check_replaceable(target, new, owner=owner)
+    earlier, ours = read_manifest(manifest), ownership.replaceable(target, owner)
+    kept = earlier if keep_earlier else {}
+    gone = {name: ours.get(name, []) for name in {*obsolete, *earlier} - {*new, *kept}}
+    write_manifest(staging / _PLAN, new=new, gone=gone, kept=kept)
+    # Both versions count as ours until the move is over.
     both = earlier | {name: ours.get(name, []) + sums for name, sums in new.items()}
-    _write_manifest(manifest, both, staging)
-    for name in new:
-        (target / name).parent.mkdir(parents=True, exist_ok=True)
-        os.replace(staging / name, target / name)
-    for name in {*obsolete, *(() if keep_earlier else earlier)} - new.keys():
-        _remove_if_ours(target / name, ours.get(name, []))
-    _write_manifest(manifest, (earlier if keep_earlier else {}) | new, staging)
+    with _staging(target) as before:
+        os.replace(write_manifest(before / _MOVING, sha256=both), manifest)
+        old = [
+            name for name in (*new, *gone) if ownership.is_ours(target / name, ours.get(name, []))
+        ]
+        for name in old:
+            _link(target / name, before / name, before)
+        staging.rename(following)
+        try:
+            _finish(following)
+        except OSError:  # such as a file that another program holds open
+            for name in new.keys() - set(old):
+                ownership.remove_if_ours(target / name, new[name])
+            for name in _heads_last(old):
+                if not ownership.is_ours(target / name, [ownership.checksum(before / name)]):
+                    _link(before / name, target / name, before)
+            _discard(following)
+            raise
 
 
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _is_ours(path: Path, checksums: list[str]) -> bool:
-    return (
-        bool(checksums)
-        and path.is_file()
-        and not path.is_symlink()
-        and _checksum(path) in checksums
+def _finish(following: Path) -> None:
+    """Put a next state into place. This can be cut short, and repeated, any number of times."""
+    target, owner = following.parent, following.name.removeprefix(_NEXT)
+    new, gone, kept = (read_manifest(following / _PLAN, key) for key in ("new", "gone", "kept"))
+    ownership.check_replaceable(target, new, owner=owner)
+    for name in new.keys() & _HEADS:
+        (target / name).unlink(missing_ok=True)
+    for name, sums in gone.items():
+        ownership.remove_if_ours(target / name, sums)
+    for name in _heads_last(new):
+        _link(following / name, target / name, following)
+    (following / _MOVING).unlink(missing_ok=True)  # it may be linked to one of the files
+    os.replace(
+        write_manifest(following / _MOVING, sha256=kept | new), target / manifest_name(owner)
     )
+    with suppress(OSError):
+        _discard(following)
 
 
-def _read_manifest(manifest: Path) -> _Checksums:
-    """A damaged list vouches for nothing, and no list for a file outside its folder."""
+def _link(source: Path, target: Path, scratch: Path) -> None:
+    """Replace ``target`` in one step, and keep ``source``."""
+    spare = scratch / _MOVING
+    target.parent.mkdir(parents=True, exist_ok=True)
+    spare.unlink(missing_ok=True)
     try:
-        listed = json.loads(manifest.read_bytes())["sha256"].items()
-        inside = manifest.parent.resolve()
-        return {
-            name: list(sums)
-            for name, sums in listed
-            if (inside / name).resolve().is_relative_to(inside)
-        }
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return {}
+        os.link(source, spare)
+    except OSError:
+        shutil.copy2(source, spare)
+    os.replace(spare, target)
+    spare.unlink(missing_ok=True)  # it stays if both were one file already
 
 
-def _replaceable(folder: Path, owner: str) -> _Checksums:
-    ours: _Checksums = {}
-    for manifest in folder.glob(".edue-*.json"):
-        if (manifest.stem == f".edue-{SCENARIO_OWNER}") == (owner == SCENARIO_OWNER):
-            for name, sums in _read_manifest(manifest).items():
-                ours.setdefault(name, []).extend(sums)
-    return ours
+def _heads_last(names: Iterable[str]) -> list[str]:
+    return sorted(names, key=lambda name: name in _HEADS)
 
 
-def _write_manifest(manifest: Path, files: _Checksums, staging: Path) -> None:
-    (staging / manifest.name).write_text(json.dumps({"sha256": files}, indent=1) + "\n")
-    os.replace(staging / manifest.name, manifest)
+def _discard(following: Path) -> None:
+    """Renamed first, so that no part of it is ever taken for the whole."""
+    shutil.rmtree(following.rename(_new_name(following.parent)), ignore_errors=True)
+
+
+@contextmanager
+def _staging(parent: Path) -> Iterator[Path]:
+    folder = _staging_folder(parent)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _new_name(parent: Path) -> Path:
+    return parent / f".edue-{secrets.token_hex(6)}"
+
+
+def _staging_folder(parent: Path) -> Path:
+    """Not ``mkdtemp``: on Windows, files keep its owner-only rights when they are moved out."""
+    folder = _new_name(parent)
+    folder.mkdir()
+    return folder
 
 
 @contextmanager

@@ -12,7 +12,8 @@ from edue_opt.formats.scenario_writer import path_link_columns
 from edue_opt.loading.result import LinkCurves, Loading
 from edue_opt.methods.result import Result
 from edue_opt.problem.arrays import Floats, Indices, sum_by
-from edue_opt.problem.welfare import MEASURES, class_sums, pair_sums
+from edue_opt.problem.measures import WELFARE
+from edue_opt.problem.welfare import class_sums, pair_sums
 
 Run = Result | Loading
 
@@ -46,7 +47,7 @@ def pair_columns(run: Run) -> dict[str, Any]:
         columns["class"] = _classes(loading, np.arange(len(demand)))
         columns["target_arrival_h"] = demand.target_arrival_h
     sums = pair_sums(loading.welfare)
-    return columns | {name: sums[name] for name in MEASURES}
+    return columns | {name: sums[name] for name in WELFARE}
 
 
 def welfare_columns(run: Run) -> dict[str, Any]:

@@ -16,8 +16,11 @@ from zipfile import BadZipFile
 import numpy as np
 
 from edue_opt.errors import InputError, InputWarning
+from edue_opt.formats.output import whole_folder
+from edue_opt.formats.result_columns import Run
 from edue_opt.formats.result_writer import (
     ARRAYS_FILE,
+    MEASURES_KEY,
     RESULT_FORMAT,
     SCENARIO_FOLDER,
     SUMMARY_FIELDS,
@@ -34,36 +37,35 @@ from edue_opt.methods.continuous import Continuous, Curves, Grids
 from edue_opt.methods.extrapolation import Series
 from edue_opt.methods.readings import by_row
 from edue_opt.methods.result import History, Result, Status
+from edue_opt.problem.measures import COLUMNS
 from edue_opt.problem.surplus import Worth
+
+_BY_MEASURE = (
+    "continuous.values", "continuous.errors", "values", "errors",
+    "series.readings", "series.per_hour", "series.solver_error",
+)  # fmt: skip
+"""The arrays whose last axis is the measures."""
+_ONCE_BY_POSITION = (
+    "demand", "cost_h", "travel_time_h", "queueing_h", "schedule_delay_h", "revenue", "surplus",
+    "total",
+)  # fmt: skip
+"""Their order in a result that does not name them."""
 
 
 def read_result(folder: PathLike) -> Result:
     """The result that ``edue solve`` or ``write_result`` wrote to a folder."""
-    with _opened(Path(folder)) as stored:
-        summary, arrays = stored.summary, stored.arrays
-        if "iterations" not in summary:
-            raise InputError(
-                f"{folder} holds one loading, not a solved scenario. Name a folder that "
-                "'edue solve' wrote, or open this one with read_loading."
-            )
-        added = [
-            note for note in stand_in_warnings(stored.parts) if note not in summary["warnings"]
-        ]
-        facts: dict[str, Any] = {name: summary[name] for name in SUMMARY_FIELDS} | {
-            "status": Status(summary["status"]),
-            "warnings": (*summary["warnings"], *added),
-            "relative_gap": float(arrays["relative_gap"]),
-            "network_gap": float(arrays["network_gap"]),
-            "plain_gap": float(arrays["plain_gap"]) if "plain_gap" in arrays else None,
-        }
-        return Result(
-            loading=stored.loading(),
-            min_cost_h=arrays["min_cost_h"],
-            outside_saving_h=arrays["outside_saving_h"],
-            history=_assembled(arrays, "history", History),
-            continuous=stored.continuous(),
-            **facts,
+    if not isinstance(run := read_run(folder), Result):
+        raise InputError(
+            f"{folder} holds one loading, not a solved scenario. Name a folder that "
+            "'edue solve' wrote, or open this one with read_loading."
         )
+    return run
+
+
+def read_run(folder: PathLike) -> Run:
+    """The result in a folder, or else its loading."""
+    with _opened(Path(folder)) as stored:
+        return stored.result() if "iterations" in stored.summary else stored.loading()
 
 
 def read_loading(folder: PathLike) -> Loading:
@@ -76,6 +78,15 @@ def if_stored(arrays: Mapping[str, Any], prefix: str, kind: Any) -> Any:
     """The dataclass whose fields were stored under a prefix, or None if nothing has it."""
     is_stored = any(name.startswith(f"{prefix}.") for name in arrays)
     return _assembled(arrays, prefix, kind) if is_stored else None
+
+
+def in_todays_order(arrays: dict[str, Any]) -> dict[str, Any]:
+    """With the measures' columns matched by their names. One that was not stored is NaN."""
+    stored = list(arrays.get(MEASURES_KEY, _ONCE_BY_POSITION))
+    places = [stored.index(name) if name in stored else -1 for name in COLUMNS]
+    for key in arrays.keys() & _BY_MEASURE:
+        arrays[key] = np.where(np.less(places, 0), np.nan, arrays[key][..., places])
+    return arrays
 
 
 def _assembled(arrays: Mapping[str, Any], prefix: str, kind: Any) -> Any:
@@ -93,7 +104,7 @@ class _Stored:
                 "Undo the change, or solve it into another folder."
             )
         with (folder / ARRAYS_FILE).open("rb") as file, np.load(file, allow_pickle=False) as stored:
-            self.arrays = dict(stored)
+            self.arrays = in_todays_order(dict(stored))
         settings = read_settings(copy / SCENARIO_FILE) | {"name": self.summary["scenario"]}
         self.parts = settings.get("python_parts", [])
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # the result has them
@@ -102,12 +113,26 @@ class _Stored:
             raise ValueError(f"{ARRAYS_FILE} is from another run")
         self.scenario = with_stand_ins(scenario, self.parts, self.arrays)
 
+    def result(self) -> Result:
+        summary, arrays = self.summary, self.arrays
+        warnings = dict.fromkeys([*summary["warnings"], *stand_in_warnings(self.parts)])
+        told: dict[str, Any] = {"status": Status(summary["status"]), "warnings": tuple(warnings)}
+        told |= {name: float(arrays[name]) for name in ("relative_gap", "network_gap")}
+        return Result(
+            loading=self.loading(),
+            min_cost_h=arrays["min_cost_h"],
+            outside_saving_h=arrays["outside_saving_h"],
+            history=_assembled(arrays, "history", History),
+            continuous=self.continuous(),
+            plain_gap=float(arrays["plain_gap"]) if "plain_gap" in arrays else None,
+            **{name: summary[name] for name in SUMMARY_FIELDS} | told,
+        )
+
     def continuous(self) -> Continuous | None:
         facts = self.summary.get("continuous")
         if facts is None:
             return None
         error = inf if facts["relative_error"] is None else facts["relative_error"]
-        tables = self.arrays["continuous.values"], self.arrays["continuous.errors"]
         worth = self.scenario.demand.stored_worth
         return Continuous(
             facts["accuracy"],
@@ -115,7 +140,8 @@ class _Stored:
             facts["message"],
             _assembled(self.arrays, "grids", Grids),
             self.scenario,
-            *tables,
+            self.arrays["continuous.values"],
+            self.arrays["continuous.errors"],
             totals_only=facts.get("totals_only", False),
             curves=if_stored(self.arrays, "curves", Curves),
             _series=if_stored(self.arrays, "series", Series),
@@ -146,7 +172,7 @@ class _Stored:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[_Stored]:
-    folder = path.parent if path.name == SUMMARY_FILE else path
+    folder = whole_folder(path.parent if path.name == SUMMARY_FILE else path, "result")
     if not (folder / SUMMARY_FILE).is_file():
         fault = f"holds no {SUMMARY_FILE}" if folder.is_dir() else "is not a folder"
         raise InputError(f"{folder} {fault}. Name a folder that 'edue solve' wrote.")

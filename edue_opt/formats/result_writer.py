@@ -29,9 +29,11 @@ from edue_opt.formats.text import PathLike, read_text
 from edue_opt.loading.result import Loading
 from edue_opt.methods.continuous import series_of, tables_of
 from edue_opt.methods.result import Result
+from edue_opt.problem.measures import COLUMNS, WELFARE
 from edue_opt.problem.scenario import Scenario
-from edue_opt.problem.welfare import MEASURES, worth_of
+from edue_opt.problem.welfare import worth_of
 
+MEASURES_KEY = "measures"
 RESULT_FORMAT = 3
 """A result has the format of its scenario."""
 SUMMARY_FILE, ARRAYS_FILE, SCENARIO_FOLDER = "summary.json", "arrays.npz", "scenario"
@@ -74,7 +76,9 @@ def check_result_folder(
 ) -> None:
     """Refuse a folder before the run, if the run's files could not be written to it."""
     copied = [f"{SCENARIO_FOLDER}/{name}" for name in scenario_file_names(scenario)]
-    history = ["history.csv"] * solved + [*CONTINUOUS_FILES] * with_accuracy
+    history = ["history.csv"] if solved else []
+    if with_accuracy:
+        history += CONTINUOUS_FILES
     check_output(folder, [SUMMARY_FILE, ARRAYS_FILE, *_TABLES, *history, *copied], inputs)
 
 
@@ -122,7 +126,7 @@ def _summary(run: Run, every: int | None, checksum: str) -> dict[str, Any]:
         "departed": loading.departed,
         "arrived": loading.arrived,
         "gridlock": loading.gridlock,
-        "welfare": {name: getattr(loading.welfare, name) for name in MEASURES},
+        "welfare": {name: getattr(loading.welfare, name) for name in WELFARE},
         "welfare_remark": loading.welfare.remark,
         "warnings": run.warnings,
         "loading_warnings": loading.warnings,
@@ -135,7 +139,8 @@ def _summary(run: Run, every: int | None, checksum: str) -> dict[str, Any]:
 def _json(summary: Mapping[str, Any], pairs: Mapping[str, Any]) -> str:
     """Strict JSON, with a line for each pair."""
     names: tuple[str, ...] = ("origin", "destination", "demand", "min_cost_h", "inverse_demand_h")
-    names += ("class", "target_arrival_h") * ("class" in pairs)
+    if "class" in pairs:
+        names += ("class", "target_arrival_h")
     rows = zip(*(_plain(pairs[name]) for name in names), strict=True)
     od = ",\n    ".join(json.dumps(dict(zip(names, row, strict=True))) for row in rows)
     head = json.dumps(_plain(summary), indent=2, allow_nan=False).removesuffix("\n}")
@@ -175,6 +180,7 @@ def _arrays(run: Run) -> dict[str, Any]:
         if run.continuous is not None:
             values, errors = tables_of(run.continuous, from_datum=True)
             arrays |= {"continuous.values": values, "continuous.errors": errors}
+            arrays[MEASURES_KEY] = COLUMNS
             arrays |= prefixed("grids", run.continuous.grids)
             arrays |= prefixed("curves", run.continuous.curves)
             arrays |= prefixed("series", series_of(run.continuous))

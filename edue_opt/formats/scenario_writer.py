@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from edue_opt.errors import InputError
-from edue_opt.formats.output import SCENARIO_OWNER, output_folder
+from edue_opt.formats.output import output_folder
+from edue_opt.formats.ownership import SCENARIO_OWNER
 from edue_opt.formats.shipped import SCENARIO_FILE
 from edue_opt.formats.solver_table import FOLDER_KEYS
 from edue_opt.formats.table_writer import Columns, write_table
@@ -109,7 +110,7 @@ def write_scenario_files(
     # A scenario is named after its folder, unless that is just the "scenario" of a result.
     named = {"name": _one_line(scenario.name)} if folder.name == "scenario" else {}
     settings = _toml(named | _settings(scenario, names))
-    text = "\n".join([*lines, *[""] * bool(lines), *settings, ""])
+    text = "\n".join([*lines, "", *settings, ""] if lines else [*settings, ""])
     (folder / SCENARIO_FILE).write_bytes(text.encode(errors="replace"))
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from edue_opt.display import listed
 from edue_opt.errors import warn
-from edue_opt.formats.output import written_results
+from edue_opt.formats.ownership import replaceable
 from edue_opt.formats.workbook import filled_sheets, is_workbook
 from edue_opt.problem.headings import column_key
 
@@ -59,7 +59,7 @@ def name_spare_tables(file: Path, used: Mapping[str, Path], keys: Keys, sheet: s
 
 def _beside(folder: Path, used: Collection[Path]) -> Iterator[Path]:
     with suppress(OSError):
-        results = written_results(folder)
+        results = replaceable(folder)
         for path in sorted(folder.iterdir()):
             is_table = path.suffix.lower() in _SUFFIXES and not path.name.startswith((".", "~$"))
             is_spare = is_table and path.is_file() and not any(map(path.samefile, used))

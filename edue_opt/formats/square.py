@@ -67,9 +67,8 @@ def _width(path: Path, top: str, separator: str) -> tuple[int, int]:
         ]
     except InputError:
         return 0, 0
-    return sum(width > 1 for width in widths), max(map(widths.count, widths), default=0) * (
-        separator != ","
-    )
+    alike = 0 if separator == "," else max(map(widths.count, widths), default=0)
+    return sum(width > 1 for width in widths), alike
 
 
 def _trimmed(cells: list[str]) -> list[str]:

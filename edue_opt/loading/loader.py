@@ -13,24 +13,16 @@ from edue_opt.loading.compiled import in_threads
 from edue_opt.loading.counters import Counters
 from edue_opt.loading.delays import Waits, path_waits, queue_waits, trip_waits, waits_before
 from edue_opt.loading.departures import Timetable
+from edue_opt.loading.models import queue_model
 from edue_opt.loading.outcome import arrivals, link_curves, stuck_links, unfinished_warning
 from edue_opt.loading.result import Loading
 from edue_opt.loading.roads import build_roads
-from edue_opt.loading.spatial_queue import SPATIAL_QUEUE
 from edue_opt.loading.step import MAX_LINK_STEPS
 from edue_opt.loading.stepping import ABANDONED, EMPTIED, GRIDLOCK, Traffic, run_steps
 from edue_opt.loading.tolling import Tolling
-from edue_opt.loading.transmission import TRANSMISSION
-from edue_opt.loading.vickrey import VICKREY
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.scenario import Scenario, check_scenario
 
-_MODELS = {
-    "ltm": TRANSMISSION,
-    "point-queue": TRANSMISSION,
-    "vickrey": VICKREY,
-    "spatial-queue": SPATIAL_QUEUE,
-}
 _MAX_HORIZONS = 200
 """A loading is cut off after this many horizons; the queues left are then extrapolated."""
 _FEW_COUNTERS = 500
@@ -72,7 +64,7 @@ class Loader:
     def __init__(self, scenario: Scenario, must_stop: Callable[[], bool] = lambda: False) -> None:
         self.scenario, self._must_stop = scenario, must_stop
         self.roads = build_roads(scenario)
-        self._model, paths = _MODELS[scenario.loading], scenario.paths
+        self._kernel, paths = queue_model(scenario.loading).kernel(), scenario.paths
         self.counters = Counters(paths, self.roads)
         self._tolling = (
             Tolling(scenario, self.roads, self.counters.route) if scenario.tolls else None
@@ -95,9 +87,9 @@ class Loader:
         """Move the traffic. ``rates`` has shape (paths, steps), or is by the timetable's cells."""
         if timetable is None:
             timetable, rates = self._in_use(rates)
-        model, layout = self._model, timetable.layout
-        departures, scratch = timetable.departures(rates), model.scratch(layout, self.roads)
-        traffic = run_steps(model, layout, departures, scratch, self._max_steps, self._must_stop)
+        kernel, layout = self._kernel, timetable.layout
+        departures, scratch = timetable.departures(rates), kernel.scratch(layout, self.roads)
+        traffic = run_steps(kernel, layout, departures, scratch, self._max_steps, self._must_stop)
         return Flows(traffic, queue_waits(self.roads, traffic, self._horizon))
 
     def _in_use(self, rates: Floats) -> tuple[Timetable, Floats]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from edue_opt.display import listed
 from edue_opt.loading.compiled import kernel
 from edue_opt.loading.delays import ON_ENTRY, Waits, is_timed, link_wait, wait_at
 from edue_opt.loading.result import LinkCurves
@@ -76,7 +77,7 @@ def stuck_links(network: Network, links: LinkCurves) -> tuple[str, ...]:
 
 def unfinished_warning(locked: bool, stuck: tuple[str, ...], vehicles: float, end_h: float) -> str:
     """Why the network did not empty."""
-    names = ", ".join(stuck[:12]) + (f" and {len(stuck) - 12} more" if len(stuck) > 12 else "")
+    names = listed(stuck, 12)
     if locked:
         return (
             f"Gridlock: links {names} block each other, and {vehicles:,.0f} vehicles never arrive. "

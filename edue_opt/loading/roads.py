@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edue_opt.loading.exit_clock import exit_knots
+from edue_opt.loading.models import queue_model
 from edue_opt.loading.step import substeps_of, wave_h
 from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.network import DEFAULT_STORAGE, Network
@@ -51,13 +52,12 @@ class Roads:
     """With ``knots``, the ``exit_clock`` of each link."""
     knots: Floats
     queues_on_entry: bool
-    """Whether a link's own capacity acts as Vickrey's does, and not at the junction."""
 
 
 def build_roads(scenario: Scenario) -> Roads:
     """Choose the step, and express the links in it."""
     network, links = scenario.network, len(scenario.network.links)
-    has_waves = scenario.loading == "ltm"
+    model = queue_model(scenario.loading)
     substeps = substeps_of(scenario)
     step_h = scenario.time.step_h / substeps
 
@@ -70,9 +70,10 @@ def build_roads(scenario: Scenario) -> Roads:
     # match, or the link could not flow at capacity.
     wave_lag = np.maximum(_in_steps(wave_h(network), step_h), 1.0)
     capacity = network.capacity_vph * step_h
-    storage = capacity * (lag + wave_lag) if has_waves else np.full(links, np.inf)
-    borrows = np.zeros(links, dtype=bool)
-    if scenario.loading == "spatial-queue":
+    storage, borrows = np.full(links, np.inf), np.zeros(links, dtype=bool)
+    if model.has_waves:
+        storage = capacity * (lag + wave_lag)
+    elif model.spills_back:
         storage, borrows = _spatial_storage(network, capacity, lag, closes_loop)
     first_knot, knots = exit_knots(scenario, step_h)
     return Roads(
@@ -86,7 +87,7 @@ def build_roads(scenario: Scenario) -> Roads:
         connectors=_connectors(scenario, capacity, passable, np.flatnonzero(borrows), rank[heads]),
         first_knot=first_knot,
         knots=knots,
-        queues_on_entry=scenario.loading in ("vickrey", "spatial-queue"),
+        queues_on_entry=model.queues_on_entry,
     )
 
 

@@ -24,7 +24,7 @@ from edue_opt.loading.departures import Departures
 from edue_opt.loading.fifo import Fifo, fill_front, fill_row, on_clock, queue_row
 from edue_opt.loading.junction import Junction, new_junction, share_supply
 from edue_opt.loading.roads import Connectors, Roads
-from edue_opt.loading.stepping import GOING, GRIDLOCK, Model, before_step
+from edue_opt.loading.stepping import GOING, GRIDLOCK, Kernel, before_step
 from edue_opt.problem.arrays import Floats, Indices
 
 SWEEPS = 3
@@ -216,4 +216,4 @@ def _admit_more(
         fill_front(fifo, origin, step)
 
 
-SPATIAL_QUEUE = Model(_advance, np.dtype([*CURVE_FIELDS, ("wait", "f8")], align=True), _scratch)
+KERNEL = Kernel(_advance, np.dtype([*CURVE_FIELDS, ("wait", "f8")], align=True), _scratch)

@@ -27,8 +27,8 @@ class Traffic(NamedTuple):
     outcome: int
 
 
-class Model(NamedTuple):
-    """A way of moving traffic.
+class Kernel(NamedTuple):
+    """The compiled part of a loading.
 
     ``advance(layout, fifo, curves, departures, step, *scratch)`` takes steps until ``curves`` is
     full or something else stops it, and returns the outcome and the step reached.
@@ -40,7 +40,7 @@ class Model(NamedTuple):
 
 
 def run_steps(
-    model: Model,
+    kernel: Kernel,
     layout: Layout,
     departures: Departures,
     scratch: tuple[Any, ...],
@@ -50,12 +50,12 @@ def run_steps(
     """Load until the network is empty or locked, ``max_steps`` have passed, or we ``must_stop``."""
     fifo, step = new_fifo(layout, departures.first_step), 0
     steps = min(3 * departures.steps // 2 + 100, max_steps)
-    curves = np.empty((steps + 1, len(fifo.arcs)), model.curves)
+    curves = np.empty((steps + 1, len(fifo.arcs)), kernel.curves)
     curves[0] = 0
     stride = _WORK_BETWEEN_CHECKS // (layout.work + 1) + 1
     while True:
         window = curves[: step + stride + 1]
-        outcome, step = model.advance(layout, fifo, window, departures, step, *scratch)
+        outcome, step = kernel.advance(layout, fifo, window, departures, step, *scratch)
         if outcome == CUT_OFF and step < max_steps and must_stop():
             outcome = ABANDONED
         if outcome == _NEEDS_POOL:
@@ -66,7 +66,7 @@ def run_steps(
             return Traffic(curves[: step + 1], fifo.arcs, departures.first_step, outcome)
         elif step + 1 == len(curves):
             so_far = curves
-            curves = np.empty((min(3 * step, max_steps) + 1, len(fifo.arcs)), model.curves)
+            curves = np.empty((min(3 * step, max_steps) + 1, len(fifo.arcs)), kernel.curves)
             curves[: step + 1].view(np.float64)[:] = so_far.view(np.float64)
 
 

@@ -20,7 +20,7 @@ from edue_opt.loading.crossing import TRACE, cross, offer
 from edue_opt.loading.departures import Departures
 from edue_opt.loading.fifo import Fifo, fill_row, stamp_row
 from edue_opt.loading.junction import Junction, new_junction
-from edue_opt.loading.stepping import GOING, GRIDLOCK, Model, before_step
+from edue_opt.loading.stepping import GOING, GRIDLOCK, Kernel, before_step
 from edue_opt.problem.arrays import Indices
 
 
@@ -82,7 +82,7 @@ def _supply(link: StructArray, curves: StructArray, i: int, step: int) -> float:
     return max(min(free, link.capacity), TRACE * link.capacity)
 
 
-TRANSMISSION = Model(
+KERNEL = Kernel(
     _advance,
     np.dtype(CURVE_FIELDS, align=True),
     lambda layout, roads: (new_junction(*layout.widest), np.zeros(1, np.int64)),

@@ -17,7 +17,7 @@ from edue_opt.loading.compiled import inner, inner_sum, kernel
 from edue_opt.loading.counters import Layout, StructArray
 from edue_opt.loading.departures import Departures
 from edue_opt.loading.fifo import HEADER, VEHICLES, Fifo, on_clock, queue_row, row_at, share_due
-from edue_opt.loading.stepping import GOING, Model, before_step
+from edue_opt.loading.stepping import GOING, Kernel, before_step
 
 CURVES = np.dtype([("entered", "f8"), ("exited", "f8"), ("wait", "f8")], align=True)
 
@@ -144,4 +144,4 @@ def _row_total(fifo: Fifo, link: StructArray) -> float:
     return total
 
 
-VICKREY = Model(_advance, CURVES, lambda layout, roads: ())
+KERNEL = Kernel(_advance, CURVES, lambda layout, roads: ())

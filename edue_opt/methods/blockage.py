@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edue_opt.display import listed
+from edue_opt.loading.models import queue_model
 from edue_opt.loading.result import LinkCurves, Loading
 from edue_opt.problem.arrays import Floats, Indices, Mask, sum_by
 
@@ -13,19 +15,13 @@ _BLOCKED_SHARE = 0.9
 """A queue that discharges at less than this share of its link's capacity is blocked."""
 _NOTICEABLE = 0.02
 """Blocking is blamed only if it causes this share of all queueing."""
-_REMEDIES = {
-    "ltm": "Try the loading spatial-queue, in which only a full link blocks, or vickrey, in which "
-    "none does (--loading); or lower the demand.",
-    "spatial-queue": "Try the loading vickrey, in which no link blocks (--loading); or raise "
-    "storage_veh, or lower the demand.",
-}
-_REMEDIES["point-queue"] = _REMEDIES["ltm"]
 
 
 def blockage_advice(loading: Loading) -> str | None:
     """The places that block and what to try, or None if blocking plays no part."""
     scenario, curves, network = loading.scenario, loading.links, loading.scenario.network
-    if curves is None or scenario.loading not in _REMEDIES:
+    remedy = queue_model(scenario.loading).if_blocked
+    if curves is None or remedy is None:
         return None
     lost = _queue_lost_to_blocking(curves, network.capacity_vph)
     by_link = lost.sum(axis=1)
@@ -35,12 +31,11 @@ def blockage_advice(loading: Loading) -> str | None:
     nodes = [network.nodes[node].node_id for node in _largest(by_node)]
     links = [network.links[link].link_id for link in _largest(by_link)]
     ring = [network.links[link].link_id for link in _ring(loading, lost > 0)]
-    return (
-        f"Queues are blocked most at {_listed('junction', nodes)}, on {_listed('link', links)}. "
-        + f"The ring of {_listed('link', ring, 12)} holds itself up. " * bool(ring)
-        + "A blocked queue stops all its turns at once, which can keep the iterates circling. "
-        + _REMEDIES[scenario.loading]
-    )
+    told = [f"Queues are blocked most at {_named('junction', nodes)}, on {_named('link', links)}."]
+    if ring:
+        told.append(f"The ring of {_named('link', ring, 12)} holds itself up.")
+    cause = "A blocked queue stops all its turns at once, which can keep the iterates circling."
+    return " ".join([*told, cause, remedy])
 
 
 def _queue_lost_to_blocking(curves: LinkCurves, capacity_vph: Floats) -> Floats:
@@ -72,6 +67,5 @@ def _largest(values: Floats) -> Indices:
     return order[values[order] > 0.1 * values.max()]
 
 
-def _listed(noun: str, names: list[str], most: int = 5) -> str:
-    more = f" and {len(names) - most} more" * (len(names) > most)
-    return f"{noun}{'s' * (len(names) > 1)} {', '.join(names[:most])}{more}"
+def _named(noun: str, names: list[str], most: int = 5) -> str:
+    return f"{noun}s {listed(names, most)}" if len(names) > 1 else f"{noun} {names[0]}"

@@ -18,8 +18,9 @@ from edue_opt.display import (
 )
 from edue_opt.errors import InputError
 from edue_opt.methods.extrapolation import Series
-from edue_opt.methods.readings import COLUMNS, COST, DEMAND, HEADINGS, TOTAL, as_levels
+from edue_opt.methods.readings import as_levels
 from edue_opt.problem.arrays import Floats, Indices, Mask
+from edue_opt.problem.measures import COLUMNS, COST, DEMAND, MEASURES, TOTAL
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import class_rows
 
@@ -196,8 +197,14 @@ def continuous_rows(answer: Continuous) -> tuple[list[list[str]], list[list[str]
         [labels[w], *(with_error(values[w, k], errors[w, k]) for k in (DEMAND, COST))]
         for w in shown_pairs(answer.demand)
     ]
-    totals = map(list, zip(HEADINGS, map(with_error, values[-1], errors[-1]), strict=True))
-    return [["pair", "demand (veh)", "least cost (h)"], *pairs], [["in all", ""], *totals]
+    totals = (
+        [measure.heading, with_error(value, error)]
+        for measure, value, error in zip(MEASURES.values(), values[-1], errors[-1], strict=True)
+    )
+    return [["pair", MEASURES["demand"].heading, "least cost (h)"], *pairs], [
+        ["in all", ""],
+        *totals,
+    ]
 
 
 def curve_columns(answer: Continuous) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,13 +29,20 @@ class Progress:
     paths: int
 
 
+class _Row(NamedTuple):
+    relative_step: float
+    total_demand: float
+    demand: Floats
+    average_cost_h: Floats
+
+
 class HistoryLog:
     """Collects the rows of a ``History``."""
 
     def __init__(self, first_demand: Floats) -> None:
         self._pairs = np.sort(np.argsort(-first_demand, kind="stable")[:FOLLOWED_PAIRS])
         self._progress: list[Progress] = []
-        self._rows: list[tuple[float, float, Floats, Floats]] = []
+        self._rows: list[_Row] = []
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -44,11 +52,14 @@ class HistoryLog:
         demand, spent_h = iterate.point.demand[self._pairs], spent_h[self._pairs]
         average_h = np.divide(spent_h, demand, out=np.full(len(demand), np.nan), where=demand > 0)
         self._progress.append(progress)
-        self._rows.append((iterate.relative_step, iterate.point.demand.sum(), demand, average_h))
+        self._rows.append(
+            _Row(iterate.relative_step, iterate.point.demand.sum(), demand, average_h)
+        )
 
     def recent_step(self, iterations: int) -> float:
         """The typical relative step of the last iterations."""
-        return float(np.median(np.nan_to_num([row[0] for row in self._rows[-iterations:]])))
+        steps = [row.relative_step for row in self._rows[-iterations:]]
+        return float(np.median(np.nan_to_num(steps)))
 
     def has_levelled_off(self) -> bool:
         """Whether the second half of a run of some length has gained less than a tenth."""
@@ -60,12 +71,5 @@ class HistoryLog:
         """All rows so far."""
         counted = ("iteration", "loadings", "ipopt_solves", "seconds", "relative_gap")
         columns = {name: np.array([getattr(p, name) for p in self._progress]) for name in counted}
-        step, total, demand, average = (np.array(c) for c in zip(*self._rows, strict=True))
-        return History(
-            **columns,
-            relative_step=step,
-            total_demand=total,
-            pairs=self._pairs,
-            demand=demand,
-            average_cost_h=average,
-        )
+        columns |= {name: np.array([getattr(r, name) for r in self._rows]) for name in _Row._fields}
+        return History(**columns, pairs=self._pairs)

@@ -12,7 +12,7 @@ from edue_opt.problem.space import Point
 
 
 @dataclass(frozen=True, eq=False)
-class Measure:
+class GapSums:
     """The sums behind a gap, by pair. Each takes a pass over all cells, so they are shared."""
 
     travelling: Floats
@@ -21,11 +21,12 @@ class Measure:
     gap: float
 
     @classmethod
-    def of(cls, scenario: Scenario, point: Point, cost_h: Floats) -> Measure:
+    def of(cls, scenario: Scenario, point: Point, cost_h: Floats) -> GapSums:
         """Of a point whose costs are ``cost_h``."""
         space, rates = scenario.space, point.rates
-        sums = space.integral(rates), space.spent(rates, cost_h), space.least(cost_h)
-        return cls(*sums, scenario.gap_of_sums(*sums))
+        travelling, spent_h = space.integral(rates), space.spent(rates, cost_h)
+        least_h = space.least(cost_h)
+        return cls(travelling, spent_h, least_h, scenario.gap_of_sums(travelling, spent_h, least_h))
 
     @property
     def paid_h(self) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 if TYPE_CHECKING:
-    from edue_opt.methods.measure import Measure
+    from edue_opt.methods.measure import GapSums
     from edue_opt.methods.operator import Operator
     from edue_opt.problem.projector import Projector
     from edue_opt.problem.space import Point, Space
@@ -25,7 +25,7 @@ class Iterate:
     paper_rule_met: bool = False
     resume: Callable[[Operator, Projector, Point], Iterator[Iterate]] | None = None
     """How to go on after paths were added, if better than by starting afresh from there."""
-    measure: Measure | None = None
+    measure: GapSums | None = None
     """The gap and its sums, if the method has needed them itself."""
 
 
@@ -65,3 +65,17 @@ def relative(space: Space, change: Point, point: Point) -> float:
     """‖change‖ / ‖point‖, where the point may be zero."""
     size, length = space.norm(point), space.norm(change)
     return length / size if size > 0 else float(length > 0)
+
+
+@dataclass
+class RunningMinimum:
+    """The least value so far, to within a ``factor``, and when it was set."""
+
+    factor: float
+    value: float = float("inf")
+    set_at: int = 0
+
+    def note(self, value: float, now: int) -> None:
+        """Take ``value`` as the minimum if it is below it by the factor."""
+        if value < self.factor * self.value:
+            self.value, self.set_at = value, now

@@ -10,7 +10,7 @@ import numpy as np
 from edue_opt.loading.loader import Flows, load
 from edue_opt.loading.result import Loading
 from edue_opt.loading.search import PathSearch
-from edue_opt.methods.measure import Measure
+from edue_opt.methods.measure import GapSums
 from edue_opt.methods.operator import Operator
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.limits import MAX_CELLS
@@ -52,13 +52,13 @@ class Surveyor:
         assert self._operator.loader is not None
         return PathSearch(self._operator.loader)
 
-    def __call__(self, own: Measure, rates: Floats, cost_h: Floats) -> Survey:
+    def __call__(self, own: GapSums, rates: Floats, cost_h: Floats) -> Survey:
         """Of an iterate, whose costs include any smoothing. Given paths need no search."""
         if not self._operator.scenario.find_paths:
             return Survey(own.gap, own.least_h, own.gap, own.least_h)
         return self._on_network(own, self._handicap(own, rates, cost_h))
 
-    def _handicap(self, own: Measure, rates: Floats, cost_h: Floats) -> Floats | None:
+    def _handicap(self, own: GapSums, rates: Floats, cost_h: Floats) -> Floats | None:
         """By pair and interval, the smoothing term on the path that is cheapest without it.
 
         A new path counts as a replacement for that one. So it is wanted if, at some time when the
@@ -73,7 +73,7 @@ class Surveyor:
         np.maximum.at(handicap_h, (pair, interval), own.least_h[pair] - plain_h)
         return handicap_h
 
-    def _on_network(self, own: Measure, handicap_h: Floats | None) -> Survey:
+    def _on_network(self, own: GapSums, handicap_h: Floats | None) -> Survey:
         flows, scenario = self._operator.flows, self._operator.scenario
         if flows is None:
             return Survey(own.gap, own.least_h, np.nan, np.full_like(own.least_h, np.nan))
@@ -93,11 +93,11 @@ class Surveyor:
         else:
             operator.flows = flows or operator.loader.propagate(rates)
             loading = operator.loader.result(rates, operator.flows)
-        plain = self._on_network(Measure.of(scenario, point, loading.cost_h), None)
+        plain = self._on_network(GapSums.of(scenario, point, loading.cost_h), None)
         if not scenario.smoothing:
             return loading, plain, plain
         cost_h = scenario.smoothed(rates, loading.cost_h)
-        own = Measure.of(scenario, point, cost_h)
+        own = GapSums.of(scenario, point, cost_h)
         return loading, plain, self._on_network(own, self._handicap(own, rates, cost_h))
 
 

@@ -7,7 +7,7 @@ may rise for thousands of iterations. A drifting run keeps its direction; a stal
 
 from __future__ import annotations
 
-from edue_opt.methods.stopping import RunningMinimum
+from edue_opt.methods.method import RunningMinimum
 from edue_opt.problem.space import Point, Space
 
 _STRAIGHT = 0.5

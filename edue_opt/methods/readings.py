@@ -11,15 +11,10 @@ import numpy as np
 
 from edue_opt.loading.result import Loading
 from edue_opt.problem.arrays import Floats, Mask
+from edue_opt.problem.measures import COLUMNS, COST, DEMAND, MEASURES, REVENUE, SURPLUS, TOTAL
 from edue_opt.problem.scenario import Scenario
-from edue_opt.problem.welfare import MEASURES, class_rows, datum_of, pair_sums
+from edue_opt.problem.welfare import class_rows, datum_of, pair_sums
 
-COLUMNS = ("demand", "cost_h", *MEASURES)
-DEMAND, COST, QUEUEING, REVENUE, SURPLUS, TOTAL = map(
-    COLUMNS.index, ("demand", "cost_h", "queueing_h", "revenue", "surplus", "total")
-)
-HEADINGS = ("demand (veh)", "mean cost (h)", *MEASURES.values())
-NEVER_NEGATIVE = [COLUMNS.index(name) for name in ("demand", "travel_time_h", "queueing_h")]
 _SMALL_PAIR = 0.1
 """A pair with less than this share of the mean demand is judged as if it had that much."""
 
@@ -44,7 +39,7 @@ def as_levels(table: Floats, datum: Floats | None) -> Floats:
     if datum is None or not datum.any():
         return table
     shown = table.copy()
-    shown[np.ix_(datum != 0, [SURPLUS, TOTAL])] = np.nan
+    shown[np.ix_(datum != 0, [measure.has_worth for measure in MEASURES.values()])] = np.nan
     return shown
 
 

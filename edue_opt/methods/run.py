@@ -18,14 +18,14 @@ from edue_opt.methods.candidate import Candidate
 from edue_opt.methods.chatter import roughness
 from edue_opt.methods.clock import Clock
 from edue_opt.methods.history import HistoryLog, Progress
-from edue_opt.methods.measure import Measure, smoothing_spent
+from edue_opt.methods.measure import GapSums, smoothing_spent
 from edue_opt.methods.method import Iterate, Method
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.path_finding import Survey, Surveyor, with_new_paths
 from edue_opt.methods.patience import Patience
 from edue_opt.methods.result import Result, Status
-from edue_opt.methods.scales import default_step
-from edue_opt.methods.start import Start, adopt, default_start
+from edue_opt.methods.scales import default_start, default_step
+from edue_opt.methods.start import Start, adopt
 from edue_opt.methods.stopping import (
     CUT_SHORT,
     MISSED_RULE,
@@ -63,8 +63,8 @@ class Run:
         method: Method,
         projector_for: Callable[[Space], Projector],
         limits: Limits,
-        callback: Callable[[Progress], None] | None,
-        autosave: Callable[[Result], None] | None,
+        callback: Callable[[Progress], None] | None = None,
+        autosave: Callable[[Result], None] | None = None,
     ) -> None:
         self.method, self.limits, self.callback = method, limits, callback
         self.projector_for, self.autosave, self.save_due_s = projector_for, autosave, AUTOSAVE_S
@@ -74,7 +74,7 @@ class Run:
         self.best_gap = float("inf")
         self.earlier_solves = 0
 
-    def solve(self, scenario: Scenario, start: Start | None) -> Result:
+    def solve(self, scenario: Scenario, start: Start | None = None) -> Result:
         # Threaded linear algebra rounds differently with each thread count.
         with threadpool_limits(1, "blas"), self.clock.catching_interrupts():
             return self._solve(scenario, start)
@@ -121,7 +121,7 @@ class Run:
         scenario = self.operator.scenario
         surveyor, age = Surveyor(self.operator), 0
         for age, iterate in enumerate(self.iterate(self.operator, self.projector, start)):
-            own = iterate.measure or Measure.of(scenario, iterate.point, iterate.f.rates)
+            own = iterate.measure or GapSums.of(scenario, iterate.point, iterate.f.rates)
             survey = surveyor(own, iterate.point.rates, iterate.f.rates)
             self._judge(iterate, own, survey)
             if survey.calls_for_paths(age):
@@ -139,7 +139,7 @@ class Run:
         self.iterate = iterate.resume or self.iterate
         return point
 
-    def _judge(self, iterate: Iterate, own: Measure, survey: Survey) -> None:
+    def _judge(self, iterate: Iterate, own: GapSums, survey: Survey) -> None:
         """Record an iterate, and raise ``Halt`` if it ends the run."""
         limits, scenario, iteration = self.limits, self.operator.scenario, len(self.log)
         changed = self.projector.changes_feasible_set
@@ -213,13 +213,14 @@ class Run:
                 _ = loading.inverse_demand_h, loading.welfare
         gap = survey.gap if scenario.find_paths else survey.gap_on_paths
         misses_rule = self.limits.stop == "paper" and status is not Status.PAPER_RULE and gap > 0
-        remarks = [MISSED_RULE] * misses_rule
+        remarks = [MISSED_RULE] if misses_rule else []
         plain_gap = None
         if scenario.smoothing:
             plain_gap = plain.gap if scenario.find_paths else plain.gap_on_paths
             remarks.append(smoothing_remark(scenario.smoothing, plain_gap))
         if gap <= self.limits.gap and not (loading.gridlock or self.best.is_unfinished):
-            remarks += [CUT_SHORT] * (status is Status.INTERRUPTED)
+            if status is Status.INTERRUPTED:
+                remarks.append(CUT_SHORT)
             status = Status.CONVERGED
         elif status is Status.CONSTRAINED and not self.projector.changes_feasible_set:
             status, failure = Status.STALLED, _NOT_REPEATABLE

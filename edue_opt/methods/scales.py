@@ -1,4 +1,4 @@
-"""The sizes that a problem has of itself, from which the methods' defaults are derived."""
+"""The start and the step sizes that follow from the problem itself."""
 
 from __future__ import annotations
 
@@ -69,3 +69,26 @@ def feasible_diameter(operator: Operator) -> float:
     space = operator.space
     most = demand_at(operator.scenario.demand, np.zeros(space.pairs))
     return float(np.sqrt(most**2 @ (2 / space.time.step_h + ~space.fixed)))
+
+
+def default_start(operator: Operator) -> Point:
+    """Half of the demand that an empty network would attract, spread evenly. It takes a loading."""
+    scenario, space = operator.scenario, operator.space
+    demand = space.trips
+    if not space.fixed.all():
+        attracted = demand_at(scenario.demand, space.least(operator.costs(np.zeros(space.shape))))
+        if scenario.delay is None:
+            # A nearly flat curve attracts far more than the roads could ever carry.
+            widest = -space.least(-path_capacity(scenario)[:, None])
+            attracted = np.minimum(attracted, widest * scenario.time.length_h)
+        demand = np.where(space.fixed, space.trips, attracted / 2)
+    is_open = scenario.paths.total(scenario.shut.astype(float)) == 0
+    return with_demand(scenario, np.ones(space.shape) * is_open[:, None], demand)
+
+
+def with_demand(scenario: Scenario, rates: Floats, demand: Floats) -> Point:
+    """``rates`` scaled to ``demand``; a pair that has none is spread evenly."""
+    space = scenario.space
+    empty = (space.integral(rates) == 0)[space.pair_of_path, None]
+    rates = np.where(empty, 1.0, rates)
+    return space.point(rates * (demand / space.integral(rates))[space.pair_of_path, None])

@@ -16,7 +16,8 @@ from edue_opt.errors import InputError, SolverError, warn, whole
 from edue_opt.methods.driver import solve
 from edue_opt.methods.registry import METHODS
 from edue_opt.methods.result import Result
-from edue_opt.methods.start import starting_point, with_demand
+from edue_opt.methods.scales import with_demand
+from edue_opt.methods.start import starting_point
 from edue_opt.methods.stopping import was_interrupted
 from edue_opt.parallel.choice import open_pool, unless_called_back
 from edue_opt.problem.arrays import Floats

@@ -10,9 +10,8 @@ from edue_opt.loading.loader import checked_rates
 from edue_opt.loading.result import Loading
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.result import Result
-from edue_opt.methods.scales import path_capacity
+from edue_opt.methods.scales import default_start, with_demand
 from edue_opt.problem.arrays import Floats
-from edue_opt.problem.demand import demand_at
 from edue_opt.problem.paths import usable_paths
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
@@ -23,29 +22,6 @@ Start = Result | Loading | Point | ArrayLike
 def starting_point(scenario: Scenario) -> Point:
     """The default X^0: half of the demand that an empty network would attract, spread evenly."""
     return default_start(Operator(scenario))
-
-
-def default_start(operator: Operator) -> Point:
-    """``starting_point``, with its one loading counted by ``operator``."""
-    scenario, space = operator.scenario, operator.space
-    demand = space.trips
-    if not space.fixed.all():
-        attracted = demand_at(scenario.demand, space.least(operator.costs(np.zeros(space.shape))))
-        if scenario.delay is None:
-            # A nearly flat curve attracts far more than the roads could ever carry.
-            widest = -space.least(-path_capacity(scenario)[:, None])
-            attracted = np.minimum(attracted, widest * scenario.time.length_h)
-        demand = np.where(space.fixed, space.trips, attracted / 2)
-    is_open = scenario.paths.total(scenario.shut.astype(float)) == 0
-    return with_demand(scenario, np.ones(space.shape) * is_open[:, None], demand)
-
-
-def with_demand(scenario: Scenario, rates: Floats, demand: Floats) -> Point:
-    """``rates`` scaled to ``demand``; a pair that has none is spread evenly."""
-    space = scenario.space
-    empty = (space.integral(rates) == 0)[space.pair_of_path, None]
-    rates = np.where(empty, 1.0, rates)
-    return space.point(rates * (demand / space.integral(rates))[space.pair_of_path, None])
 
 
 def adopt(scenario: Scenario, start: Start) -> tuple[Scenario, Point]:

@@ -16,9 +16,9 @@ class Limits:
     """The user's stopping rules."""
 
     gap: float
-    stop: str
-    max_iterations: int | None
-    max_seconds: float | None
+    stop: str = "gap"
+    max_iterations: int | None = None
+    max_seconds: float | None = None
     stall_rule: bool = True
 
     def __post_init__(self) -> None:
@@ -36,20 +36,6 @@ class Halt(Exception):
     def __init__(self, status: Status) -> None:
         super().__init__(status)
         self.status = status
-
-
-@dataclass
-class RunningMinimum:
-    """The least value so far, to within a ``factor``, and when it was set."""
-
-    factor: float
-    value: float = float("inf")
-    set_at: int = 0
-
-    def note(self, value: float, now: int) -> None:
-        """Take ``value`` as the minimum if it is below it by the factor."""
-        if value < self.factor * self.value:
-            self.value, self.set_at = value, now
 
 
 def met_papers_rule(result: Result) -> bool:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from edue_opt.display import listed
 from edue_opt.loading.result import Loading
 from edue_opt.methods.waiting_pays import WaitingPays, cells_in_use
 from edue_opt.problem.arrays import Mask
@@ -32,9 +33,7 @@ def cautions(loading: Loading, pays: WaitingPays | None = None) -> tuple[str, ..
     pair = space.pair_of_path[path]
 
     def pairs(cells: Mask) -> str:
-        found = np.unique(pair[cells])
-        more = f" and {len(found) - 3} more" if len(found) > 3 else ""
-        return ", ".join(space.pair_labels[w] for w in found[:3]) + more
+        return listed([space.pair_labels[w] for w in np.unique(pair[cells])], 3)
 
     found = list(loading.warnings)
     ends = (0, "first", "Lower start_h"), (space.time.steps - 1, "last", "Raise end_h")

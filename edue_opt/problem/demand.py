@@ -102,9 +102,10 @@ def _pairs(given: Any, target_arrival_h: float | None, classes: set[str]) -> tup
         raise InputError("The pairs have their own target_arrival_h. Leave the argument out.")
     trips = square_trips(given) if is_frame(given) and is_square(given) else None
     if not has_targets and target_arrival_h is None:
+        column = ", or add that column" if trips is None else ""
         raise InputError(
             "demand does not say when travellers want to arrive. Give the argument "
-            "target_arrival_h" + ", or add that column" * (trips is None) + "."
+            f"target_arrival_h{column}."
         )
     if trips is None or target_arrival_h is None:
         return rows_of(Pair, given, "demand", classes or None, target_arrival_h=target_arrival_h)
@@ -161,7 +162,7 @@ class Demand:
         self.suffixes = self._suffixes()
         """What tells each pair from others between the same nodes; "" if there are none."""
         self.labels = tuple(
-            pair.label + f" ({suffix})" * bool(suffix)
+            f"{pair.label} ({suffix})" if suffix else pair.label
             for pair, suffix in zip(self.pairs, self.suffixes, strict=True)
         )
         self.class_of_pair = self._index_classes()

@@ -80,7 +80,8 @@ def _changes_outside(scenario: Scenario, first_h: float, last_h: float) -> list[
                 outside, level = outside[2:], outside[1][1]  # the far end of a period that counts
             for time_h, money, row in outside:
                 is_repeat = inside and daily[round(time_h % 24, 6), money] > 1
-                rows += [row] if money != level and not is_repeat else []
+                if money != level and not is_repeat:
+                    rows.append(row)
     return sorted(rows)
 
 

@@ -1,21 +1,22 @@
-"""Networks from networkx graphs."""
+"""The links and nodes of a networkx graph."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import count
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from edue_opt.errors import InputError, suggestion, warn
 from edue_opt.problem import osm
 from edue_opt.problem.ids import as_id
 from edue_opt.problem.limits import MAX_LINKS, check_size
-from edue_opt.problem.network import Link, Network, Node
 
 if TYPE_CHECKING:
     import networkx as nx
 
+_Link = TypeVar("_Link")
+_Node = TypeVar("_Node")
 _UNITS = {"capacity_vph": "vehicles an hour", "free_flow_min": "minutes"}
 
 
@@ -24,22 +25,13 @@ def is_graph(given: object) -> bool:
     return any(kind.__module__ == "networkx.classes.graph" for kind in type(given).__mro__)
 
 
-def from_networkx(
-    graph: nx.Graph,
-    *,
-    capacity_vph: str | float = "capacity_vph",
-    free_flow_min: str | float = "free_flow_min",
-) -> Network:
-    """The network of any kind of graph. A keyword names an edge attribute, or is one number.
-
-    Edges may carry ``link_id`` (else they are numbered) and ``storage_veh``; nodes ``x`` and ``y``
-    or ``pos``, and ``through``. An undirected edge also gives the link ``ID-reverse``. What a graph
-    from osmnx lacks is worked out from its own attributes, and a warning says how.
-    """
+def graph_rows(
+    graph: nx.Graph, link: Callable[..., _Link], node: Callable[..., _Node], **wanted: str | float
+) -> tuple[list[_Link], list[_Node]]:
+    """Each made by ``link`` or ``node``. ``wanted`` has the attribute or number for each column."""
     if not is_graph(graph):
         raise InputError(f"graph is of type {type(graph).__name__}. Give a networkx graph.")
     check_size("edges", graph.number_of_edges(), MAX_LINKS, "Cut out a part of the graph.")
-    wanted = {"capacity_vph": capacity_vph, "free_flow_min": free_flow_min}
     for name, given in wanted.items():
         if not isinstance(given, str | Real):
             raise InputError(f"{name} is {given!r}. Give an edge attribute's name, or a number.")
@@ -59,20 +51,19 @@ def from_networkx(
             continue
         name = as_id("link_id", data["link_id"]) if "link_id" in data else next(numbers)
         try:
-            values = [_value(what, given, data, streets) for what, given in wanted.items()]
-            facts = (*values, data.get("storage_veh"))
+            values = {what: _value(what, given, data, streets) for what, given in wanted.items()}
+            values["storage_veh"] = data.get("storage_veh")
             is_one_way = graph.is_directed() or bool(streets and osm.is_one_way(data))
             if not graph.is_directed() and is_one_way:
                 tail, head = osm.direction(data)
-            links.append(Link(name, str(tail), str(head), *facts))
+            links.append(link(name, str(tail), str(head), **values))
             if not is_one_way:
-                links.append(Link(f"{name}-reverse", str(head), str(tail), *facts))
+                links.append(link(f"{name}-reverse", str(head), str(tail), **values))
         except InputError as error:
             raise InputError(f"The edge {tail} → {head}: {error}") from None
     if streets and (assumptions := streets.assumptions()):
         warn(assumptions)
-    nodes = [_node(name, data) for name, data in graph.nodes(data=True)]
-    return Network(links, nodes, graph.graph.get("banned_turns", ()))
+    return links, [_node(node, name, data) for name, data in graph.nodes(data=True)]
 
 
 def _value(what: str, given: Any, data: Mapping[str, Any], streets: osm.Streets | None) -> Any:
@@ -90,7 +81,7 @@ def _value(what: str, given: Any, data: Mapping[str, Any], streets: osm.Streets 
     )
 
 
-def _node(name: object, data: Mapping[str, Any]) -> Node:
+def _node(node: Callable[..., _Node], name: object, data: Mapping[str, Any]) -> _Node:
     x, y = (data.get("x"), data.get("y")) if "x" in data else data.get("pos", (None, None))[:2]
     x, y = (osm.number(each) if isinstance(each, str) else each for each in (x, y))
-    return Node(str(name), x, y, bool(data.get("through", True)))
+    return node(str(name), x, y, bool(data.get("through", True)))

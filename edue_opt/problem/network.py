@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from edue_opt.errors import InputError, finite, suggestion
+from edue_opt.problem.graphs import graph_rows
 from edue_opt.problem.ids import as_id, matched
 from edue_opt.problem.limits import MAX_LINKS, check_size
 from edue_opt.problem.records import rows_of
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 DEFAULT_STORAGE = 4.0
 """A link holds this many times capacity × free-flow time, unless it says otherwise."""
@@ -149,3 +154,21 @@ def link_position(network: Network, link_id: str, row: tuple[str, int] | None = 
         remedy = suggestion(link_id, network.link_index)
         raise InputError(f"link {link_id!r} is not in the network. {remedy}", row)
     return network.link_index[link_id]
+
+
+def from_networkx(
+    graph: nx.Graph,
+    *,
+    capacity_vph: str | float = "capacity_vph",
+    free_flow_min: str | float = "free_flow_min",
+) -> Network:
+    """The network of any kind of graph. A keyword names an edge attribute, or is one number.
+
+    Edges may carry ``link_id`` (else they are numbered) and ``storage_veh``; nodes ``x`` and ``y``
+    or ``pos``, and ``through``. An undirected edge also gives the link ``ID-reverse``. What a graph
+    from osmnx lacks is worked out from its own attributes, and a warning says how.
+    """
+    links, nodes = graph_rows(
+        graph, Link, Node, capacity_vph=capacity_vph, free_flow_min=free_flow_min
+    )
+    return Network(links, nodes, graph.graph.get("banned_turns", ()))

@@ -86,7 +86,7 @@ class PathSet:
         """Where several pairs join the same nodes, a path's id ends in /suffix of its own."""
         if not any(demand.suffixes):
             return self
-        endings = [f"/{suffix}" * bool(suffix) for suffix in demand.suffixes]
+        endings = [f"/{suffix}" if suffix else "" for suffix in demand.suffixes]
         named = zip(self.ids, self.pair.tolist(), strict=True)
         return replace(self, ids=tuple(i.removesuffix(endings[w]) + endings[w] for i, w in named))
 

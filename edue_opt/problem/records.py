@@ -46,7 +46,7 @@ def rows_of(
     if is_list and all(isinstance(row, kind) for row in rows):
         return rows
     odd = next(row for row in rows if not isinstance(row, kind)) if is_list else given
-    files = " To read files, use read_scenario." * isinstance(given, str | PathLike)
+    files = " To read files, use read_scenario." if isinstance(given, str | PathLike) else ""
     raise InputError(
         f"{what} {'holds' if is_list else 'is'} something of type {type(odd).__name__}. Give a "
         f"list of {kind.__name__}, or a pandas DataFrame with its fields as columns.{files}"

@@ -23,10 +23,11 @@ from edue_opt.problem.capacities import (
 from edue_opt.problem.classes import ClassPenalties
 from edue_opt.problem.demand import Demand, Pair
 from edue_opt.problem.gap import relative_gap
-from edue_opt.problem.graphs import from_networkx, is_graph
+from edue_opt.problem.graphs import is_graph
 from edue_opt.problem.ids import matched
 from edue_opt.problem.limits import check_cells
-from edue_opt.problem.network import Link, Network, link_position
+from edue_opt.problem.loadings import LOADINGS
+from edue_opt.problem.network import Link, Network, from_networkx, link_position
 from edue_opt.problem.paths import PathSet, listed_paths
 from edue_opt.problem.penalty import Penalty
 from edue_opt.problem.records import rows_of
@@ -36,8 +37,6 @@ from edue_opt.problem.space import Space
 from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.problem.toll_periods import toll_rows
 from edue_opt.problem.tolls import Tariffs, Toll
-
-LOADINGS = ("ltm", "point-queue", "vickrey", "spatial-queue")
 
 
 class Scenario:
@@ -51,7 +50,7 @@ class Scenario:
         paths: Path ids mapped to link ids; or K for each pair's K shortest; or None to start from
             the shortest and let the solver find the rest.
         find_paths: Whether the solver may add paths. By default, only when ``paths`` is None.
-        loading: How traffic queues: "ltm", "point-queue", "vickrey" or "spatial-queue".
+        loading: How traffic queues, such as "ltm", "point-queue", "vickrey" or "spatial-queue".
         loading_step_s: An upper bound on the loader's own step, in place of the automatic one.
         delay: Your own Ψ in place of the loader and the penalty: it maps departure rates of shape
             (paths, steps) to costs in hours of the same shape.
@@ -134,10 +133,11 @@ class Scenario:
 
     def _repr_html_(self) -> str:
         time, network, demand = self.time, self.network, self.demand
+        found = ", and those that the solver finds" if self.find_paths else ""
         facts = {
             "links, nodes": f"{len(network.links):,}, {len(network.nodes):,}",
             "pairs": f"{len(demand):,}, of which {demand.fixed.sum():,} with fixed demand",
-            "paths": f"{len(self.paths):,}" + ", and those that the solver finds" * self.find_paths,
+            "paths": f"{len(self.paths):,}{found}",
             "departures": f"{time.start_h:g} h to {time.end_h:g} h in {time.steps:,} steps",
             "penalty": getattr(self.penalty, "__name__", None) or repr(self.penalty)[:80],
             "loading": self.loading if self.delay is None else "your own delay operator",

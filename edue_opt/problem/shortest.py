@@ -42,7 +42,7 @@ def _dead_end(graph: RouteGraph, vertices: Indices) -> Indices:
 
 
 def _no_route(network: Network, demand: Demand, row: int) -> InputError:
-    turns = " and the banned turns" * bool(network.banned_turns)
+    turns = " and the banned turns" if network.banned_turns else ""
     return InputError(
         f"pair {demand.pairs[row].label} has no route in the network. "
         f"Check the links' directions{turns}, or remove the pair.",
@@ -136,7 +136,7 @@ def _k_shortest(
     for arc, (tail, head, link, hours) in enumerate(
         zip(*(c.tolist() for c in columns), strict=True)
     ):
-        facts = {"hours": hours + _HOP_H, "links": [link] * (link != NO_LINK)}
+        facts = {"hours": hours + _HOP_H, "links": [] if link == NO_LINK else [link]}
         if graph.has_edge(tail, head):
             # Yen's algorithm takes no parallel edges, so a second one gets a node of its own.
             graph.add_edge(tail, ("via", arc), **facts)

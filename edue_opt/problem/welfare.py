@@ -10,22 +10,12 @@ import numpy as np
 
 from edue_opt.display import html_card, number, text_table, wrapped
 from edue_opt.problem.arrays import Floats, Indices, sum_by
+from edue_opt.problem.measures import WELFARE, Trips, sums_of
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.surplus import NoSurplus, Worth, willingness_to_pay
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-MEASURES = {
-    "travel_time_h": "travel time (h)",
-    "queueing_h": "queueing (h)",
-    "schedule_delay_h": "schedule delay (h)",
-    "revenue": "revenue",
-    "surplus": "surplus",
-    "total": "total",
-}
-"""Each measure's heading. The last three are money."""
-FROM_WORTH = ("surplus", "total")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +39,7 @@ class Welfare:
     _worth: Worth | None = None
 
     def by_pair(self) -> DataFrame:
-        """The demand and the six measures, with a row for each pair's label."""
+        """The demand and every measure, with a row for each pair's label."""
         from pandas import DataFrame
 
         return DataFrame(pair_sums(self), list(self._scenario.demand.labels)).rename_axis("pair")
@@ -62,7 +52,7 @@ class Welfare:
         return DataFrame(columns, names).rename_axis("class")
 
     def __repr__(self) -> str:
-        return f"Welfare({', '.join(f'{name}={getattr(self, name):,.6g}' for name in MEASURES)})"
+        return f"Welfare({', '.join(f'{name}={getattr(self, name):,.6g}' for name in WELFARE)})"
 
     def __str__(self) -> str:
         return "\n".join(
@@ -79,8 +69,9 @@ def pair_sums(welfare: Welfare, from_datum: bool = False) -> dict[str, Floats]:
     An infinite surplus is NaN, unless it is counted ``from_datum``, which serves for changes.
     """
     columns = dict(welfare._by_pair)
-    for name in () if from_datum else FROM_WORTH:
-        columns[name] = np.where(datum_of(welfare) == 0, columns[name], np.nan)
+    for name, measure in WELFARE.items():
+        if measure.has_worth and not from_datum:
+            columns[name] = np.where(datum_of(welfare) == 0, columns[name], np.nan)
     return columns
 
 
@@ -114,12 +105,10 @@ def class_rows(scenario: Scenario) -> tuple[list[str], Indices]:
 def welfare_rows(welfare: Welfare) -> list[list[str]]:
     """A header, a row for each class if there are several, and one for all."""
     names, columns = class_sums(welfare)
-    header = ["", "travel (h)", "queues (h)", "schedule (h)", "revenue", "surplus", "total"]
-    rows = [
-        [name or "no class", *(columns[m][k] for m in MEASURES)] for k, name in enumerate(names)
-    ]
-    rows = [*rows * (len(names) > 1), ["all", *(getattr(welfare, m) for m in MEASURES)]]
-    return [header, *([row[0], *(number(x, "z,.1f") for x in row[1:])] for row in rows)]  # type: ignore[arg-type,list-item]
+    rows = [["", *(measure.short_heading for measure in WELFARE.values())]]
+    for k, name in enumerate(names if len(names) > 1 else ()):
+        rows.append([name or "no class", *(number(columns[m][k], "z,.1f") for m in WELFARE)])
+    return [*rows, ["all", *(number(getattr(welfare, m), "z,.1f") for m in WELFARE)]]
 
 
 def welfare_of(scenario: Scenario, rates: Floats, travel_time_h: Floats, cost_h: Floats) -> Welfare:
@@ -148,18 +137,18 @@ def welfare_of(scenario: Scenario, rates: Floats, travel_time_h: Floats, cost_h:
             remark = "A fixed pair's surplus is minus its cost, so only its changes have a meaning."
     except NoSurplus as reason:
         worth_h, remark = np.where(demand.fixed, 0.0, np.nan), f"There is no surplus: {reason}"
-    columns = {
-        "demand": total(1.0),
-        "travel_time_h": total(travel_h),
-        "queueing_h": total(travel_h - scenario.paths.total(scenario.network.free_flow_h)[path]),
-        "schedule_delay_h": total(untolled_h - travel_h),
-        "revenue": demand.value_of_time * total(paid_h - untolled_h if scenario.tolls else 0.0),
-        "surplus": demand.value_of_time * (worth_h - total(paid_h)),
-    }
-    columns["total"] = columns["surplus"] + columns["revenue"]
-    sums = [float(columns[name].sum()) for name in MEASURES]
+    trips = Trips(
+        total,
+        travel_h,
+        queued_h=travel_h - scenario.paths.total(scenario.network.free_flow_h)[path],
+        penalty_h=untolled_h - travel_h,
+        revenue=demand.value_of_time * total(paid_h - untolled_h if scenario.tolls else 0.0),
+        surplus=demand.value_of_time * (worth_h - total(paid_h)),
+    )
+    columns = sums_of(trips)
+    sums = {name: float(columns[name].sum()) for name in WELFARE}
     if worth is not None and worth.datum.any():
-        sums[-len(FROM_WORTH) :] = nan, nan
-    if isnan(sums[0]):
+        sums |= {name: nan for name, measure in WELFARE.items() if measure.has_worth}
+    if isnan(sums["travel_time_h"]):
         remark = f"{remark or ''} Your own delay operator gives no times.".strip()
-    return Welfare(*sums, remark, scenario, columns, worth)  # type: ignore[arg-type,call-arg]
+    return Welfare(**sums, remark=remark, _scenario=scenario, _by_pair=columns, _worth=worth)

@@ -8,20 +8,22 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
-from edue_opt.control.choice import default_projector
+from edue_opt.control.choice import default_projector, make_projector
 from edue_opt.display import html_card, wrapped
 from edue_opt.errors import InputError, one_of
-from edue_opt.methods.driver import solve
 from edue_opt.methods.history import Progress
 from edue_opt.methods.method import Method
 from edue_opt.methods.registry import METHODS
 from edue_opt.methods.result import Result
+from edue_opt.methods.run import Run
 from edue_opt.methods.start import Start
 from edue_opt.methods.stopping import Limits, met_papers_rule, was_interrupted
 from edue_opt.problem.demand import Pair
 from edue_opt.problem.network import Link
 from edue_opt.problem.penalty import QuadraticPenalty
+from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.space import Space
 from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.report.comparison_table import Row, as_cells, as_csv, as_latex, as_text
 
@@ -129,26 +131,18 @@ def compare(
         callback: Gets the method's label and its ``Progress`` after each iteration.
     """
     chosen = _labelled(list(METHODS) if methods is None else methods)
-    Limits(gap, stop, max_iterations, max_seconds)
+    limits = Limits(gap, stop, max_iterations, max_seconds, stall_rule)
     if not (projector is None or isinstance(projector, str)):
         raise InputError("One projector object would carry a run's warm start on. Give its name.")
     by_size = default_projector(scenario.space.cells) if ipopt == "embedded" else "ipopt"
-    _warm_up(chosen.values(), projector or by_size, ipopt)
+    _warm_up(
+        chosen.values(), partial(make_projector, name=projector or by_size, ipopt=os.fspath(ipopt))
+    )
+    projector_for = partial(make_projector, name=projector, ipopt=os.fspath(ipopt))
     results: dict[str, Result] = {}
     for label, method in chosen.items():
-        results[label] = solve(
-            scenario,
-            method,
-            projector=projector,
-            ipopt=ipopt,
-            gap=gap,
-            stop=stop,
-            max_iterations=max_iterations,
-            max_seconds=max_seconds,
-            start=start,
-            callback=callback and partial(callback, label),
-            stall_rule=stall_rule,
-        )
+        told = callback and partial(callback, label)
+        results[label] = Run(method, projector_for, limits, told).solve(scenario, start)
         if was_interrupted(results[label]):
             break
     return Comparison(results, gap, stop, tuple(label for label in chosen if label not in results))
@@ -173,12 +167,13 @@ def _labelled(methods: Iterable | Mapping) -> dict[str, Method]:
     return chosen
 
 
-def _warm_up(methods: Iterable[Method], projector: str, ipopt: str | os.PathLike[str]) -> None:
+def _warm_up(methods: Iterable[Method], projector_for: Callable[[Space], Projector]) -> None:
     """Solve a toy problem, so that imports and compilation are charged to no method."""
     links = [Link("1", "a", "b", 900, 6), Link("2", "a", "b", 900, 9), Link("3", "b", "c", 999, 6)]
     toy = Scenario(
         links, [Pair("a", "c", 1, 1.2, 1e-3)], TimeGrid(0, 2, 12), QuadraticPenalty(1, 1)
     )
-    solve(toy, "projection", projector=projector, ipopt=ipopt, max_iterations=1)
+    Run(METHODS["projection"](), projector_for, Limits(1e-3, max_iterations=1)).solve(toy)
     if any(method.name == "accelerated" for method in methods):
-        solve(toy, "accelerated", projector="closed-form", max_iterations=30)
+        closed_form = partial(make_projector, name="closed-form")
+        Run(METHODS["accelerated"](), closed_form, Limits(1e-6, max_iterations=30)).solve(toy)

@@ -85,7 +85,9 @@ def plot_pairs(source: Result | Loading, ax: Axes | None = None) -> Axes:
     room = 0.06 * max(high - low, 0.2 * abs(high)) or 1.0
     ends = [low - room, high + room]
     ax.plot(ends, ends, color=GREY, linewidth=1, zorder=0.9, label="equilibrium")
-    names = ["Θ(Q)"] * int(not demand.fixed.all()) + ["least cost"] * int(demand.fixed.any())
+    names = [] if demand.fixed.all() else ["Θ(Q)"]
+    if demand.fixed.any():
+        names.append("least cost")
     return finish(ax, f"{' or '.join(names)} (h)", "average cost (h)")
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from edue_opt.display import counted
 from edue_opt.errors import InputError
 from edue_opt.loading.result import Loading
 from edue_opt.methods.continuous import Curves
@@ -57,7 +58,7 @@ def plot_departures(
         # Paths often have the very same rate or cost. Dashes and widths keep each one visible.
         line: dict[str, Any] = {"color": colour(number), "linestyle": dashes(number)}
         is_named = paths is not None or rates[number].any()
-        label = f"path {plain(scenario.paths.ids[row])}" * bool(is_named)
+        label = f"path {plain(scenario.paths.ids[row])}" if is_named else ""
         draw(rates[number], colour(number), label, dashes(number))
         below.plot(time.departures_h, cost_h[number], linewidth=1.2, **line)
         width = 3 + min(3, 8 / max(in_use, 1)) * used[number + 1 :].any(axis=1).sum()
@@ -75,7 +76,7 @@ def plot_departures(
     rest = loading.rates_vph[others].sum(axis=0)
     if rest.any():
         count = int(loading.rates_vph[others].any(axis=1).sum())
-        draw(rest, GREY, f"{count:,} other path{'s' * (count > 1)}", "-")
+        draw(rest, GREY, counted(count, "other path"), "-")
     if others.size:
         thin: Any = {"color": GREY, "linewidth": 1.0, "zorder": 0.9}
         cheapest = loading.cost_h[others].min(axis=0)

@@ -13,9 +13,9 @@ from edue_opt.display import html_card, number, text_table, with_error, wrapped
 from edue_opt.formats.result_columns import Run, pair_columns
 from edue_opt.methods.continuous import Continuous, series_of, tables_of
 from edue_opt.methods.extrapolation import change_errors
-from edue_opt.methods.readings import COLUMNS
 from edue_opt.methods.result import Result, Status
-from edue_opt.problem.welfare import MEASURES, Welfare, datum_of
+from edue_opt.problem.measures import COLUMNS, MEASURES
+from edue_opt.problem.welfare import Welfare, datum_of
 from edue_opt.report.link import TWO_QUEUE_TOTALS, lost_hours, vehicles
 from edue_opt.report.selection import loading_of
 
@@ -58,8 +58,8 @@ def diff(before: Run, after: Run) -> Difference:
     """Compare two results or loadings. Pairs are matched by their nodes and class, links by id."""
     totals, classes, pairs = _compared(before, after, _share_a_datum(before, after))
     links = _side_by_side(*map(_links, (before, after)))
-    tables = totals.rename_axis("measure"), classes, pairs, links
-    return Difference(before, after, *tables, _warnings(before, after))
+    totals = totals.rename_axis("measure")
+    return Difference(before, after, totals, classes, pairs, links, _warnings(before, after))
 
 
 def _share_a_datum(before: Run, after: Run) -> bool:
@@ -150,7 +150,8 @@ def shown_change(row: pd.Series, column: str, form: str = "+z,.1f") -> str:
     change, error = row[column], row.get(f"{column}_error")
     if error is None or isnan(change):
         return number(change, form)
-    return with_error(change, error, "+") + " ~" * bool(0 < abs(change) <= error)
+    shown = with_error(change, error, "+")
+    return f"{shown} ~" if 0 < abs(change) <= error else shown
 
 
 def heading(difference: Difference) -> str:
@@ -194,24 +195,24 @@ def _on_link_queues(difference: Difference) -> list[str]:
 
 def summaries(difference: Difference, most: int = _SHOWN) -> dict[str, list[list[str]]]:
     """By title: the totals, and the ``most`` rows of each other table that change most."""
-    headings = {"demand": "demand (veh)", **MEASURES}
     totals = [
-        [headings[name], *(number(row[s], "z,.1f") for s in _SIDES), shown_change(row, "change")]
+        [
+            MEASURES[name].heading,
+            *(number(row[s], "z,.1f") for s in _SIDES),
+            shown_change(row, "change"),
+        ]
         for name, row in difference.totals.iterrows()
     ]
-    people = {
-        "demand": "demand",
-        "queueing_h": "queues (h)",
-        "revenue": "tolls",
-        "surplus": "surplus",
-    }
-    if "change_error" in difference.totals:  # errors take the room of two columns
-        people = {name: people[name] for name in ("demand", "surplus")}
-    roads = {"vehicles": "vehicles", "queueing_h": "queues (h)"}
+    # Errors take the room of two columns.
+    between = () if "change_error" in difference.totals else ("queueing_h", "revenue")
+    people = {name: MEASURES[name].short_heading for name in ("demand", *between, "surplus")}
+    roads = {"vehicles": "vehicles", "queueing_h": MEASURES["queueing_h"].short_heading}
     found = {"In all": [["", *_SIDES, "change"], *totals]}
     if len(difference.classes) > 1:
         found["By class"] = _largest(difference.classes, people, most)
-    found["By pair"] = _largest(difference.pairs, {"min_cost_h": "cost (h)"} | people, most)
+    found["By pair"] = _largest(
+        difference.pairs, {"min_cost_h": MEASURES["cost_h"].short_heading} | people, most
+    )
     if len(difference.links):
         found["By link"] = _largest(difference.links, roads, most)
     return found
@@ -224,7 +225,7 @@ def by_size(table: pd.DataFrame, measures: list[str], most: int) -> pd.DataFrame
 
 
 def _largest(table: pd.DataFrame, measures: dict[str, str], most: int) -> list[list[str]]:
-    shown = f" ({most} of {len(table):,})" * (len(table) > most)
+    shown = f" ({most} of {len(table):,})" if len(table) > most else ""
     rows = [[f"change by {table.index.name}{shown}", *measures.values()]]
     for name, row in by_size(table, list(measures), most).iterrows():
         cells = (
@@ -246,8 +247,9 @@ def _pairs(runs: Sequence[Run], by_pair: list[pd.DataFrame]) -> list[pd.DataFram
         names = []
         for pair in demand.pairs:
             suffix = pair.traveller_class or ""
-            suffix += f"@{pair.target_arrival_h:.12g}" * (pair.label in by_target)
-            names.append(pair.label + f" ({suffix})" * bool(suffix))
+            if pair.label in by_target:
+                suffix += f"@{pair.target_arrival_h:.12g}"
+            names.append(f"{pair.label} ({suffix})" if suffix else pair.label)
         tables.append(table.set_axis(pd.Index(names, name="pair")))
     return tables
 

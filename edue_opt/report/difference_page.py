@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from edue_opt.problem.welfare import MEASURES
+from edue_opt.problem.measures import MEASURES, WELFARE
 from edue_opt.report.canvas import COLOURS, GREY, finish, plain
 from edue_opt.report.difference import (
     Difference,
@@ -34,11 +34,13 @@ def diff_html(difference: Difference) -> str:
     with page_style():
         pictures = _pictures(difference)
     keys = {title: title.lower().replace(" ", "-") for title in summary}
-    totals = difference.totals.loc[list(MEASURES)].dropna()
+    totals = difference.totals.loc[list(WELFARE)].dropna()
     return render(
         name=f"{difference.before.scenario.name} → {difference.after.scenario.name}",
         verdict=Verdict("plain", "What changed", heading(difference)),
-        facts={MEASURES[name]: shown_change(row, "change") for name, row in totals.iterrows()},
+        facts={
+            MEASURES[name].heading: shown_change(row, "change") for name, row in totals.iterrows()
+        },
         warnings=difference.warnings,
         notes=[
             "Times are vehicle-hours, and the rest is money. Total is surplus plus revenue.",
@@ -65,8 +67,11 @@ def _pictures(difference: Difference) -> dict[str, list[Picture]]:
             for measure, label in labels.items()
         ]
 
-    people = {"surplus": "gain in surplus", "demand": "change in demand (veh)"}
-    roads = {"vehicles": "change in vehicles", "queueing_h": "change in queueing (veh·h)"}
+    people = {"surplus": "gain in surplus", "demand": f"change in {MEASURES['demand'].heading}"}
+    roads = {
+        "vehicles": "change in vehicles",
+        "queueing_h": f"change in {MEASURES['queueing_h'].heading}",
+    }
     return {
         "In all": [picture(partial(_departures, difference), "Departures by time", wide=True)],
         "By class": bars(difference.classes, **people) if len(difference.classes) > 1 else [],

@@ -8,18 +8,12 @@ import numpy as np
 
 from edue_opt.errors import InputError, one_of
 from edue_opt.methods.continuous import tables_of
-from edue_opt.methods.readings import COST, DEMAND, TOTAL
 from edue_opt.methods.result import Result
+from edue_opt.problem.measures import COLUMNS, MAIN_MEASURES
 from edue_opt.report.canvas import COLOURS, GREY, finish, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MEASURES = {
-    "total_demand": (DEMAND, "total demand (veh)"),
-    "mean_cost_h": (COST, "mean cost (h)"),
-    "welfare": (TOTAL, "welfare"),
-}
 
 
 def plot_extrapolation(
@@ -34,10 +28,10 @@ def plot_extrapolation(
     if answer is None or not answer.grids.fitted.any():
         raise InputError("This result has no further grids to show. Solve it with an accuracy.")
     usual = "mean_cost_h" if result.scenario.demand.fixed.all() else "total_demand"
-    name = one_of("measure", measure or usual, _MEASURES)
-    (column, label), grids, (ax,) = _MEASURES[name], answer.grids, panels(ax, 1)
+    name = one_of("measure", measure or usual, MAIN_MEASURES)
+    shown, grids, (ax,) = MAIN_MEASURES[name], answer.grids, panels(ax, 1)
     step_s, found, fitted = 3600 * grids.step_h, getattr(grids, name), grids.fitted
-    value, error = (table[-1, column] for table in tables_of(answer))
+    value, error = (table[-1, COLUMNS.index(shown.name)] for table in tables_of(answer))
     ax.plot(step_s[fitted], found[fitted], "o", markersize=3, color=COLOURS[0], label="grids")
     if not fitted.all():
         ax.plot(step_s[~fitted], found[~fitted], "o", markersize=3, color=GREY, label="not fitted")
@@ -47,4 +41,4 @@ def plot_extrapolation(
     ax.plot(line_s, value + line_s * (bias + bend * line_s), color=COLOURS[0], linewidth=1)
     ax.errorbar(0, value, error, fmt="s", capsize=4, color=COLOURS[1], label="continuous time")
     ax.ticklabel_format(axis="y", useOffset=False)
-    return finish(ax, "time step (s)", label)
+    return finish(ax, "time step (s)", shown.heading_of_all)

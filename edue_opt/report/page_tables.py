@@ -9,9 +9,9 @@ import numpy as np
 from edue_opt.display import with_error
 from edue_opt.loading.result import Loading
 from edue_opt.methods.continuous import Continuous, tables_of
-from edue_opt.methods.readings import HEADINGS
 from edue_opt.methods.result import Result
 from edue_opt.problem.arrays import Floats, Indices, sum_by
+from edue_opt.problem.measures import MEASURES
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import pair_sums, welfare_rows
 from edue_opt.report.link import TWO_QUEUE_TOTALS, lost_hours, mean_delay_min, vehicles
@@ -77,10 +77,12 @@ def welfare_table(loading: Loading) -> Table:
 def continuous_table(answer: Continuous, scenario: Scenario) -> Table:
     """All travellers, and then the pairs, largest first."""
     (values, errors), labels = tables_of(answer), scenario.demand.labels
-    pairs = np.argsort(-answer.demand, kind="stable")[: MOST_PAIRS * (len(labels) > 1)].tolist()
+    pairs = np.argsort(-answer.demand, kind="stable")[:MOST_PAIRS].tolist() if labels[1:] else []
     columns = {"Pair": ["all", *(labels[w] for w in pairs)]}
-    for k, heading in enumerate(HEADINGS):
-        columns[heading] = [with_error(values[row, k], errors[row, k]) for row in (-1, *pairs)]
+    for k, measure in enumerate(MEASURES.values()):
+        columns[measure.heading] = [
+            with_error(values[row, k], errors[row, k]) for row in (-1, *pairs)
+        ]
     return Table("Each error is half a 99% interval. continuous.csv lists all pairs.", 1, columns)
 
 

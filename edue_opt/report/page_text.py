@@ -7,19 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edue_opt.display import with_error
+from edue_opt.display import counted, with_error
 from edue_opt.loading.result import Loading
 from edue_opt.methods.continuous import tables_of
-from edue_opt.methods.readings import COST, DEMAND, TOTAL
 from edue_opt.methods.result import Result, Status, grid_remark
 from edue_opt.methods.warnings import INEXACT_SEARCH
+from edue_opt.problem.measures import COLUMNS, MAIN_MEASURES
 from edue_opt.report.selection import loading_of
-
-_IN_CONTINUOUS_TIME = (
-    (DEMAND, "Demand, continuous time", ""),
-    (COST, "Mean cost, continuous time", " h"),
-    (TOTAL, "Welfare, continuous time", ""),
-)
 
 
 class Verdict(NamedTuple):
@@ -28,11 +22,6 @@ class Verdict(NamedTuple):
     tone: str
     title: str
     text: str
-
-
-def counted(number: int, noun: str) -> str:
-    """Such as "1 pair" and "1,200 pairs"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def verdict(source: Result | Loading) -> Verdict:
@@ -66,9 +55,10 @@ def facts(source: Result | Loading) -> dict[str, str]:
             found["Gap in the plain costs"] = f"{source.plain_gap:.2e}"
         if (answer := source.continuous) and isfinite(answer.relative_error):
             values, errors = (table[-1] for table in tables_of(answer))
-            for column, name, unit in _IN_CONTINUOUS_TIME:
-                if isfinite(values[column]):
-                    found[name] = with_error(values[column], errors[column]) + unit
+            for measure in MAIN_MEASURES.values():
+                if isfinite(values[column := COLUMNS.index(measure.name)]):
+                    name = f"{measure.heading_of_all.capitalize()}, continuous time"
+                    found[name] = with_error(values[column], errors[column])
     found["Departed"] = f"{loading.departed:,.1f}"
     if loading.links is not None:
         found["Arrived"] = f"{loading.arrived:,.1f}"

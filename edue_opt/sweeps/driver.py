@@ -94,7 +94,7 @@ def sweep(
         except (KeyboardInterrupt, SolverError) as error:
             if all(outcome.status in (NOT_RUN, FAILED) for outcome in outcomes):
                 raise
-            kept = " The same command goes on from the finished points." * (folder is not None)
+            kept = " The same command goes on from the finished points." if folder else ""
             stops = [f"{str(error) or 'The sweep was interrupted.'}{kept}"]
     remarks = dict.fromkeys([*pool.remarks, *runner.remarks])
     warnings = (*stops, *remarks, *_warnings(plan, outcomes, jumps))
@@ -143,8 +143,10 @@ class _Runner:
         def finish(row: int, outcome: Outcome, was_kept: bool = False) -> None:
             found[row], self.done = outcome, self.done + 1
             if self.on_point is not None:
-                facts = describe(self.plan.axes, points[row]), outcome.status, outcome.relative_gap
-                self.on_point(SweepProgress(self.done, self.total, *facts, was_kept))
+                point, gap = describe(self.plan.axes, points[row]), outcome.relative_gap
+                self.on_point(
+                    SweepProgress(self.done, self.total, point, outcome.status, gap, was_kept)
+                )
 
         def tasks() -> Iterator[Task]:
             for row, point in enumerate(points):
@@ -212,12 +214,13 @@ def _warnings(plan: Plan, outcomes: list[Outcome], jumps: list[Jump]) -> Iterato
             rows_of.setdefault(text, []).append(row)
     for text, rows in filter(lambda item: item[0], rows_of.items()):
         where = "; ".join(describe(plan.axes, points[row]) for row in rows[:_NAMED_POINTS])
-        where += f" and {len(rows) - _NAMED_POINTS} more" * (len(rows) > _NAMED_POINTS)
+        if len(rows) > _NAMED_POINTS:
+            where += f" and {len(rows) - _NAMED_POINTS} more"
         yield text if len(rows) == len(points) else f"At {where}: {text}"
     for jump in jumps:
         others = {n: x for n, x in zip(plan.axes, points[jump.rows[0]], strict=True)}
         others.pop(name := list(plan.axes)[jump.axis])
-        held = f", at {describe(others, tuple(others.values()))}" * bool(others)
+        held = f", at {describe(others, tuple(others.values()))}" if others else ""
         yield (
             f"The answer jumps between {name} = {spelt(jump.low)} and {spelt(jump.high)}{held}, by "
             "more than its error. Unless the scenario itself jumps there, these are different "

@@ -9,8 +9,8 @@ import pandas as pd
 
 from edue_opt.formats.output import output_folder
 from edue_opt.formats.table_writer import write_table
+from edue_opt.problem.measures import MAIN_MEASURES
 from edue_opt.report.canvas import png
-from edue_opt.sweeps.lines import MAIN_MEASURES
 from edue_opt.sweeps.result import Sweep
 
 FILES = ("sweep.csv", "sweep-pairs.csv", "sweep-changes.csv", "sweep-derivatives.csv", "sweep.png")

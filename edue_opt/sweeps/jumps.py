@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edue_opt.sweeps.lines import MAIN_MEASURES, Line, Measured, with_value
+from edue_opt.problem.measures import MAIN_MEASURES
+from edue_opt.sweeps.lines import Line, Measured, with_value
 from edue_opt.sweeps.plan import Values, thirds
 from edue_opt.sweeps.point import Outcome
 
@@ -83,7 +84,8 @@ def find_jumps(
             own = list(islice(solved, len(inner)))
             if all(outcome.is_equilibrium for outcome in own):
                 part = bracket.narrowed(inner, own)
-                brackets += [part] * bool(part.persists)
+                if part.persists:
+                    brackets.append(part)
     return [Jump(b.rows, b.axis, b.low.x, b.high.x) for b in brackets]
 
 

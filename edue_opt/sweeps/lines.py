@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 
 from edue_opt.methods.extrapolation import Series, change_errors
-from edue_opt.methods.readings import COLUMNS, as_levels
+from edue_opt.methods.readings import as_levels
 from edue_opt.problem.arrays import Floats
+from edue_opt.problem.measures import COLUMNS, MEASURES
 from edue_opt.sweeps.plan import Values, is_number
 from edue_opt.sweeps.point import Outcome
 
-_RENAMED = {"demand": "total_demand", "cost_h": "mean_cost_h", "total": "welfare"}
-MEASURES = {_RENAMED.get(name, name): column for column, name in enumerate(COLUMNS)}
+SWEPT = {(m.of_all or m.name): column for column, m in enumerate(MEASURES.values())}
 """Each measure's name in a sweep's tables, and its column in the readings."""
-MAIN_MEASURES = {"total_demand": "demand (veh)", "mean_cost_h": "cost (h)", "welfare": "welfare"}
 
 
 @dataclass(frozen=True)
@@ -89,7 +88,7 @@ class Measured:
         if old is None or new is None or not apart > 0:
             return apart
         change = np.full((1, len(COLUMNS)), self.change(before, after))
-        return min(apart, float(change_errors(change, old, new)[0, MEASURES[self.measure]]))
+        return min(apart, float(change_errors(change, old, new)[0, SWEPT[self.measure]]))
 
     def _from_datum(self, tables: list[Floats]) -> Floats:
         data = [each.datum[-1] for each in self.outcomes if each.pairs]
@@ -106,7 +105,7 @@ class Measured:
 
     def _cells(self, tables: list[Floats]) -> Floats:
         cells = zip(tables, map(self._row, self.outcomes), strict=True)
-        column = MEASURES[self.measure]
+        column = SWEPT[self.measure]
         return np.array([np.nan if row is None else table[row, column] for table, row in cells])
 
     def _series(self, point: int) -> Series | None:

@@ -87,7 +87,7 @@ def _ids(scenario: Scenario, table: str) -> list[tuple[str, ...]]:
     names: list[tuple[str, ...]] = []
     for p, suffix, label in zip(demand.pairs, demand.suffixes, demand.labels, strict=True):
         ends = f"{p.origin}-{p.destination}"
-        names.append((ends + f"-{suffix}" * bool(suffix), label, ends))
+        names.append((f"{ends}-{suffix}" if suffix else ends, label, ends))
     return names
 
 

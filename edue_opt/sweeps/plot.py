@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from edue_opt.problem.measures import MAIN_MEASURES
 from edue_opt.report.canvas import GREY, INK, MOST_CURVES, colour, finish, panels, plain
 from edue_opt.sweeps.jumps import Jump
-from edue_opt.sweeps.lines import MAIN_MEASURES, Measured, lines_along
+from edue_opt.sweeps.lines import Measured, lines_along
 from edue_opt.sweeps.plan import Values, describe, spelt
 from edue_opt.sweeps.point import Outcome
 from edue_opt.sweeps.verdicts import CLEAR, NOISE, verdicts
@@ -30,7 +31,7 @@ def plot_sweep(
     lines = lines_along(parameters, 0)
     lines = [lines[k] for k in np.unique(np.linspace(0, len(lines) - 1, MOST_CURVES).astype(int))]
     x = np.array(lines[0].x, float) if lines[0].is_numeric else np.arange(len(lines[0].x))
-    for ax, (measure, heading) in zip(found, MAIN_MEASURES.items(), strict=True):
+    for ax, (measure, shown) in zip(found, MAIN_MEASURES.items(), strict=True):
         measured = Measured(outcomes, measure)
         y, errors = measured.values, measured.errors
         marks: dict[str, dict[str, Any]] = {}
@@ -63,5 +64,5 @@ def plot_sweep(
         if not lines[0].is_numeric:
             ax.set_xticks(x, [plain(spelt(value)) for value in lines[0].x])
         ax.ticklabel_format(axis="y", useOffset=False)
-        finish(ax, plain(first) if ax is found[-1] else "", heading)
+        finish(ax, plain(first) if ax is found[-1] else "", shown.heading_of_all)
     return found

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from math import isfinite, isnan, nan
+from math import isnan, nan
 from typing import Any
 
 import numpy as np
 
-from edue_opt.methods.accuracy.study import OUT_OF_TIME, quick_answer
+from edue_opt.methods.accuracy.study import OUT_OF_TIME, grid_errors, quick_answer
 from edue_opt.methods.continuous import series_of, tables_of
 from edue_opt.methods.driver import solve
 from edue_opt.methods.extrapolation import Series
-from edue_opt.methods.readings import COLUMNS, DEMAND, datums, given_demands, readings
+from edue_opt.methods.readings import datums, readings
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.stopping import was_interrupted
 from edue_opt.problem.arrays import Floats
+from edue_opt.problem.measures import COLUMNS
 from edue_opt.problem.scenario import Scenario
 
 FAILED, NOT_RUN, INACCURATE = "failed", "not-run", "accuracy-not-reached"
@@ -80,12 +81,10 @@ def solve_point(
         values = readings(result.loading, result.min_cost_h)
         errors = np.full(values.shape, nan)
         quick = quick_answer(result, options.get("max_seconds")) if error_grids else _SWITCHED_OFF
-        if isinstance(quick, str) or not isfinite(quick.relative_error):
-            blank = f"The errors are not known. {getattr(quick, 'message', quick)}"
+        if isinstance(quick, str):
+            blank = f"The errors are not known. {quick}"
         else:
-            answer, (limit, unknown) = quick, tables_of(quick, from_datum=True)
-            errors = np.abs(values - limit) + unknown
-            errors[given_demands(scenario), DEMAND] = 0.0
+            answer, errors = quick, grid_errors(result, quick)
     if blank and error_grids:
         warnings.append(blank)
     if isnan(result.welfare.total) and result.welfare.remark:

@@ -13,8 +13,9 @@ import pandas as pd
 
 from edue_opt.display import html_card, number, text_table, with_error, wrapped
 from edue_opt.errors import InputError, one_of
+from edue_opt.problem.measures import MAIN_MEASURES
 from edue_opt.sweeps.jumps import Jump
-from edue_opt.sweeps.lines import MAIN_MEASURES, MEASURES, Line, Measured, lines_along
+from edue_opt.sweeps.lines import SWEPT, Line, Measured, lines_along
 from edue_opt.sweeps.plan import Values, is_number, spelt
 from edue_opt.sweeps.point import Outcome
 from edue_opt.sweeps.slopes import derivatives
@@ -56,7 +57,7 @@ class Sweep:
         outcomes = self._outcomes
         columns = self._values(range(len(outcomes)))
         columns |= {key: [getattr(o, key) for o in outcomes] for key in ("status", "relative_gap")}
-        for name in dict.fromkeys([*MAIN_MEASURES, *MEASURES]):
+        for name in dict.fromkeys([*MAIN_MEASURES, *SWEPT]):
             measured = Measured(outcomes, name)
             columns[name], columns[f"{name}_error"] = measured.values, measured.errors
         verdict = self.changes().verdict.reindex(range(len(outcomes)), fill_value="")
@@ -70,7 +71,7 @@ class Sweep:
         columns["pair"] = [label for outcome in outcomes for label in outcome.pairs]
         for name, measure in (("demand", "total_demand"), ("min_cost_h", "mean_cost_h")):
             for suffix, table in (("", "values"), ("_error", "errors")):
-                parts = (getattr(o, table)[: len(o.pairs), MEASURES[measure]] for o in outcomes)
+                parts = (getattr(o, table)[: len(o.pairs), SWEPT[measure]] for o in outcomes)
                 columns[name + suffix] = np.concatenate(list(parts))
         return pd.DataFrame(columns)
 
@@ -138,7 +139,7 @@ class Sweep:
         if pair is not None and not any(pair in outcome.pairs for outcome in self._outcomes):
             example = next((o.pairs[0] for o in self._outcomes if o.pairs), "1 → 6")
             raise InputError(f"{pair!r} is no pair of the sweep. Give a label such as {example!r}.")
-        name = self._usual_measure if measure is None else one_of("measure", measure, MEASURES)
+        name = self._usual_measure if measure is None else one_of("measure", measure, SWEPT)
         return Measured(self._outcomes, name, pair)
 
     @property
@@ -158,17 +159,18 @@ class Sweep:
 
     def _repr_html_(self) -> str:
         cards = "".join(html_card(title, rows=rows) for title, rows in self._cards())
-        return cards + html_card("Warnings", notes=self.warnings) * bool(self.warnings)
+        return cards + html_card("Warnings", notes=self.warnings) if self.warnings else cards
 
     def _cards(self) -> list[tuple[str, list[list[str]]]]:
         table, slopes, changes = self.table, self.derivatives(), self.changes()
-        names, heading = ", ".join(self.parameters), MAIN_MEASURES[self._usual_measure]
-        levels = [["value", *MAIN_MEASURES.values(), "gap", ""]]
+        headings = {name: measure.heading_of_all for name, measure in MAIN_MEASURES.items()}
+        names, heading = ", ".join(self.parameters), headings[self._usual_measure]
+        levels = [["value", *headings.values(), "gap", ""]]
         effects = [["value", "change", "", "derivative", "elasticity"]]
         for k, point in enumerate(self._points):
             label, row = ", ".join(map(spelt, point)), table.iloc[k]
             cells = [with_error(row[name], row[f"{name}_error"]) for name in MAIN_MEASURES]
-            status = row.status * (not self._outcomes[k].succeeded)
+            status = "" if self._outcomes[k].succeeded else row.status
             levels.append([label, *cells, number(row.relative_gap, ".0e"), status])
             change = changes.reindex([k]).iloc[0]
             rates = (with_error(slopes[n][k], slopes[f"{n}_error"][k]) for n in _SLOPES[::2])
@@ -177,4 +179,4 @@ class Sweep:
         where = "in continuous time" if self.accuracy else "on the scenario's grid"
         first = next(iter(self.parameters))
         cards = [(f"By {names}, {where}:", levels), (f"How {heading} moves with {first}:", effects)]
-        return cards[: 1 + (len(changes) > 0)]
+        return cards if len(changes) else cards[:1]

@@ -24,7 +24,7 @@ def derivatives(x: Floats, y: Floats, change_error: ChangeError) -> tuple[Floats
     found = np.full((2, len(x)), nan)
     if len(x) == 2:
         found[0] = (y[1] - y[0]) / (x[1] - x[0])
-    for at in range(len(x) * (len(x) > 2)):
+    for at in range(len(x) if len(x) > 2 else 0):
         tried, spacing = [], 0.99 * np.diff(x).min()
         while len(line := _spaced(x, at, spacing)) > 2:
             tried.append(_on_line(x, y, change_error, line, line.index(at)))
@@ -39,7 +39,7 @@ def _spaced(x: Floats, at: int, spacing: float) -> list[int]:
     for _ in range(3):
         below = int(np.searchsorted(x, x[line[0]] - spacing)) - 1
         above = int(np.searchsorted(x, x[line[-1]] + spacing, side="right"))
-        line = [below] * (below >= 0) + line + [above] * (above < len(x))
+        line = [k for k in (below, *line, above) if 0 <= k < len(x)]
     return line
 
 

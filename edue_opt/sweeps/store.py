@@ -7,15 +7,17 @@ import re
 import zlib
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
 
 from edue_opt.formats.output import output_folder, remove_output
-from edue_opt.formats.result_reader import if_stored
-from edue_opt.formats.result_writer import SUMMARY_FILE, prefixed, write_result
+from edue_opt.formats.result_reader import if_stored, in_todays_order
+from edue_opt.formats.result_writer import MEASURES_KEY, SUMMARY_FILE, prefixed, write_result
 from edue_opt.methods.extrapolation import Series
 from edue_opt.methods.result import Result
+from edue_opt.problem.measures import COLUMNS
 from edue_opt.sweeps.plan import Values, spelt
 from edue_opt.sweeps.point import Outcome
 
@@ -36,7 +38,9 @@ def keep(out: Path, folder: str, outcome: Outcome, result: Result) -> Outcome:
     remove_output(out / folder, "point")
     write_result(result, out / folder)
     with output_folder(out / folder, "point") as staging:
-        arrays = {name: getattr(outcome, name) for name in _ARRAYS}
+        arrays: dict[str, Any] = {name: getattr(outcome, name) for name in _ARRAYS} | {
+            MEASURES_KEY: COLUMNS
+        }
         np.savez(staging / _FILE, facts=facts, **arrays, **prefixed("series", outcome.series))
     return replace(outcome, folder=folder)
 
@@ -44,7 +48,8 @@ def keep(out: Path, folder: str, outcome: Outcome, result: Result) -> Outcome:
 def recall(out: Path, folder: str) -> Outcome | None:
     """A point that was solved before, if all of it is there."""
     try:
-        with (out / folder / _FILE).open("rb") as file, np.load(file) as stored:
+        with (out / folder / _FILE).open("rb") as file, np.load(file) as arrays:
+            stored = in_todays_order(dict(arrays))
             facts = json.loads(str(stored["facts"]))
             facts |= {name: tuple(facts[name]) for name in ("pairs", "warnings")}
             facts |= {name: stored[name] for name in _ARRAYS}

@@ -26,5 +26,5 @@ def check_optimum(scenario: Scenario) -> tuple[dict[str, float], str]:
         errors = solve_optimum(small, check_tolls=False).errors
     except InputError as reason:
         return {}, f"The optimum was not checked. {reason}"
-    pairs = f"{len(small.demand):,} of the {len(demand):,} pairs and " * (not part.is_whole)
+    pairs = "" if part.is_whole else f"{len(small.demand):,} of the {len(demand):,} pairs and "
     return errors, f"The optimum was checked on {pairs}{steps} steps."

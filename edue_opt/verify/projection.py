@@ -15,8 +15,7 @@ from edue_opt.control.solution import tabulated
 from edue_opt.errors import SolverError, whole
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.projection import Projection
-from edue_opt.methods.scales import default_step
-from edue_opt.methods.start import default_start
+from edue_opt.methods.scales import default_start, default_step
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 from edue_opt.verify.cases import Case, made_up_cases

@@ -9,7 +9,7 @@ from cases import bottleneck
 import edue_opt as eo
 from edue_opt.methods.continuous import Continuous
 from edue_opt.methods.extrapolation import Series
-from edue_opt.methods.readings import COLUMNS, DEMAND
+from edue_opt.problem.measures import COLUMNS, DEMAND
 from edue_opt.report import diff
 from edue_opt.report.difference import by_size, remarks, shown_change
 from edue_opt.sweeps import point

@@ -11,8 +11,9 @@ from edue_opt.methods.accuracy.curves import curves_of
 from edue_opt.methods.accuracy.estimate import Estimate
 from edue_opt.methods.accuracy.sample import Pattern, Sample
 from edue_opt.methods.extrapolation import Series, change_errors, limit_of
-from edue_opt.methods.readings import COST, DEMAND, QUEUEING, TOTAL, given_demands, sizes
+from edue_opt.methods.readings import given_demands, sizes
 from edue_opt.parallel.pool import Pool
+from edue_opt.problem.measures import COST, DEMAND, QUEUEING, TOTAL
 
 DT = 0.05 / 2 ** (np.arange(8)[:, None] / 2)
 NO_CHANGE = np.zeros((1, 1))

@@ -10,7 +10,7 @@ import edue_opt as eo
 from edue_opt.methods.accuracy.cautions import has_sudden_toll, missed_dip, short_links
 from edue_opt.methods.accuracy.ladder import Ladder
 from edue_opt.methods.accuracy.sample import Effort, Pattern, Sample, solve_grid, within_window
-from edue_opt.methods.readings import COST, DEMAND, SURPLUS
+from edue_opt.problem.measures import COST, DEMAND, SURPLUS
 
 
 def valuing(scenario, *values_of_time, target_h=3.0):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from edue_opt.methods.accuracy.study import OUT_OF_TIME
-from edue_opt.methods.readings import COLUMNS, COST
+from edue_opt.problem.measures import COLUMNS, COST
 from edue_opt.sweeps.jumps import find_jumps
 from edue_opt.sweeps.lines import lines_along
 from edue_opt.sweeps.plan import thirds

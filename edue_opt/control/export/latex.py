@@ -45,7 +45,9 @@ _SIGNS = {"→": r"$\to$", "\\": r"\textbackslash{}", "'": r"\textquotesingle{}"
 def as_latex(model: Any) -> str:
     """A whole document, which needs only ``amsmath`` and ``longtable``."""
     kind, has_fixed, changes = model.local_name, len(model.fixed) > 0, differences(model)
-    constraints = _CONSTRAINTS + _CAPACITIES * (kind == "optimum") + _TERMINAL * has_fixed
+    constraints = _CONSTRAINTS + _CAPACITIES if kind == "optimum" else _CONSTRAINTS
+    if has_fixed:
+        constraints += _TERMINAL
     sense = "max" if kind == "optimum" else "min"
     return "\n".join(
         [

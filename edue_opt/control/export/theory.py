@@ -87,7 +87,9 @@ def conditions(kind: str, has_fixed: bool, is_changed: bool) -> list[str]:
     fixed = r"With fixed demand, $\lambda_w$ is instead the constant for which $y_w(t_f) = Q_w$."
     changed = "These conditions are those of the problem above, without the changes listed below."
     heading = r"\subsection*{Optimality conditions}"
-    remarks = [fixed] * has_fixed + [changed] * is_changed
+    remarks = [fixed] if has_fixed else []
+    if is_changed:
+        remarks.append(changed)
     if kind == "optimum":
         return [heading, _OF_THE_OPTIMUM, *remarks]
     return [

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from edue_opt.errors import InputError, finite, one_of
-from edue_opt.problem.scenario import LOADINGS
+from edue_opt.problem.loadings import LOADINGS
 from edue_opt.problem.time_grid import TimeGrid
 
 

@@ -91,11 +91,13 @@ def _leave_out(source: Source, network: Network, ends: Ends, found: Ends, choice
     lost = [pair for pair in ends if pair not in served]
     trips = rounded(sum(source.trips[pair] for pair in lost))
     what = f"{len(lost):,} of {counted(len(ends), 'pair')} ({trips} trips)"
-    why, remedies = f"first {' → '.join(lost[0])}", source.route_remedies
+    why = f"first {' → '.join(lost[0])}"
     if off := [node for node in dict.fromkeys(chain(*lost)) if node not in network.node_index]:
         why += f"; no usable link touches {counted(len(off), 'zone')}, such as {off[0]}"
     if not found or not choices.drop_unreachable:
-        remedies = [source.describe_unusable()] * bool(source.unusable) + remedies * (not off)
+        remedies = [source.describe_unusable()] if source.unusable else []
+        if not off:
+            remedies += source.route_remedies
         last = (
             "--drop-unreachable leaves those pairs out."
             if found

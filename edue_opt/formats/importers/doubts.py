@@ -8,6 +8,7 @@ import numpy as np
 
 from edue_opt.display import counted
 from edue_opt.formats.importers.source import rounded
+from edue_opt.loading.models import queue_model
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.network import DEFAULT_STORAGE, Network
 from edue_opt.problem.time_grid import TimeGrid
@@ -31,13 +32,12 @@ def network_notes(network: Network, loading: str) -> list[str]:
     """The range of the links' times, their storage, and the nodes closed to through traffic."""
     minutes = 60 * network.free_flow_h
     zero = int((minutes == 0).sum())
+    kept = f"; the {counted(zero, 'link')} of zero time stay so" if zero else ""
     notes = [
-        f"Free-flow times run from {minutes.min():.3g} to {round(minutes.max(), 2):,g} min"
-        + f"; the {counted(zero, 'link')} of zero time stay so" * bool(zero)
-        + ".",
+        f"Free-flow times run from {minutes.min():.3g} to {round(minutes.max(), 2):,g} min{kept}.",
         f"A link stores {DEFAULT_STORAGE:g} × capacity × free-flow time, and queues spill back "
         "(--loading vickrey for unlimited storage)."
-        if loading in ("ltm", "spatial-queue")
+        if queue_model(loading).spills_back
         else "Links have unlimited storage.",
     ]
     closed = int((~network.through).sum())
@@ -49,7 +49,7 @@ def network_notes(network: Network, loading: str) -> list[str]:
 
 def loading_advice(loading: str, busiest_h: float) -> tuple[str, str] | None:
     """For a heavily loaded network, a loading with which it converges, and the reason."""
-    if loading not in ("ltm", "point-queue") or busiest_h < _HEAVY_LOAD_H:
+    if queue_model(loading).queues_on_entry or busiest_h < _HEAVY_LOAD_H:
         return None
     return "vickrey", (
         f"The network is heavily loaded: on free-flow shortest paths its busiest link has "

@@ -113,8 +113,8 @@ def import_gmns(
         path, by_link = files.pop("movement.csv"), movements == "by-link"
         read_movements(source, path, rows, left_out, admitted, by_link)
     if "link_tod.csv" in files:
-        tables = files.pop("link_tod.csv"), files.pop("time_set_definitions.csv", None)
-        read_periods(source, *tables, (rows, left_out), reading, admitted, day)
+        path, definitions = files.pop("link_tod.csv"), files.pop("time_set_definitions.csv", None)
+        read_periods(source, path, definitions, (rows, left_out), reading, admitted, day)
     admitted.report(source)
     _name_unused(source, [path for path in files.values() if path.resolve() != demand.resolve()])
     node_of = zone_nodes(source, named, zones) if by_zone else {name: name for name in named}
@@ -140,11 +140,11 @@ def _read_nodes(source: Source, path: Path) -> Zones:
     table = gmns_table(source, path, ("node_id",), words, place, max_rows=4 * MAX_LINKS)
     x, y = (table.numbers(name, optional=True) for name in place)
     nodes, zones = table.build(Node, plain_ids(table, "node_id"), x, y), defaultdict(list)
-    facts = plain_ids(table, "zone_id"), table.texts("node_type"), table.truths("is_centroid")
-    for row, (node, zone, kind, is_centroid) in enumerate(zip(nodes, *facts, strict=True)):
+    kinds, centroids = table.texts("node_type"), table.truths("is_centroid")
+    for row, (node, zone) in enumerate(zip(nodes, plain_ids(table, "zone_id"), strict=True)):
         if source.nodes.setdefault(node.node_id, node) is not node:
             raise table.error(row, f"node {node.node_id!r} is listed twice. Remove one.")
-        if is_centroid or "centroid" in kind.lower():
+        if centroids[row] or "centroid" in kinds[row].lower():
             source.centroids.add(node.node_id)
         if zone:
             zones[zone].append(node.node_id)

@@ -27,7 +27,8 @@ def judge_capacities(source: Source, roads: Sequence[Row], per_lane: bool) -> No
     if doubt := _other_basis(roads, source.capacity_scale, per_lane):
         source.doubts.append(doubt)
     elif full := int((each > _IMPOSSIBLE_LANE).sum()):
-        vdf = ", and --ignore-vdf leaves VDF_cap1 out" * any(row.stated_vph for row in roads)
+        is_stated = any(row.stated_vph for row in roads)
+        vdf = ", and --ignore-vdf leaves VDF_cap1 out" if is_stated else ""
         (source.doubts if lanes.max() > 1 else source.notes).append(
             f"On {counted(full, 'link')} a lane carries over {_IMPOSSIBLE_LANE:,} vehicles an "
             f"hour, up to {each.max():,.0f}, which none can. Unless they are connectors, or their "

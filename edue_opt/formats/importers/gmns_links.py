@@ -121,8 +121,10 @@ def read_links(
             left_out.add(name)
             continue
         if directed is None and dir_flag in ("0", "2"):
-            directed = False if reading.use_dir_flag else None
-            flagged += [(tail, head)] * (not reading.use_dir_flag)
+            if reading.use_dir_flag:
+                directed = False
+            else:
+                flagged.append((tail, head))
         minutes = _minutes(stated_min, length, speed, reading, own)
         vph = _capacity(stated_vph, capacity, lanes, reading, own)
         plain = "_".join(name.split()) or str(number)
@@ -143,8 +145,21 @@ def read_links(
         )
         tally.update(own)
         is_connector = bool(connects or _names_connector(kind) or "centroid" in title.lower())
-        facts = length, speed or reading.default_speed, capacity, lanes, stated_min, stated_vph
-        kept.append(Row(name, tuple(source.links[count:]), kind, is_connector, *facts))
+        links, speed = tuple(source.links[count:]), speed or reading.default_speed
+        kept.append(
+            Row(
+                name,
+                links,
+                kind,
+                is_connector,
+                length,
+                speed,
+                capacity,
+                lanes,
+                stated_min,
+                stated_vph,
+            )
+        )
         for link in kept[-1].links if toll else ():
             source.add_toll(table.error, number - 1, link.link_id, toll)
     basis = "per lane" if reading.per_lane else "for the whole link"

@@ -61,7 +61,8 @@ def read_movements(
             for b in named[after]
             if a.to_node == b.from_node and node in ("", a.to_node)
         ]
-        misfits += [row] * (not turns)
+        if not turns:
+            misfits.append(row)
         for a, b in turns:
             inbound[a.link_id] = a.to_node
             mentioned.update((a.link_id, b.link_id))

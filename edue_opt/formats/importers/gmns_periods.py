@@ -34,7 +34,7 @@ class _TimeSet(NamedTuple):
         """On that day's clock. The days before and after count, since trips can cross midnight."""
         for offset in (-1, 0, 1):
             if self.days[day if offset == 0 or day == 7 else (day + offset) % 7]:
-                end_h = self.end_h + 24 * (self.end_h <= self.start_h)
+                end_h = self.end_h + 24 if self.end_h <= self.start_h else self.end_h
                 if end_h + 24 * offset > -6 and self.start_h + 24 * offset < 30:
                     yield self.start_h + 24 * offset, end_h + 24 * offset
 
@@ -107,9 +107,9 @@ def read_periods(
     source.notes.append(
         f"{path.name} changes the capacity of {counted(len(capacities), 'link')} and the toll of "
         f"{counted(len(tolls), 'link')} on a {day.title()} (--day)."
-        + " Tolls change over 5 minutes."
-        * bool(tolls)
     )
+    if tolls:
+        source.notes.append("Tolls change over 5 minutes.")
     if unused := sum(name not in named for name in ids):
         source.doubts.append(
             f"{counted(unused, 'row')} of {path.name} are for links that were left out, and are "

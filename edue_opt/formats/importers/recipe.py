@@ -25,6 +25,7 @@ from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.classes import TravellerClass
 from edue_opt.problem.demand import Demand, Pair
 from edue_opt.problem.limits import MAX_PAIRS, check_cells, check_size
+from edue_opt.problem.loadings import LOADINGS
 from edue_opt.problem.penalty import QuadraticPenalty
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.time_grid import TimeGrid
@@ -95,12 +96,12 @@ def make_scenario(source: Source, choices: Choices) -> Imported:
 
 
 def _within_limits(source: Source, scenario: Scenario) -> Scenario:
-    """So that it can be solved as it is, with any loading. ``ltm`` wants the shortest step."""
+    """So that it can be solved as it is, with any loading."""
     links, steps = len(scenario.network.links), scenario.time.steps
     what = f"link-steps ({links:,} links × {steps:,} steps)"
     check_size(what, links * steps, MAX_LINK_STEPS, f"Use --steps {MAX_LINK_STEPS // links}.")
-    step_s = step_that_fits_s(scenario.replace(loading="ltm"))
-    if step_s is None:
+    step_s = max(step_that_fits_s(scenario, name) or 0 for name in LOADINGS)
+    if not step_s:
         return scenario
     source.warnings.append(
         f"The loader's own step would be past the size limit, so loading_step_s is {step_s}. Links "
@@ -185,7 +186,7 @@ def _pairs(
     free_flow_h: Floats,
     target_h: float,
 ) -> list[Pair]:
-    scaled = f", after scaling by {choices.demand_scale:g}," * (choices.demand_scale != 1)
+    scaled = f", after scaling by {choices.demand_scale:g}," if choices.demand_scale != 1 else ""
     demand = f"The {rounded(trips.sum())} trips{scaled} of {counted(len(ends), 'pair')}"
     if choices.elasticity is None:
         source.notes.append(f"{demand} are fixed demand (--demand-scale, --elasticity).")

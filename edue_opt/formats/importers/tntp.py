@@ -72,10 +72,11 @@ def import_tntp(
         length_unit = unit_named(length_unit, METRES, "--length-unit", "")
     net, name = TntpFile(Path(net_file)), re.sub(r"(?i)_net$", "", Path(net_file).stem)
     source = Source(name, str(net.path), str(trips_file), "Check --time-unit.", {})
+    times = f"{'length / speed, ' if time_from_speed else ''}read as {UNIT_NAMES[time_unit]}"
+    if time_scale != 1:
+        times += f" and multiplied by {time_scale:g}"
     source.notes += [
-        f"Free-flow times are {'length / speed, ' * time_from_speed}read as {UNIT_NAMES[time_unit]}"
-        + f" and multiplied by {time_scale:g}" * (time_scale != 1)
-        + ", and capacities as vehicles an hour for the whole link.",
+        f"Free-flow times are {times}, and capacities as vehicles an hour for the whole link.",
         "Links are numbered in the file's order.",
     ]
     columns = _read_links(source, net, MINUTES[time_unit] * time_scale, time_from_speed)
@@ -152,7 +153,8 @@ def _read_links(source: Source, net: TntpFile, minutes_per_unit: float, by_speed
         if len(source.links) == count:
             mendable += quotient is not None and not (time is not None and 0 <= time < math.inf)
             continue
-        timed += [(length, speed, time)] * bool(time)
+        if time:
+            timed.append((length, speed, time))
         if toll:
             source.add_toll(net.error, line, ids[0], toll)
     unused = [name for place, name in enumerate(names) if place not in places.values()]

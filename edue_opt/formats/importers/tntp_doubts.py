@@ -66,7 +66,8 @@ def judge_times(
     by_speed, by_heading = _is_quotient(columns), stated_unit(headings, "time|fftt?", _TIME_WORDS)
     unit = by_speed or by_heading
     if unit and not np.isclose(MINUTES[unit], minutes_per_unit):
-        source.unit_remedy = f"Use --time-unit {unit}{' --time-scale 1' * (scale != 1)}."
+        flags = f"--time-unit {unit}" if scale == 1 else f"--time-unit {unit} --time-scale 1"
+        source.unit_remedy = f"Use {flags}."
         source.doubts.append(
             f"The times are read as {UNIT_NAMES[time_unit]}, but seem to be in "
             f"{UNIT_NAMES[unit]}: they are {'length / speed' if by_speed else 'headed so'}. "

@@ -10,8 +10,6 @@ ends, over the distance travelled. Near 1 the steps could be longer, and well be
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from edue_opt.loading.delays import Waits
@@ -21,7 +19,6 @@ from edue_opt.methods.accelerated.reflected import CostOracle, StepSize, reflect
 from edue_opt.methods.accelerated.working_set import State, WorkingSet
 from edue_opt.problem.arrays import Floats, Mask
 
-_RATIO_LIMIT, _EXTRA_GROWTH = 0.3, 0.1
 _FIRST_GAIN, _LEAST_GAIN = 0.5, 0.45
 _CIRCLING, _STRAIGHT, _ZIGZAG = 0.75, 0.9, 0.6
 _FACTOR_CHANGE, _FACTOR_MEMORY, _WIDEST_FACTOR = 1.2, 0.97, 100.0
@@ -32,7 +29,7 @@ class FilteredSteps(CostOracle):
     """Rounds of filtered steps. What they learn outlives a change of the path set."""
 
     def __init__(self, step_size: StepSize, pairs: int) -> None:
-        self.step_size = replace(step_size, ratio_limit=_RATIO_LIMIT, extra_growth=_EXTRA_GROWTH)
+        self.step_size = step_size.for_filter()
         self.gain = _FIRST_GAIN
         """λ. At 1 these are plain reflected steps."""
         self._factor = np.ones(pairs)

@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from edue_opt.methods.accelerated.working_set import State
-from edue_opt.methods.start import with_demand
+from edue_opt.methods.scales import with_demand
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 

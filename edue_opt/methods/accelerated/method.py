@@ -31,4 +31,4 @@ class Accelerated(Method):
     def iterate(self, operator: Operator, projector: Projector, start: Point) -> Iterator[Iterate]:
         from edue_opt.methods.accelerated.schedule import Schedule
 
-        return Schedule().start(operator, projector, start)
+        return Schedule(operator, start).run(operator, projector, start)

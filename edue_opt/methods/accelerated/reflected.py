@@ -8,7 +8,7 @@ steps spiral round the equilibrium. The extra term damps that, at no extra loadi
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +36,10 @@ class StepSize:
     extra_growth: float = 0.0
     """Otherwise it grows by 1% a step, and by up to this much more while far below the limit."""
     has_seen_curvature: bool = False
+
+    def for_filter(self) -> StepSize:
+        """A copy that suits filtered steps."""
+        return replace(self, ratio_limit=0.3, extra_growth=0.1)
 
     def adapt(self, ratio: float) -> None:
         """Grow τ quickly while the costs hardly change, then slowly; shrink it above the limit."""

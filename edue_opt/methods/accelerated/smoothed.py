@@ -8,6 +8,7 @@ answer alike on every grid and in every network, so that the gain need not adapt
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import inf
 from pathlib import Path
 from typing import NamedTuple
@@ -27,7 +28,6 @@ _kernel = cached_compiler([Path(__file__)], nogil=True, error_model="numpy")
 _LEAD = 8
 """Within a round, a queue may come to begin so many intervals sooner."""
 _FIRST_TAU = 0.07
-_RATIO_LIMIT, _EXTRA_GROWTH = 0.3, 0.1
 _MEMORY = 10.0
 
 
@@ -57,8 +57,8 @@ class SmoothedSteps(CostOracle):
     """
 
     def __init__(self) -> None:
-        bounds = 1e-3 * _FIRST_TAU, _GEARS[0].greatest_tau
-        self.step_size = StepSize(_FIRST_TAU, *bounds, _RATIO_LIMIT, _EXTRA_GROWTH, True)
+        step_size = StepSize(_FIRST_TAU, least=1e-3 * _FIRST_TAU, greatest=_GEARS[0].greatest_tau)
+        self.step_size = replace(step_size.for_filter(), has_seen_curvature=True)
         self._number_of: dict[tuple[int, bytes], int] = {}
         """A number for each path, which outlives a change of the path set."""
         self._gear, self._steps, self._last_gap = 0, 0, inf

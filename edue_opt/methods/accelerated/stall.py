@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from edue_opt.methods.stopping import RunningMinimum
+from edue_opt.methods.method import RunningMinimum
 
 _ROUNDING_GAP = 1e-13
 FAR_GAP, _FAR_PATIENCE = 0.1, 8_000

@@ -14,6 +14,7 @@ from edue_opt.methods.readings import table_of
 from edue_opt.methods.result import Result
 from edue_opt.methods.tolls_met import steepest_falls
 from edue_opt.problem.arrays import Floats, sum_by
+from edue_opt.problem.measures import Trips, sums_of
 from edue_opt.problem.welfare import pair_sums
 
 GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
@@ -44,15 +45,14 @@ def readings_between(result: Result, loader: Loader, waits: Waits) -> Floats:
     # The term is gone in the limit, so a cost may be read with it or without. An elastic pair's is
     # Θ(Q) with it, which is the straighter way there.
     spent_h = np.where(demand.fixed, total(untolled_h + toll_h), total(level_h))
-    on_grid = pair_sums(result.welfare, from_datum=True)
     saved_h = scenario.space.spent(rates, result.cost_h) - spent_h
-    sums = {
-        "demand": on_grid["demand"],
-        "travel_time_h": total(travel_h),
-        "queueing_h": total(travel_h - loader.free_flow_h[path]),
-        "schedule_delay_h": total(untolled_h - travel_h),
-        "revenue": demand.value_of_time * total(toll_h),
-        "surplus": on_grid["surplus"] + demand.value_of_time * saved_h,
-    }
-    sums["total"] = sums["surplus"] + sums["revenue"]
-    return table_of(scenario, sums, spent_h, result.min_cost_h)
+    trips = Trips(
+        total,
+        travel_h,
+        queued_h=travel_h - loader.free_flow_h[path],
+        penalty_h=untolled_h - travel_h,
+        revenue=demand.value_of_time * total(toll_h),
+        surplus=pair_sums(result.welfare, from_datum=True)["surplus"]
+        + demand.value_of_time * saved_h,
+    )
+    return table_of(scenario, sums_of(trips), spent_h, result.min_cost_h)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from edue_opt.loading.loader import Loader
+from edue_opt.loading.models import queue_model
 from edue_opt.methods.accuracy.between import STEEP_TOLL
 from edue_opt.methods.accuracy.sample import Pattern
 from edue_opt.problem.arrays import Floats, Indices
@@ -77,7 +78,7 @@ def short_links(finest: Pattern) -> list[str]:
     used = np.unique(scenario.paths.select(paths).links)
     seconds = 3600 * scenario.network.free_flow_h[used]
     short = used[(seconds > 0) & (seconds < scenario.loading_step_s)]
-    if not short.size or scenario.loading in ("vickrey", "point-queue"):
+    if not short.size or not queue_model(scenario.loading).spills_back:
         return []
     example = scenario.network.links[short[0]].link_id
     return [

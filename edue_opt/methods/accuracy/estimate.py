@@ -9,20 +9,9 @@ import numpy as np
 
 from edue_opt.methods.accuracy.sample import Sample
 from edue_opt.methods.extrapolation import Series, limit_of
-from edue_opt.methods.readings import (
-    COLUMNS,
-    COST,
-    DEMAND,
-    NEVER_NEGATIVE,
-    REVENUE,
-    SURPLUS,
-    TOTAL,
-    by_row,
-    given_demands,
-    shares,
-    sizes,
-)
+from edue_opt.methods.readings import by_row, given_demands, shares, sizes
 from edue_opt.problem.arrays import Floats
+from edue_opt.problem.measures import COLUMNS, COST, DEMAND, MEASURES, REVENUE, SURPLUS, TOTAL
 from edue_opt.problem.scenario import Scenario
 
 _AMPLIFIED = 3
@@ -52,7 +41,7 @@ class Estimate:
         """The ``samples`` run from the coarsest grid to the finest."""
         series, demand = _series(scenario, samples), scenario.demand
         values, errors, scatter = limit_of(series)
-        values[:, NEVER_NEGATIVE] = values[:, NEVER_NEGATIVE].clip(0)
+        values = values.clip([measure.least for measure in MEASURES.values()])
         given = given_demands(scenario)
         values[given, DEMAND] = by_row(scenario, np.where(demand.fixed, demand.trips, 0))[given]
         errors[:, DEMAND] += by_row(scenario, _might_travel(scenario, values, errors))

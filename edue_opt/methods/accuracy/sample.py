@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numba
 import numpy as np
@@ -15,17 +16,17 @@ from edue_opt.methods.accelerated import Accelerated
 from edue_opt.methods.accuracy.between import readings_between
 from edue_opt.methods.accuracy.ladder import Ladder
 from edue_opt.methods.history import Progress
-from edue_opt.methods.measure import Measure
-from edue_opt.methods.readings import DEMAND, QUEUEING, by_row
+from edue_opt.methods.measure import GapSums
+from edue_opt.methods.readings import by_row
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.run import Run
 from edue_opt.methods.scales import path_capacity
 from edue_opt.methods.stopping import Halt, Limits, was_interrupted
 from edue_opt.methods.waiting_pays import WaitingPays, where_waiting_pays
 from edue_opt.problem.arrays import Floats, Indices
-from edue_opt.problem.projector import Projector
+from edue_opt.problem.measures import DEMAND, QUEUEING
 from edue_opt.problem.scenario import Scenario
-from edue_opt.problem.space import Point, Space
+from edue_opt.problem.space import Point
 from edue_opt.problem.time_grid import TimeGrid
 
 _FAIR_LOADINGS, _MOST_LOADINGS = 800, 4000
@@ -179,7 +180,7 @@ def _unsettled(result: Result, by_rows: Floats) -> Floats:
     """Each pair counts with its own part of the gap, if that is larger than the whole."""
     scenario, rates, travelling = result.scenario, result.rates_vph, result.demand
     cost_h = scenario.smoothed(rates, result.cost_h)
-    measure = Measure.of(scenario, Point(rates, travelling), cost_h)
+    measure = GapSums.of(scenario, Point(rates, travelling), cost_h)
     paid_h = measure.paid_h
     surplus_h = np.nan_to_num(result.inverse_demand_h - paid_h)
     off_h = paid_h - measure.least_h + np.where(travelling > 0, abs(surplus_h), surplus_h.clip(0))
@@ -216,8 +217,9 @@ def within_window(
 
 def settle(scenario: Scenario, rates: Floats, effort: Effort) -> Result:
     """A run from these rates, with the closed-form projector."""
-    limits = Limits(effort.gap, "gap", None, effort.max_seconds)
-    result = Run(Accelerated(), _closed_form, limits, effort.check, None).solve(scenario, rates)
+    limits = Limits(effort.gap, max_seconds=effort.max_seconds)
+    closed_form = partial(make_projector, name="closed-form")
+    result = Run(Accelerated(), closed_form, limits, effort.check).solve(scenario, rates)
     if was_interrupted(result):
         raise KeyboardInterrupt
     if result.status is Status.TIME_LIMIT:
@@ -232,7 +234,3 @@ class TooLarge(Exception):
 def warm_up() -> None:
     """A task that makes a new worker import all that the others need, and start the compiler."""
     numba.njit(lambda: None)()
-
-
-def _closed_form(space: Space) -> Projector:
-    return make_projector(space, "closed-form")

@@ -17,19 +17,22 @@ import numpy as np
 
 from edue_opt.display import percent
 from edue_opt.errors import SolverError
+from edue_opt.loading.models import queue_model
 from edue_opt.methods.accuracy.cautions import has_sudden_toll, missed_dip, open_ties, short_links
 from edue_opt.methods.accuracy.curves import curves_of
 from edue_opt.methods.accuracy.estimate import Estimate
 from edue_opt.methods.accuracy.ladder import RUNGS_PER_HALVING, Ladder
 from edue_opt.methods.accuracy.sample import Effort, Pattern, Sample, TooLarge, solve_grid
-from edue_opt.methods.continuous import Continuous, Grids
+from edue_opt.methods.continuous import Continuous, Grids, tables_of
 from edue_opt.methods.extrapolation import FEWEST_GRIDS, FITTED_GRIDS
-from edue_opt.methods.readings import COST, DEMAND, TOTAL, datums, readings
+from edue_opt.methods.readings import datums, given_demands, readings
 from edue_opt.methods.result import Result, Status
 from edue_opt.methods.stopping import CUT_SHORT, Halt, was_interrupted
 from edue_opt.methods.waiting_pays import NOTICEABLE, WaitingPays
 from edue_opt.methods.warnings import a1_warning
 from edue_opt.parallel.pool import Pool
+from edue_opt.problem.arrays import Floats
+from edue_opt.problem.measures import COST, DEMAND, TOTAL
 
 GridSolver = Callable[[Pattern, Ladder, int, Effort], Sample]
 
@@ -157,9 +160,9 @@ class AccuracyStudy:
                 if missed_dip(sample.pattern):
                     self.blind = len(self.samples)
                 if self.on_grid is not None:
-                    error, steps = [inf, *self.errors][-1], self._steps()[-1]
-                    facts = int(steps), sample.relative_gap, error, self.goal.accuracy
-                    self.on_grid(GridProgress(len(self.samples), *facts))
+                    grids, steps, gap = len(self.samples), self._steps()[-1], sample.relative_gap
+                    error = self.errors[-1] if self.errors else inf
+                    self.on_grid(GridProgress(grids, steps, gap, error, self.goal.accuracy))
 
     def _estimate(self) -> Estimate:
         return Estimate.of(self.result.scenario, self._trusted(), self.goal.totals_only)
@@ -191,7 +194,7 @@ class AccuracyStudy:
             if len(self.errors) > 1 and self.errors[-2] < error:
                 self.unsettled = RUNGS_PER_HALVING
             remedy = f"{_SOONER}, or for more smoothing"
-            if self.result.scenario.loading != "vickrey":
+            if queue_model(self.result.scenario.loading).if_blocked:
                 remedy += ", or try the loading vickrey, which converges further"
             if any(period.capacity_vph == 0 for period in self.result.scenario.capacities):
                 remedy = "No grid can resolve the jump at a closure: give it a small capacity"
@@ -255,10 +258,16 @@ class AccuracyStudy:
     def _no_answer(self, message: str) -> Continuous:
         result, goal = self.result, self.goal
         values = readings(result.loading, result.min_cost_h)
-        tables = values, np.full(values.shape, inf)
-        grids = self._grids(fitted=[])
+        errors, grids = np.full(values.shape, inf), self._grids(fitted=[])
         return Continuous(
-            goal.accuracy, inf, message.strip(), grids, result.scenario, *tables, goal.totals_only
+            goal.accuracy,
+            inf,
+            message.strip(),
+            grids,
+            result.scenario,
+            values,
+            errors,
+            goal.totals_only,
         )
 
     def _steps(self) -> list[int]:
@@ -286,7 +295,7 @@ class AccuracyStudy:
 
 
 def quick_answer(result: Result, max_seconds: float | None) -> Continuous | str:
-    """The first estimate, from the fewest grids; or why the result cannot move to others."""
+    """The first estimate for continuous time, from the fewest grids; or why there is none."""
     if result.scenario.delay is not None or result.changed_model:
         own = "A changed model" if result.changed_model else "Your own delay operator"
         return f"{own} is tied to one grid."
@@ -296,8 +305,17 @@ def quick_answer(result: Result, max_seconds: float | None) -> Continuous | str:
     studied = AccuracyStudy(replace(result, seconds=0.0), goal, Pool()).run()
     if was_interrupted(studied):
         raise KeyboardInterrupt
-    assert studied.continuous is not None
-    return studied.continuous
+    answer = studied.continuous
+    assert answer is not None
+    return answer if answer.relative_error < inf else answer.message
+
+
+def grid_errors(result: Result, answer: Continuous) -> Floats:
+    """Of a result's readings: their distance from the ``answer``, plus that one's error."""
+    limit, unknown = tables_of(answer, from_datum=True)
+    errors = np.abs(readings(result.loading, result.min_cost_h) - limit) + unknown
+    errors[given_demands(result.scenario), DEMAND] = 0.0
+    return errors
 
 
 def _mass_share(pays: WaitingPays | None) -> float:

@@ -12,6 +12,7 @@ from edue_opt.methods.clock import Clock
 from edue_opt.methods.optimum.generation import Rounds, generate_columns
 from edue_opt.methods.readings import table_of
 from edue_opt.problem.arrays import Floats
+from edue_opt.problem.measures import Trips, sums_of
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.surplus import willingness_to_pay
 
@@ -47,16 +48,14 @@ def _readings(scenario: Scenario, rates: Floats, price_h: Floats, least_h: Float
     pair, travelling = scenario.paths.pair[:, None], space.integral(rates)
     free_flow_h = scenario.paths.total(scenario.network.free_flow_h)[:, None]
     times_h = (time.edges_h[:-1] + point * time.step_h for point in GAUSS)
-    cost_h = sum(scenario.trip_cost(pair, departure_h, free_flow_h) for departure_h in times_h) / 2
-    travel_h, untolled_h = space.integral(rates * free_flow_h), space.integral(rates * cost_h)
+    cost_h = np.mean([scenario.trip_cost(pair, each, free_flow_h) for each in times_h], axis=0)
     spent_h, worth_h = price_h * travelling, willingness_to_pay(scenario.demand, travelling).hours
-    sums = {
-        "demand": travelling,
-        "travel_time_h": travel_h,
-        "queueing_h": np.zeros(space.pairs),
-        "schedule_delay_h": untolled_h - travel_h,
-        "revenue": value * (spent_h - untolled_h),
-        "surplus": value * (worth_h - spent_h),
-        "total": value * (worth_h - untolled_h),
-    }
-    return table_of(scenario, sums, spent_h, least_h)
+    trips = Trips(
+        lambda each: space.integral(rates * each),
+        travel_h=free_flow_h,
+        queued_h=0.0,
+        penalty_h=cost_h - free_flow_h,
+        revenue=value * (spent_h - space.integral(rates * cost_h)),
+        surplus=value * (worth_h - spent_h),
+    )
+    return table_of(scenario, sums_of(trips), spent_h, least_h)

@@ -14,7 +14,7 @@ from edue_opt.methods.driver import solve
 from edue_opt.methods.history import Progress
 from edue_opt.methods.projection import Projection
 from edue_opt.methods.result import Result
-from edue_opt.methods.start import with_demand
+from edue_opt.methods.scales import with_demand
 from edue_opt.methods.stopping import was_interrupted
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
