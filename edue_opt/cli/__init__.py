@@ -1,13 +1,11 @@
 """The ``edue`` command.
 
-Each command is a module here with three names:
+Each command has a line in ``_COMMANDS``, and a module here that is imported only to run it:
 
-    HELP: str                                        one line for ``edue --help``
-    def add_arguments(parser: ArgumentParser): ...   called only for the command that is run
+    def add_arguments(parser: ArgumentParser): ...
     def run(args: Namespace) -> int: ...             0 done, 1 not converged or not verified
 
-``run`` raises ``InputError`` for bad input, and imports the numerical code itself, so that
-``edue --help`` stays quick.
+``run`` raises ``InputError`` for bad input, and only then imports what is slow to import.
 """
 
 from __future__ import annotations
@@ -29,11 +27,31 @@ from edue_opt.cli.signals import on_termination
 from edue_opt.errors import InputError, SolverError, suggestion
 
 _COMMANDS = {
-    "get a scenario": ("models", "import"),
-    "solve it": ("solve", "load", "report"),
-    "study a policy": ("sweep", "optimum", "diff"),
-    "test an answer": ("starts", "refine"),
-    "verify the paper": ("verify", "compare", "probe", "export", "reproduce"),
+    "get a scenario": {
+        "models": "list the shipped models, or copy one out for editing",
+        "import": "turn a TNTP or GMNS network into a scenario",
+    },
+    "solve it": {
+        "solve": "find the equilibrium of a scenario",
+        "load": "one network loading of given departures",
+        "report": "write an HTML page about the output of solve or load",
+    },
+    "study a policy": {
+        "sweep": "vary a parameter: a table and a plot with error bars, and derivatives",
+        "optimum": "the best pattern without queues, and its tolls",
+        "diff": "what changed between two results, and for whom",
+    },
+    "test an answer": {
+        "starts": "solve from several starts, and show the spread of demands and costs",
+        "refine": "solve on finer time grids, and show the error of each",
+    },
+    "verify the paper": {
+        "verify": "the optimal-control projection against Theorem 5.1",
+        "compare": "the methods side by side, as in the paper's table 2",
+        "probe": "probe the paper's convergence assumptions, such as monotonicity",
+        "export": "one subproblem as .nl, .lp and LaTeX",
+        "reproduce": "the figures and table of the paper's section 6",
+    },
 }
 
 
@@ -43,7 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         try:
             args = _parse(list(sys.argv[1:] if arguments is None else arguments))
             return int(args.run(args))
-        except SystemExit as done:  # argparse, after --help or --version
+        except SystemExit as done:  # after --help or --version
             return int(done.code or 0)
         except InputError as error:
             return _fail(error, 2)
@@ -94,38 +112,36 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:
-    from edue_opt.cli.options import Version
-
-    commands = {name: _module(name) for names in _COMMANDS.values() for name in names}
-    lines = ["Dynamic user equilibrium with elastic demand. Try: edue solve seven-arc"]
-    for purpose, names in _COMMANDS.items():
-        lines += ["", f"{purpose}:", *(f"  {name:<11}{commands[name].HELP}" for name in names)]
-    parser = _Parser(
-        prog="edue",
-        usage="edue [-h] [--version] COMMAND ...",
-        description="\n".join(lines),
-        epilog="Exit status: 0 done; 1 not converged or not verified; 2 bad input.",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("--version", action=Version, nargs=0, help="show the version and exit")
-    choices = parser.add_subparsers(
-        prog="edue", metavar="COMMAND", required=True, help=argparse.SUPPRESS
-    )
-    chosen = arguments[0] if arguments else ""
-    for name, module in commands.items():
-        command = choices.add_parser(name, description=module.__doc__)
-        command.set_defaults(run=module.run)
-        if name == chosen:
-            module.add_arguments(command)
-    if not arguments:
-        parser.print_help(sys.stderr)
-        raise SystemExit(2)
-    if chosen not in commands and not chosen.startswith("-"):
-        raise InputError(f"{chosen!r} is not a command. {suggestion(chosen, commands)}")
-    return parser.parse_args(arguments)
+    commands = [name for group in _COMMANDS.values() for name in group]
+    first = arguments[0] if arguments else ""
+    if first in commands:
+        module = import_module(
+            f"{__name__}.{first}_" if iskeyword(first) else f"{__name__}.{first}"
+        )
+        parser = _Parser(prog=f"edue {first}", description=module.__doc__)
+        module.add_arguments(parser)
+        return parser.parse_args(arguments[1:], argparse.Namespace(run=module.run))
+    if first in ("", "-h", "--help"):
+        print(_overview(), file=sys.stdout if first else sys.stderr)
+    elif first == "--version":
+        print(f"edue-opt {import_module('importlib.metadata').version('edue-opt')}")
+    elif first.startswith("-"):
+        raise InputError(
+            f"'edue' has no flag {first}. {suggestion(first, ['--help', '--version'])}"
+        )
+    else:
+        raise InputError(f"{first!r} is not a command. {suggestion(first, commands)}")
+    raise SystemExit(0 if first else 2)
 
 
-def _module(command: str) -> ModuleType:
-    return import_module(
-        f"{__name__}.{command}_" if iskeyword(command) else f"{__name__}.{command}"
+def _overview() -> str:
+    parts = [
+        "usage: edue [-h] [--version] COMMAND ...",
+        "Dynamic user equilibrium with elastic demand. Try: edue solve seven-arc",
+    ]
+    for purpose, group in _COMMANDS.items():
+        lines = (f"  {name:<11}{words}" for name, words in group.items())
+        parts.append("\n".join([f"{purpose}:", *lines]))
+    return "\n\n".join(
+        [*parts, "Exit status: 0 done; 1 not converged or not verified; 2 bad input."]
     )

@@ -3,29 +3,26 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from edue_opt.cli import options
 from edue_opt.cli.console import printable
 from edue_opt.cli.outcome import print_warnings
 from edue_opt.cli.progress import showing_runs
 from edue_opt.cli.solver_options import announce, is_quiet
+from edue_opt.formats.output import check_output, output_folder
+from edue_opt.formats.solver_table import CHOICES
+from edue_opt.problem.scenario import Scenario
 
-if TYPE_CHECKING:
-    from edue_opt.problem.scenario import Scenario
-
-HELP = "the methods side by side, as in the paper's table 2"
 _FILES = "compare.txt", "compare.csv", "compare.tex", "convergence.png"
 _FROM_SCENARIO = "projector", "ipopt", "stop", "max_iterations", "max_seconds"
 """Not its gap or parameters: they were chosen for one method."""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    from edue_opt.formats.solver_table import CHOICES
-
     options.add_scenario(parser)
     add = parser.add_argument
-    add("--out", type=options.path, metavar="DIR", help=f"write {', '.join(_FILES)}")
+    options.add_out(parser, f"write {', '.join(_FILES)}")
     add("--methods", nargs="+", metavar="NAME", help=f"default: {' '.join(CHOICES['method'])}")
     add("--gap", type=float, metavar="G", help="target gap of every method (default: 1e-3)")
     add("--stop", choices=CHOICES["stop"], help="stop on the gap (default) or the paper's rules")
@@ -38,8 +35,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.output import check_output, output_folder
-
     scenario = options.scenario_from(args)
     arguments, quiet = _arguments(args, scenario), is_quiet(args, scenario)
     methods = args.methods and " ".join(args.methods).replace(",", " ").split()

@@ -7,8 +7,10 @@ from argparse import ArgumentParser, Namespace
 from edue_opt.cli import options
 from edue_opt.cli.console import printable
 from edue_opt.cli.outcome import print_warnings
+from edue_opt.formats.output import check_output, output_folder
+from edue_opt.formats.result_reader import read_run
+from edue_opt.formats.table_writer import write_table
 
-HELP = "what changed between two results, and for whom"
 _PAGE = "diff.html"
 _TABLES = "totals", "classes", "pairs", "links"
 
@@ -22,13 +24,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="a folder that solve, optimum or load wrote",
     )
     add("after", type=options.path, metavar="DIR2", help="another")
-    add("--out", type=options.path, metavar="DIR", help=f"write {_PAGE}, and the tables as CSV")
+    options.add_out(parser, f"write {_PAGE}, and the tables as CSV")
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.output import check_output, output_folder
-    from edue_opt.formats.result_reader import read_run
-    from edue_opt.formats.table_writer import write_table
     from edue_opt.report.difference import diff
     from edue_opt.report.difference_page import diff_html
 

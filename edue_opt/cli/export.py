@@ -5,16 +5,16 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from itertools import islice
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from edue_opt.cli import options
+from edue_opt.control.choice import make_projector
 from edue_opt.errors import InputError, whole
+from edue_opt.formats.output import check_output, output_folder
+from edue_opt.formats.scenario_file import scenario_files
+from edue_opt.problem.limits import check_model_size
+from edue_opt.problem.scenario import Scenario
 
-if TYPE_CHECKING:
-    from edue_opt.problem.scenario import Scenario
-
-HELP = "one subproblem as .nl, .lp and LaTeX"
 _MODELS = ("projection", "proximal", "optimum")
 _SUFFIXES = {"nl": ("nl", "row", "col"), "lp": ("lp",), "tex": ("tex",)}
 
@@ -27,15 +27,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--iteration", type=int, default=0, metavar="K", help="the subproblem at X^K (default: 0)")
     add("--alpha", type=float, metavar="ALPHA", help="step size α (default: the method's)")
     add("--radau-points", type=int, metavar="S", help="collocation (default: backward difference)")
-    add("--out", type=options.path, metavar="DIR", help="default: results/<scenario's name>-export")
+    options.add_out(parser, "default: results/<scenario's name>-export")
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.output import check_output, output_folder
-    from edue_opt.formats.scenario_file import scenario_files
-
     scenario = options.scenario_from(args)
-    out = args.out or Path(f"{options.default_folder(scenario)}-export")
+    out = args.out or options.default_folder(scenario, "-export")
     formats = args.format or _SUFFIXES
     files = {f"{args.model}.{suffix}": suffix for name in formats for suffix in _SUFFIXES[name]}
     check_output(out, files, scenario_files(args.scenario))
@@ -60,13 +57,11 @@ def _optimum(scenario: Scenario, args: Namespace) -> Any:
 
 
 def _subproblem(scenario: Scenario, args: Namespace) -> Any:
-    from edue_opt.control.choice import make_projector
     from edue_opt.control.model import projection_model, proximal_model
     from edue_opt.methods.operator import Operator
     from edue_opt.methods.projection import Projection
     from edue_opt.methods.proximal import Proximal
     from edue_opt.methods.scales import default_start
-    from edue_opt.problem.limits import check_model_size
 
     space, points = scenario.space, args.radau_points
     iteration = whole("--iteration", args.iteration, at_least=0)

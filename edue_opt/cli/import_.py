@@ -10,8 +10,12 @@ from edue_opt.cli import options
 from edue_opt.cli.console import printable
 from edue_opt.cli.outcome import print_warnings
 from edue_opt.errors import InputError
-
-HELP = "turn a TNTP or GMNS network into a scenario"
+from edue_opt.formats.importers.gmns import import_gmns
+from edue_opt.formats.importers.tntp import import_tntp
+from edue_opt.formats.output import check_output
+from edue_opt.formats.ownership import SCENARIO_OWNER
+from edue_opt.formats.scenario_writer import write_scenario
+from edue_opt.problem.cells import parse_hours
 
 _FILES = ("scenario.toml", "links.csv", "demand.csv")
 
@@ -85,8 +89,6 @@ def _add_recipe(parser: ArgumentParser) -> None:
 
 
 def _hours(text: str) -> float:
-    from edue_opt.problem.cells import parse_hours
-
     try:
         return parse_hours(text)
     except InputError as error:
@@ -94,12 +96,6 @@ def _hours(text: str) -> float:
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.importers.gmns import import_gmns
-    from edue_opt.formats.importers.tntp import import_tntp
-    from edue_opt.formats.output import check_output
-    from edue_opt.formats.ownership import SCENARIO_OWNER
-    from edue_opt.formats.scenario_writer import write_scenario
-
     given = {key: value for key, value in vars(args).items() if value is not None}
     choices = {key: value for key, value in given.items() if key not in ("run", "format", "out")}
     inputs = [path for path in choices.values() if isinstance(path, Path)]

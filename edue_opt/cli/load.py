@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from edue_opt.cli import options
 from edue_opt.cli.console import printable
 from edue_opt.cli.outcome import print_demands, print_warnings
-
-if TYPE_CHECKING:
-    from edue_opt.problem.scenario import Scenario
-
-HELP = "one network loading of given departures"
+from edue_opt.errors import InputError
+from edue_opt.formats.departures import read_departures
+from edue_opt.formats.result_columns import pair_columns
+from edue_opt.formats.result_writer import check_result_folder, write_loading
+from edue_opt.formats.scenario_file import scenario_files
+from edue_opt.formats.scenario_tables import ScenarioTables
+from edue_opt.problem.scenario import Scenario
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -25,20 +26,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="a table of path_id, start_h, end_h, rate_vph",
     )
-    parser.add_argument(
-        "--out", type=options.path, metavar="DIR", help="default: results/<scenario's name>-load"
-    )
+    options.add_out(parser, "default: results/<scenario's name>-load")
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.departures import read_departures
-    from edue_opt.formats.result_columns import pair_columns
-    from edue_opt.formats.result_writer import check_result_folder, write_loading
-    from edue_opt.formats.scenario_file import scenario_files
-
     scenario = _with_found_paths(options.scenario_from(args), args.departures)
     rates = read_departures(args.departures, scenario)
-    out = args.out or Path(f"{options.default_folder(scenario)}-load")
+    out = args.out or options.default_folder(scenario, "-load")
     inputs = [args.departures, *scenario_files(args.scenario)]
     check_result_folder(out, scenario, inputs=inputs, solved=False)
 
@@ -59,9 +53,6 @@ def run(args: Namespace) -> int:
 
 def _with_found_paths(scenario: Scenario, departures: Path) -> Scenario:
     """Departures from a run that found its own paths mean nothing without those paths."""
-    from edue_opt.errors import InputError
-    from edue_opt.formats.scenario_tables import ScenarioTables
-
     found = departures.parent / "scenario" / "paths.csv"
     if not (scenario.find_paths and found.is_file()):
         return scenario

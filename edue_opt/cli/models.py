@@ -8,21 +8,18 @@ from pathlib import Path
 
 from edue_opt.cli import options
 from edue_opt.errors import InputError, one_of
-
-HELP = "list the shipped models, or copy one out for editing"
+from edue_opt.formats.output import output_folder
+from edue_opt.formats.ownership import SCENARIO_OWNER
+from edue_opt.formats.scenario_file import scenario_files
+from edue_opt.formats.shipped import SCENARIO_FILE, shipped_models
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("name", nargs="?", metavar="NAME", help="the model to copy")
-    parser.add_argument("--out", type=options.path, metavar="DIR", help="default: ./NAME")
+    options.add_out(parser, "default: ./NAME")
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.output import output_folder
-    from edue_opt.formats.ownership import SCENARIO_OWNER
-    from edue_opt.formats.scenario_file import scenario_files
-    from edue_opt.formats.shipped import SCENARIO_FILE, shipped_models
-
     models = shipped_models()
     if args.name is None:
         if args.out:

@@ -16,11 +16,16 @@ from edue_opt.cli.outcome import print_continuous, print_result, print_warnings,
 from edue_opt.cli.signals import on_termination
 from edue_opt.cli.study_options import accuracy_from, add_accuracy, add_workers, workers_from
 from edue_opt.errors import InputError
+from edue_opt.formats.output import check_output, remove_output
+from edue_opt.formats.ownership import SCENARIO_OWNER
+from edue_opt.formats.result_writer import check_result_folder, write_result
+from edue_opt.formats.scenario_file import scenario_files
+from edue_opt.formats.scenario_writer import scenario_file_names, write_scenario
+from edue_opt.methods.result import Status
 
 if TYPE_CHECKING:
     from edue_opt.methods.optimum.driver import Optimum
 
-HELP = "the best pattern without queues, and its tolls"
 _TOLLED, _DELIVERED = "tolled", "delivered"
 _TOLERANCE = 1e-6
 
@@ -28,7 +33,7 @@ _TOLERANCE = 1e-6
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_scenario(parser)
     add = parser.add_argument
-    add("--out", type=options.path, metavar="DIR", help="default: results/<its name>-optimum")
+    options.add_out(parser, "default: results/<its name>-optimum")
     add("--max-seconds", type=float, metavar="S", help="then write the best round so far")
     add("--quiet", action="store_true", help="show no progress")
     add(
@@ -42,14 +47,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.output import check_output
-    from edue_opt.formats.ownership import SCENARIO_OWNER
-    from edue_opt.formats.result_writer import check_result_folder
-    from edue_opt.formats.scenario_file import scenario_files
-    from edue_opt.formats.scenario_writer import scenario_file_names
-
     scenario, inputs = options.scenario_from(args), scenario_files(args.scenario)
-    out = args.out or Path(f"{options.default_folder(scenario)}-optimum")
+    out = args.out or options.default_folder(scenario, "-optimum")
     with_tolls = scenario.with_toll(scenario.network.links[0].link_id, 0)
     accuracy = accuracy_from(args, scenario)
     check_result_folder(out, with_tolls, inputs=inputs, with_accuracy=bool(accuracy))
@@ -58,7 +57,6 @@ def run(args: Namespace) -> int:
     check_output(out / _TOLLED, scenario_file_names(with_tolls), inputs, SCENARIO_OWNER)
 
     from edue_opt.methods.optimum.driver import solve_optimum
-    from edue_opt.methods.result import Status
 
     study = {"check_tolls": args.check_tolls, **accuracy, **workers_from(args)}
     callback = None if args.quiet else tell
@@ -82,10 +80,6 @@ def run(args: Namespace) -> int:
 
 
 def _write(optimum: Optimum, out: Path) -> None:
-    from edue_opt.formats.output import remove_output
-    from edue_opt.formats.result_writer import write_result
-    from edue_opt.formats.scenario_writer import write_scenario
-
     remove_output(out / _DELIVERED, "result")  # an earlier one was under other tolls
     write_result(optimum.result, out)
     remark = f"{optimum.tolled.name}, with the tolls of the pattern one folder up."

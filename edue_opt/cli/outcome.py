@@ -6,24 +6,18 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from edue_opt.cli.console import print_table, printable
 from edue_opt.display import demand_rows, pairs_left_out
 from edue_opt.errors import InputError, warn
-
-if TYPE_CHECKING:
-    from edue_opt.methods.result import Result
-    from edue_opt.problem.arrays import Floats
-    from edue_opt.problem.scenario import Scenario
-
-_NO_SAVING_H = 1e-9
+from edue_opt.methods.result import Result, gap_scope, grid_remark
+from edue_opt.methods.stopping import met_papers_rule
+from edue_opt.problem.arrays import Floats
+from edue_opt.problem.scenario import Scenario
 
 
 def succeeded(result: Result) -> bool:
     """The gap was met, or the paper's rule was if the user asked for that; so was any accuracy."""
-    from edue_opt.methods.stopping import met_papers_rule
-
     is_accurate = result.continuous is None or result.continuous.reached
     return (result.converged or met_papers_rule(result)) and is_accurate
 
@@ -59,11 +53,7 @@ def print_result(result: Result) -> None:
     print_demands(result.scenario, result.demand, result.min_cost_h, result.inverse_demand_h)
     print(printable(f"{result.welfare}\n"))
     print(printable(result.message))
-    if result.gap_scope == "network":
-        found = len(result.scenario.paths)
-        print(f"The gap is measured against the whole network. Paths found: {found:,}.")
-    else:
-        print(f"The gap is measured against the given paths. {printable(_outside(result))}")
+    print(printable(gap_scope(result)))
     print(
         f"Method {result.method}, projector {result.projector}: {result.iterations:,} iterations, "
         f"{result.loadings:,} loadings, {result.ipopt_solves:,} Ipopt solves, "
@@ -73,8 +63,6 @@ def print_result(result: Result) -> None:
 
 def print_continuous(result: Result) -> None:
     """The answer for continuous time, or how to get one."""
-    from edue_opt.methods.result import grid_remark
-
     if result.continuous is None:
         print(grid_remark(result, "--accuracy 0.001"))
     else:
@@ -85,19 +73,3 @@ def print_warnings(warnings: Iterable[str]) -> None:
     """Each warning once."""
     for warning in dict.fromkeys(warnings):
         warn(warning)
-
-
-def _outside(result: Result) -> str:
-    from edue_opt.methods.warnings import INEXACT_SEARCH
-
-    saving_h = result.outside_saving_h
-    worst, gaining = int(saving_h.argmax()), int((saving_h > _NO_SAVING_H).sum())
-    if not gaining and INEXACT_SEARCH in result.warnings:
-        return "No path outside them was found to save anything."
-    if not gaining:
-        return "No path outside them would save anything."
-    return (
-        f"A path outside them would save up to {60 * saving_h[worst]:.3g} min "
-        f"({result.scenario.demand.labels[worst]}; {gaining:,} of {len(saving_h):,} pairs "
-        f"gain). Against the whole network the gap is {result.network_gap:.2e}."
-    )

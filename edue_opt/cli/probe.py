@@ -9,11 +9,15 @@ from typing import TYPE_CHECKING
 
 from edue_opt.cli import options
 from edue_opt.cli.console import printable, tell
+from edue_opt.formats.output import check_output, output_folder
+from edue_opt.formats.result_columns import departure_columns
+from edue_opt.formats.scenario_file import scenario_files
+from edue_opt.formats.scenario_writer import scenario_file_names, write_scenario_files
+from edue_opt.formats.table_writer import write_table
 
 if TYPE_CHECKING:
     from edue_opt.verify.assumptions.probe import AssumptionReport
 
-HELP = "probe the paper's convergence assumptions, such as monotonicity"
 _SUMMARY, _SCENARIO = "probe.json", "scenario"
 _POINTS = "first", "second"
 _SETTINGS = "paths", "alpha", "iterations", "a", "delta", "loadings", "seed", "max_seconds"
@@ -22,11 +26,9 @@ _SETTINGS = "paths", "alpha", "iterations", "a", "delta", "loadings", "seed", "m
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_scenario(parser)
     add = parser.add_argument
-    add(
-        "--out",
-        type=options.path,
-        metavar="DIR",
-        help=f"write {_SUMMARY}, and each counterexample's two points as departures for edue load",
+    options.add_out(
+        parser,
+        f"write {_SUMMARY}, and each counterexample's two points as departures for edue load",
     )
     add("--loadings", type=int, metavar="N", help="what the search may spend (default: 2000)")
     add("--seed", type=int, help="of the search (default: 0)")
@@ -41,9 +43,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.output import check_output, output_folder
-    from edue_opt.formats.scenario_file import scenario_files
-    from edue_opt.formats.scenario_writer import scenario_file_names
     from edue_opt.verify.assumptions.counterexample import CONDITIONS
     from edue_opt.verify.assumptions.probe import probe_assumptions
 
@@ -68,9 +67,6 @@ def _file(condition: str, which: str) -> str:
 
 
 def _write(report: AssumptionReport, folder: Path) -> None:
-    from edue_opt.formats.result_columns import departure_columns
-    from edue_opt.formats.scenario_writer import write_scenario_files
-    from edue_opt.formats.table_writer import write_table
     from edue_opt.loading.loader import load
 
     summary = json.dumps(report.summary(), indent=1, allow_nan=False)

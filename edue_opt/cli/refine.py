@@ -8,8 +8,9 @@ from functools import partial
 from edue_opt.cli.console import print_table, printable
 from edue_opt.cli.spread import add_spread_arguments, run_spread
 from edue_opt.display import with_error
+from edue_opt.methods.readings import readings
+from edue_opt.problem.measures import COLUMNS, MAIN_MEASURES
 
-HELP = "solve on finer time grids, and show the error of each"
 _FILE = "refine.csv"
 
 
@@ -27,9 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from edue_opt.methods.accuracy.study import grid_errors, quick_answer
-    from edue_opt.methods.readings import readings
     from edue_opt.methods.sensitivity import Spread, refine_time_grid
-    from edue_opt.problem.measures import COLUMNS, MAIN_MEASURES
 
     study = partial(refine_time_grid, factors=sorted(args.factors))
     spread, status = run_spread(args, study, _FILE, len(args.factors))

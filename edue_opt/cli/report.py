@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING
 
 from edue_opt.cli import options
+from edue_opt.formats.output import check_output, write_file
+from edue_opt.formats.result_reader import read_run
+from edue_opt.formats.result_writer import SUMMARY_FILE
+from edue_opt.report.page import report_html
 
-if TYPE_CHECKING:
-    pass
-
-HELP = "write an HTML page about the output of solve or load"
 _FILE = "report.html"
 
 
@@ -21,11 +20,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.output import check_output, write_file
-    from edue_opt.formats.result_reader import read_run
-    from edue_opt.formats.result_writer import SUMMARY_FILE
-    from edue_opt.report.page import report_html
-
     folder = args.folder.parent if args.folder.name == SUMMARY_FILE else args.folder
     source = read_run(folder)
     check_output(folder, [_FILE])

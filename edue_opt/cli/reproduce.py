@@ -9,14 +9,13 @@ from pathlib import Path
 
 from edue_opt.cli import options
 from edue_opt.cli.progress import showing_runs
+from edue_opt.control.choice import PROJECTORS
+from edue_opt.formats.output import check_output, output_folder
 
-HELP = "the figures and table of the paper's section 6"
 _PAGE, _CSV, _LATEX = "section-6.md", "table-2.csv", "table-2.tex"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    from edue_opt.control.choice import PROJECTORS
-
     add = parser.add_argument
     default = Path("results", "section-6")
     add("--out", type=options.path, default=default, metavar="DIR", help=f"default: {default}")
@@ -28,7 +27,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.output import check_output, output_folder
     from edue_opt.report.reproduction import figures, page, runs, tables
 
     check_output(args.out, [_PAGE, _CSV, _LATEX, *figures.FILES])

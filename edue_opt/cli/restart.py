@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from edue_opt.cli.console import tell
 from edue_opt.cli.options import quoted
 from edue_opt.cli.progress import tell_during_run
 from edue_opt.errors import InputError
-
-if TYPE_CHECKING:
-    from edue_opt.methods.result import Result
+from edue_opt.methods.result import Result
 
 
 class RestartPoint:

@@ -6,7 +6,6 @@ import signal
 from argparse import ArgumentParser, Namespace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from edue_opt.cli import options
 from edue_opt.cli.console import tell
@@ -17,17 +16,17 @@ from edue_opt.cli.signals import on_termination
 from edue_opt.cli.solver_options import add_solver_options, announce, is_quiet, solver_arguments
 from edue_opt.cli.study_options import accuracy_from, add_accuracy, add_workers, workers_from
 from edue_opt.errors import InputError
-
-if TYPE_CHECKING:
-    from edue_opt.methods.result import Result
-
-HELP = "find the equilibrium of a scenario"
+from edue_opt.formats.output import remove_output
+from edue_opt.formats.result_reader import read_loading
+from edue_opt.formats.result_writer import check_result_folder, write_result
+from edue_opt.formats.scenario_file import scenario_files
+from edue_opt.methods.result import Result
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_scenario(parser)
     add = parser.add_argument
-    add("--out", type=options.path, metavar="DIR", help="default: results/<scenario's name>")
+    options.add_out(parser, "default: results/<scenario's name>")
     add("--start", type=options.path, metavar="DIR", help="an earlier result, on any grid or paths")
     add_accuracy(parser)
     add_workers(parser)
@@ -35,11 +34,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.output import remove_output
-    from edue_opt.formats.result_reader import read_loading
-    from edue_opt.formats.result_writer import check_result_folder
-    from edue_opt.formats.scenario_file import scenario_files
-
     scenario = options.scenario_from(args)
     arguments, defaults = solver_arguments(args, scenario), scenario.solver_defaults
     accuracy = accuracy_from(args, scenario)
@@ -74,8 +68,6 @@ def run(args: Namespace) -> int:
 
 def _write(result: Result, out: Path) -> None:
     """The folder was fine before the run. If it no longer is, the run's work is not lost."""
-    from edue_opt.formats.result_writer import write_result
-
     try:
         write_result(result, out)
     except InputError as error:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from edue_opt.cli.console import printable, tell
+from edue_opt.control.choice import IPOPT_BY_DEFAULT_CELLS, default_projector
+from edue_opt.control.ipopt.locate import EMBEDDED
 from edue_opt.display import counted
 from edue_opt.errors import InputError
-
-if TYPE_CHECKING:
-    from edue_opt.problem.scenario import Scenario
+from edue_opt.formats.solver_table import CHOICES, method_parameters
+from edue_opt.methods.registry import METHODS
+from edue_opt.problem.scenario import Scenario
 
 _DEFAULT_METHOD = "accelerated"
 _RUN_KEYS = ("projector", "ipopt", "gap", "stop", "max_iterations", "max_seconds", "stall_rule")
@@ -18,8 +20,6 @@ _RUN_KEYS = ("projector", "ipopt", "gap", "stop", "max_iterations", "max_seconds
 
 def add_solver_options(parser: ArgumentParser) -> None:
     """Every default is None, so that a flag left out can be told from one given."""
-    from edue_opt.formats.solver_table import CHOICES, method_parameters
-
     add = parser.add_argument_group("solving").add_argument
     add("--method", choices=CHOICES["method"], help=f"default: {_DEFAULT_METHOD}")
     add(
@@ -49,9 +49,6 @@ def add_solver_options(parser: ArgumentParser) -> None:
 
 def solver_arguments(args: Namespace, scenario: Scenario) -> dict[str, Any]:
     """The keyword arguments of ``solve``. A flag wins over the scenario's default."""
-    from edue_opt.formats.solver_table import method_parameters
-    from edue_opt.methods.registry import METHODS
-
     flags = {key: value for key, value in vars(args).items() if value is not None}
     given = scenario.solver_defaults | flags
     if flags.get("projector") == "closed-form" and "ipopt" not in flags:
@@ -81,9 +78,6 @@ def is_quiet(args: Namespace, scenario: Scenario) -> bool:
 
 def announce(scenario: Scenario, arguments: dict[str, Any]) -> None:
     """What is about to be solved, and that the closed form was picked if it was."""
-    from edue_opt.control.choice import IPOPT_BY_DEFAULT_CELLS, default_projector
-    from edue_opt.control.ipopt.locate import EMBEDDED
-
     sizes = {
         "link": len(scenario.network.links),
         "pair": len(scenario.demand),

@@ -14,19 +14,20 @@ from edue_opt.cli.outcome import print_pairs, print_warnings, succeeded
 from edue_opt.cli.progress import showing_progress
 from edue_opt.cli.solver_options import add_solver_options, announce, is_quiet, solver_arguments
 from edue_opt.display import largest_rows
+from edue_opt.formats.output import check_output, output_file
+from edue_opt.formats.result_columns import spread_columns
+from edue_opt.formats.table_writer import write_table
+from edue_opt.methods.result import Result
+from edue_opt.problem.scenario import Scenario
 
 if TYPE_CHECKING:
-    from edue_opt.methods.result import Result
     from edue_opt.methods.sensitivity import Spread
-    from edue_opt.problem.scenario import Scenario
 
 
 def add_spread_arguments(parser: ArgumentParser, file: str) -> None:
     """The scenario, the solver's flags and the folder for ``file``."""
     options.add_scenario(parser)
-    parser.add_argument(
-        "--out", type=options.path, metavar="DIR", help=f"write every run's pairs to DIR/{file}"
-    )
+    options.add_out(parser, f"write every run's pairs to DIR/{file}")
     add_solver_options(parser)
 
 
@@ -34,10 +35,6 @@ def run_spread(
     args: Namespace, study: Callable[..., Spread], file: str, runs: int, at_once: bool = False
 ) -> tuple[Spread, int]:
     """Call ``study(scenario, **arguments of solve)`` and show its runs; also the exit status."""
-    from edue_opt.formats.output import check_output, output_file
-    from edue_opt.formats.result_columns import spread_columns
-    from edue_opt.formats.table_writer import write_table
-
     scenario = options.scenario_from(args)
     arguments = solver_arguments(args, scenario)
     if args.out:

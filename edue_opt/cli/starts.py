@@ -8,7 +8,6 @@ from functools import partial
 from edue_opt.cli.spread import add_spread_arguments, run_spread
 from edue_opt.cli.study_options import add_workers, workers_from
 
-HELP = "solve from several starts, and show the spread of demands and costs"
 _FILE = "starts.csv"
 
 

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from edue_opt.errors import InputError
-
-if TYPE_CHECKING:
-    from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.scenario import Scenario
 
 
 def add_accuracy(parser: ArgumentParser) -> None:

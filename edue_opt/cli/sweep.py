@@ -6,7 +6,6 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 from importlib import import_module
 from math import prod
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from edue_opt.cli import options
@@ -15,12 +14,11 @@ from edue_opt.cli.outcome import print_warnings, rescued
 from edue_opt.cli.solver_options import add_solver_options, announce, is_quiet, solver_arguments
 from edue_opt.cli.study_options import accuracy_from, add_accuracy, add_workers, workers_from
 from edue_opt.errors import InputError, whole
+from edue_opt.problem.cells import parse_hours, parse_number
+from edue_opt.problem.scenario import Scenario
 
 if TYPE_CHECKING:
-    from edue_opt.problem.scenario import Scenario
     from edue_opt.sweeps.driver import SweepProgress
-
-HELP = "vary a parameter: a table and a plot with error bars, and derivatives"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,9 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar=("NAME", "VALUE"),
         help="as in links.6.capacity_vph 1400 1500, or penalty.early 0.4 0.5; repeat it for a grid",
     )
-    parser.add_argument(
-        "--out", type=options.path, metavar="DIR", help="default: results/<scenario's name>-sweep"
-    )
+    options.add_out(parser, "default: results/<scenario's name>-sweep")
     parser.add_argument(
         "--no-error-grids",
         dest="error_grids",
@@ -51,7 +47,7 @@ def run(args: Namespace) -> int:
     scenario = options.scenario_from(args)
     values = _values(args.vary, scenario)
     arguments, accuracy = solver_arguments(args, scenario), accuracy_from(args, scenario)
-    out = args.out or Path(f"{options.default_folder(scenario)}-sweep")
+    out = args.out or options.default_folder(scenario, "-sweep")
     announce(scenario, arguments)
     for name in ("time.steps", "time.smoothing", "network.loading"):
         flag = name.partition(".")[2]
@@ -84,7 +80,6 @@ def _start_workers(workers: int | None, points: int) -> None:
 
 
 def _values(flags: list[list[str]], scenario: Scenario) -> dict[str, list[Any]]:
-    from edue_opt.problem.cells import parse_hours, parse_number
     from edue_opt.sweeps.parameters import parameter
 
     found: dict[str, list[Any]] = {}

@@ -6,12 +6,12 @@ from __future__ import annotations
 
 import json
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from edue_opt.cli import options
 from edue_opt.cli.console import printable
+from edue_opt.formats.output import check_output, output_folder
+from edue_opt.formats.scenario_file import scenario_files
 
-HELP = "the optimal-control projection against Theorem 5.1"
 _FILE = "verify.json"
 
 
@@ -20,15 +20,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--ipopt", metavar="embedded|idaes|FILE", help="which Ipopt (default: embedded)")
     add("--seed", type=int, default=0, metavar="N", help="for the random points (default: 0)")
-    add("--out", type=options.path, metavar="DIR", help="default: results/<scenario's name>-verify")
+    options.add_out(parser, "default: results/<scenario's name>-verify")
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.formats.output import check_output, output_folder
-    from edue_opt.formats.scenario_file import scenario_files
-
     scenario = options.scenario_from(args)
-    out = args.out or Path(f"{options.default_folder(scenario)}-verify")
+    out = args.out or options.default_folder(scenario, "-verify")
     check_output(out, [_FILE], scenario_files(args.scenario))
 
     from tqdm import tqdm

@@ -10,7 +10,7 @@ import numpy as np
 from edue_opt.errors import InputError
 from edue_opt.formats.scenario_writer import path_link_columns
 from edue_opt.loading.result import LinkCurves, Loading
-from edue_opt.methods.result import Result
+from edue_opt.methods.result import Result, loading_of
 from edue_opt.problem.arrays import Floats, Indices, sum_by
 from edue_opt.problem.measures import WELFARE
 from edue_opt.problem.welfare import class_sums, pair_sums
@@ -20,11 +20,6 @@ Run = Result | Loading
 MAX_DENSE_CELLS = 1_000_000
 """Past this, the departures leave out the cells that no one uses."""
 MAX_COUNT_ROWS = 200_000
-
-
-def loading_of(run: Run) -> Loading:
-    """The loading itself, or that of a result."""
-    return run.loading if isinstance(run, Result) else run
 
 
 def pair_columns(run: Run) -> dict[str, Any]:
@@ -102,7 +97,7 @@ def path_columns(run: Run) -> dict[str, Any]:
 
 def link_columns(run: Run) -> dict[str, Any]:
     """A row a link."""
-    network, curves = loading_of(run).scenario.network, _curves(run)
+    network, curves = loading_of(run).scenario.network, link_curves(run)
     return {
         "link_id": [link.link_id for link in network.links],
         "from_node": [link.from_node for link in network.links],
@@ -123,7 +118,7 @@ def count_stride(curves: LinkCurves) -> int:
 
 def count_columns(run: Run, every: int = 1) -> dict[str, Any]:
     """A row a link and time, at ``every`` so many loader steps and at the last."""
-    links, curves = loading_of(run).scenario.network.links, _curves(run)
+    links, curves = loading_of(run).scenario.network.links, link_curves(run)
     last = len(curves.times_h) - 1
     times = np.append(np.arange(0, last, every), last)
     names = ("entered_veh", "exited_veh", "queue_veh", "delay_h", "waiting_veh")
@@ -154,10 +149,10 @@ def spread_columns(results: Sequence[Result]) -> dict[str, Any]:
     return repeated | {name: np.concatenate([t[name] for t in tables]) for name in tables[0]}
 
 
-def _curves(run: Run) -> LinkCurves:
-    curves = loading_of(run).links
-    if curves is None:
-        raise InputError("This run used your own delay operator, so it has no link counts.")
+def link_curves(run: Run) -> LinkCurves:
+    """The links' histories, if there are any."""
+    if (curves := loading_of(run).links) is None:
+        raise InputError("Your own delay operator gives no link curves, and so no link counts.")
     return curves
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from edue_opt.formats import result_columns as columns
 from edue_opt.formats.continuous import CONTINUOUS_FILES, continuous_summary, write_continuous
 from edue_opt.formats.output import check_output, output_folder
-from edue_opt.formats.result_columns import MAX_DENSE_CELLS, Run, loading_of
+from edue_opt.formats.result_columns import MAX_DENSE_CELLS, Run
 from edue_opt.formats.scenario_file import scenario_files
 from edue_opt.formats.scenario_writer import (
     format_of,
@@ -28,7 +28,7 @@ from edue_opt.formats.table_writer import write_table
 from edue_opt.formats.text import PathLike, read_text
 from edue_opt.loading.result import Loading
 from edue_opt.methods.continuous import series_of, tables_of
-from edue_opt.methods.result import Result
+from edue_opt.methods.result import Result, loading_of
 from edue_opt.problem.measures import COLUMNS, WELFARE
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import worth_of

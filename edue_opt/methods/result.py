@@ -7,12 +7,19 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from edue_opt.display import demand_rows, html_card, pairs_left_out
+from edue_opt.errors import InputError
 from edue_opt.loading.result import Loading
 from edue_opt.methods.continuous import Continuous
 from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 from edue_opt.problem.welfare import Welfare
+
+INEXACT_SEARCH = (
+    "Under these tolls the search for paths is not exact: it keeps only a few ways to each node. "
+    "So the gap against the whole network is a lower bound. The gap on the listed paths is exact."
+)
+_NO_SAVING_H = 1e-9
 
 
 class Status(StrEnum):
@@ -160,3 +167,27 @@ def grid_remark(result: Result, how: str) -> str:
     if result.scenario.smoothing:
         error += ", which the smoothing adds to"
     return f"These numbers carry {error}: {remedy}."
+
+
+def gap_scope(result: Result) -> str:
+    """What its gap does and does not cover."""
+    if result.gap_scope == "network":
+        return f"The gap is measured against the whole network. Paths found: {len(result.scenario.paths):,}."
+    text, saving_h = "The gap is measured against the given paths.", result.outside_saving_h
+    if not np.isfinite(result.network_gap):
+        return text
+    if not (gaining := int((saving_h > _NO_SAVING_H).sum())):
+        verb = "was found to" if INEXACT_SEARCH in result.warnings else "would"
+        return f"{text} No path outside them {verb} save anything."
+    return (
+        f"{text} A path outside them would save up to {60 * saving_h.max():.3g} min "
+        f"({result.scenario.demand.labels[saving_h.argmax()]}; {gaining:,} of {len(saving_h):,} "
+        f"pairs gain). Against the whole network the gap is {result.network_gap:.2e}."
+    )
+
+
+def loading_of(source: Result | Loading) -> Loading:
+    """The loading itself, or that of a result."""
+    if not isinstance(source, Result | Loading):
+        raise InputError(f"Got a {type(source).__name__}. Give what solve or load returned.")
+    return source.loading if isinstance(source, Result) else source

@@ -23,7 +23,7 @@ from edue_opt.methods.method import Iterate, Method
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.path_finding import Survey, Surveyor, with_new_paths
 from edue_opt.methods.patience import Patience
-from edue_opt.methods.result import Result, Status
+from edue_opt.methods.result import INEXACT_SEARCH, Result, Status
 from edue_opt.methods.scales import default_start, default_step
 from edue_opt.methods.start import Start, adopt
 from edue_opt.methods.stopping import (
@@ -36,7 +36,7 @@ from edue_opt.methods.stopping import (
     smoothing_remark,
 )
 from edue_opt.methods.waiting_pays import where_waiting_pays
-from edue_opt.methods.warnings import INEXACT_SEARCH, cautions
+from edue_opt.methods.warnings import cautions
 from edue_opt.problem.penalty import PENALTIES
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario

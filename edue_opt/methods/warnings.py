@@ -12,11 +12,6 @@ from edue_opt.methods.waiting_pays import WaitingPays, cells_in_use
 from edue_opt.problem.arrays import Mask
 from edue_opt.problem.penalty import penalty_slope
 
-INEXACT_SEARCH = (
-    "Under these tolls the search for paths is not exact: it keeps only a few ways to each node. "
-    "So the gap against the whole network is a lower bound. The gap on the listed paths is exact."
-)
-
 
 def a1_warning(pays: WaitingPays) -> str:
     """Where assumption A1 fails, and what follows."""

@@ -9,10 +9,11 @@ import numpy as np
 
 from edue_opt.errors import InputError
 from edue_opt.loading.result import Loading
-from edue_opt.methods.result import Result
+from edue_opt.methods.result import Result, loading_of
 from edue_opt.problem.arrays import Floats
+from edue_opt.problem.edits import pair_row
 from edue_opt.report.canvas import GREY, INK, colour, count_along_x, finish, panels, plain
-from edue_opt.report.selection import PairName, history_of, largest, loading_of, pair_position
+from edue_opt.report.selection import PairName, history_of, largest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,7 +111,7 @@ def _followed(result: Result, pairs: Iterable[PairName] | None) -> Iterator[tupl
     if pairs is None:
         rows = [recorded[column] for column in largest(result.demand[recorded])]
     else:
-        rows = [pair_position(result.scenario, pair) for pair in pairs]
+        rows = [pair_row(result.scenario.demand, pair) for pair in pairs]
     for number, row in enumerate(rows):
         if row not in recorded:
             raise InputError(

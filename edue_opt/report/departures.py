@@ -12,11 +12,12 @@ from edue_opt.display import counted
 from edue_opt.errors import InputError
 from edue_opt.loading.result import Loading
 from edue_opt.methods.continuous import Curves
-from edue_opt.methods.result import Result
+from edue_opt.methods.result import Result, loading_of
 from edue_opt.problem.arrays import Floats, Indices
+from edue_opt.problem.edits import pair_row
 from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.report.canvas import GREY, INK, busy_window, colour, dashes, finish, panels, plain
-from edue_opt.report.selection import PairName, largest, loading_of, pair_position, position
+from edue_opt.report.selection import PairName, largest, position
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -161,7 +162,7 @@ def _choose(
         rows = np.array([position("path", name, scenario.paths.index) for name in names])
         return rows, rows[:0]
     demand = scenario.space.integral(loading.rates_vph)
-    row = int(demand.argmax()) if pair is None else pair_position(scenario, pair)
+    row = int(demand.argmax()) if pair is None else pair_row(scenario.demand, pair)
     own = np.flatnonzero(scenario.paths.pair == row)
     own = own[np.argsort(loading.cost_h[own].min(axis=1), kind="stable")]  # ties go to the cheapest
     rows = own[largest(loading.rates_vph[own].sum(axis=1))]

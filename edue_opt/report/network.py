@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from edue_opt.loading.result import Loading
-from edue_opt.methods.result import Result
+from edue_opt.methods.result import Result, loading_of
 from edue_opt.problem.arrays import Floats
 from edue_opt.problem.network import Network
 from edue_opt.problem.scenario import Scenario
 from edue_opt.report.canvas import INK, legend_above, panels, plain
 from edue_opt.report.layout import link_shapes, node_positions
 from edue_opt.report.link import mean_delay_min, vehicles
-from edue_opt.report.selection import loading_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

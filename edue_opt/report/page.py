@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from edue_opt.loading.result import Loading
-from edue_opt.methods.result import Result
+from edue_opt.methods.result import Result, loading_of
 from edue_opt.report.page_figures import sections
 from edue_opt.report.page_tables import continuous_table, link_table, pair_table, welfare_table
 from edue_opt.report.page_text import facts, notes, setup, verdict
-from edue_opt.report.selection import loading_of
 
 
 def report_html(source: Result | Loading) -> str:

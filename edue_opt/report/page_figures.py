@@ -14,7 +14,7 @@ import numpy as np
 
 from edue_opt.loading.result import Loading
 from edue_opt.methods.continuous import Continuous
-from edue_opt.methods.result import Result
+from edue_opt.methods.result import Result, loading_of
 from edue_opt.report.canvas import legend_shape
 from edue_opt.report.convergence import plot_convergence
 from edue_opt.report.demand import (
@@ -27,7 +27,7 @@ from edue_opt.report.departures import plot_curves, plot_departures
 from edue_opt.report.extrapolation import plot_extrapolation
 from edue_opt.report.link import lost_hours, plot_link, vehicles
 from edue_opt.report.network import plot_network
-from edue_opt.report.selection import largest, loading_of
+from edue_opt.report.selection import largest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,17 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edue_opt.display import with_error
+from edue_opt.display import counted, with_error
+from edue_opt.formats.result_columns import pair_columns
 from edue_opt.loading.result import Loading
 from edue_opt.methods.continuous import Continuous, tables_of
-from edue_opt.methods.result import Result
+from edue_opt.methods.result import Result, loading_of
 from edue_opt.problem.arrays import Floats, Indices, sum_by
 from edue_opt.problem.measures import MEASURES
 from edue_opt.problem.scenario import Scenario
-from edue_opt.problem.welfare import pair_sums, welfare_rows
+from edue_opt.problem.welfare import welfare_rows
 from edue_opt.report.link import TWO_QUEUE_TOTALS, lost_hours, mean_delay_min, vehicles
-from edue_opt.report.page_text import counted
-from edue_opt.report.selection import loading_of
 
 MOST_PAIRS, MOST_LINKS = 1000, 100
 
@@ -38,23 +37,20 @@ def pair_table(source: Result | Loading) -> Table:
     """The pairs, largest first."""
     loading = loading_of(source)
     space, demand = loading.scenario.space, loading.scenario.demand
-    q = space.integral(loading.rates_vph)
+    pairs = pair_columns(source)
+    q, least, theta = pairs["demand"], pairs["min_cost_h"], pairs["inverse_demand_h"]
     rows = np.argsort(-q, kind="stable")[:MOST_PAIRS]
-    travellers = np.where(q > 0, q, np.nan)
-    least = source.min_cost_h if isinstance(source, Result) else space.least(loading.cost_h)
-    theta = loading.inverse_demand_h
     on_path = space.time.step_h * loading.rates_vph.sum(axis=1)
     used = (on_path > 1e-6 * q[space.pair_of_path]).astype(float)
-    travel_h = space.spent(loading.rates_vph, loading.travel_time_h) / travellers
     idle = np.where(least >= theta, "priced out", "no departures")
     kind = np.where(demand.fixed, "fixed", np.where(q > 0, "elastic", idle))
     numbers = {
         "Demand (veh)": (q, 1),
         "Least cost (h)": (least, 4),
-        "Mean cost (h)": (space.spent(loading.rates_vph, loading.cost_h) / travellers, 4),
+        "Mean cost (h)": (pairs["average_cost_h"], 4),
         "Θ (h)": (theta, 4),
-        "Travel time (min)": (60 * travel_h, 1),
-        "Surplus": (pair_sums(loading.welfare)["surplus"], 1),
+        "Travel time (min)": (60 * pairs["travel_time_h"] / np.where(q > 0, q, np.nan), 1),
+        "Surplus": (pairs["surplus"], 1),
         "Paths used": (sum_by(space.pair_of_path, used, space.pairs), 0),
     }
     if isinstance(source, Result) and source.gap_scope == "paths":

@@ -10,10 +10,14 @@ import numpy as np
 from edue_opt.display import counted, with_error
 from edue_opt.loading.result import Loading
 from edue_opt.methods.continuous import tables_of
-from edue_opt.methods.result import Result, Status, grid_remark
-from edue_opt.methods.warnings import INEXACT_SEARCH
+from edue_opt.methods.result import (
+    Result,
+    Status,
+    gap_scope,
+    grid_remark,
+    loading_of,
+)
 from edue_opt.problem.measures import COLUMNS, MAIN_MEASURES
-from edue_opt.report.selection import loading_of
 
 
 class Verdict(NamedTuple):
@@ -80,7 +84,7 @@ def notes(source: Result | Loading) -> list[str]:
     """What one must know to read the numbers rightly."""
     loading, found = loading_of(source), []
     if isinstance(source, Result):
-        found.append(_scope(source))
+        found.append(gap_scope(source))
         if source.continuous is None:
             found.append(grid_remark(source, "solving with an accuracy"))
         if source.changed_model:
@@ -104,23 +108,6 @@ def notes(source: Result | Loading) -> list[str]:
             "link curves."
         )
     return found
-
-
-def _scope(result: Result) -> str:
-    if result.gap_scope == "network":
-        return "The gap is measured against the whole network: every path, found or not."
-    text = "The gap is measured against the given paths only."
-    if not np.isfinite(result.network_gap):
-        return text
-    saving_min = 60 * result.outside_saving_h
-    gaining = int((result.outside_saving_h > 1e-9 * np.abs(result.min_cost_h)).sum())
-    if not gaining:
-        verb = "was found to" if INEXACT_SEARCH in result.warnings else "would"
-        return f"{text} No path outside them {verb} be cheaper."
-    return (
-        f"{text} Against the whole network it is {result.network_gap:.2e}: "
-        f"{counted(gaining, 'pair')} could save up to {saving_min.max():.3g} min on another path."
-    )
 
 
 def setup(source: Result | Loading) -> dict[str, str]:

@@ -1,5 +1,34 @@
-"""Our own method. docs/accelerated.md derives it."""
+"""Our own method. docs/accelerated.md derives it, and ``schedule.py`` runs it."""
 
-from edue_opt.methods.accelerated.method import Accelerated
+from __future__ import annotations
 
-__all__ = ["Accelerated"]
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from edue_opt.methods.method import Iterate, Method
+
+if TYPE_CHECKING:
+    from edue_opt.methods.operator import Operator
+    from edue_opt.problem.projector import Projector
+    from edue_opt.problem.space import Point
+
+
+@dataclass(frozen=True)
+class Accelerated(Method):
+    """Reflected projection steps, filtered on large networks, and long Newton steps.
+
+    It has no settings, and no convergence proof. One iteration is a round of reflected steps or
+    one Newton step. Under the paper's stopping rule it uses (42).
+    """
+
+    name = "accelerated"
+    default_gap = 1e-6
+    patience = None
+    is_last_resort = True
+    advice = "Try another start or time grid. If Ψ is your own, check that it is continuous."
+
+    def iterate(self, operator: Operator, projector: Projector, start: Point) -> Iterator[Iterate]:
+        from edue_opt.methods.accelerated.schedule import Schedule
+
+        return Schedule(operator, start).run(operator, projector, start)

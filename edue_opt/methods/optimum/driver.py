@@ -23,9 +23,9 @@ from edue_opt.methods.optimum.delivery import delivered_by, delivery_report, ste
 from edue_opt.methods.optimum.generation import Generated, Rounds, generate_columns
 from edue_opt.methods.optimum.on_grids import optimum_on_rung
 from edue_opt.methods.optimum.pricing import under_tolls
-from edue_opt.methods.result import Result, Status
+from edue_opt.methods.result import INEXACT_SEARCH, Result, Status
 from edue_opt.methods.stopping import CUT_SHORT, Halt, was_interrupted
-from edue_opt.methods.warnings import INEXACT_SEARCH, cautions
+from edue_opt.methods.warnings import cautions
 from edue_opt.parallel.choice import open_pool
 from edue_opt.problem.scenario import Scenario, check_scenario
 from edue_opt.problem.surplus import NoSurplus, check_symmetric
