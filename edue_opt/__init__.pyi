@@ -1,23 +1,15 @@
 from .errors import InputError, SolverError
-from .formats.result_reader import read_result
-from .formats.result_writer import write_result
-from .formats.scenario_file import read_scenario
+from .formats.results.reader import read_result
+from .formats.results.writer import write_result
+from .formats.scenarios.reader import read_scenario
 from .loading.loader import load
 from .loading.result import Loading
 from .methods.accelerated import Accelerated
-from .methods.accuracy.study import GridProgress
-from .methods.continuous import Continuous
-from .methods.driver import solve
-from .methods.history import Progress
 from .methods.method import Iterate, Method
 from .methods.operator import Operator
-from .methods.optimum.driver import Optimum, solve_optimum
 from .methods.projection import Projection
 from .methods.proximal import Proximal
-from .methods.result import Result, Status
 from .methods.self_adaptive import SelfAdaptive
-from .methods.sensitivity import refine_time_grid, solve_from_starts
-from .methods.start import starting_point
 from .problem.capacities import CapacityPeriod
 from .problem.classes import TravellerClass
 from .problem.demand import CrossSlope, Demand, Pair
@@ -29,8 +21,16 @@ from .problem.space import Point, Space
 from .problem.time_grid import TimeGrid
 from .problem.tolls import Toll
 from .problem.welfare import Welfare
-from .sweeps.driver import SweepProgress, sweep
-from .sweeps.result import Sweep
+from .run.continuous import Continuous
+from .run.history import Progress
+from .run.result import Result, Status
+from .run.start import starting_point
+from .studies.accuracy.study import GridProgress
+from .studies.optimum.driver import Optimum, solve_optimum
+from .studies.sensitivity import refine_time_grid, solve_from_starts
+from .studies.solve import solve
+from .studies.sweeps.driver import SweepProgress, sweep
+from .studies.sweeps.result import Sweep
 
 __all__ = [
     "Accelerated",

@@ -19,11 +19,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from keyword import iskeyword
-from types import ModuleType
 from typing import Any, NoReturn
 
-from edue_opt.cli.console import forgiving_console, tell
-from edue_opt.cli.signals import on_termination
+from edue_opt.cli.console import forgiving_console, on_termination, tell
 from edue_opt.errors import InputError, SolverError, suggestion
 
 _COMMANDS = {

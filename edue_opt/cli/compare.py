@@ -11,7 +11,7 @@ from edue_opt.cli.outcome import print_warnings
 from edue_opt.cli.progress import showing_runs
 from edue_opt.cli.solver_options import announce, is_quiet
 from edue_opt.formats.output import check_output, output_folder
-from edue_opt.formats.solver_table import CHOICES
+from edue_opt.formats.scenarios.solver_table import CHOICES
 from edue_opt.problem.scenario import Scenario
 
 _FILES = "compare.txt", "compare.csv", "compare.tex", "convergence.png"

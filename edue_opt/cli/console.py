@@ -1,11 +1,13 @@
-"""Text for the terminal. Results go to standard output; progress and warnings to standard error."""
+"""The terminal and its signals. Results go to standard output, and the rest to standard error."""
 
 from __future__ import annotations
 
 import codecs
 import os
 import re
+import signal
 import sys
+import threading
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -94,3 +96,18 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
     if greek:
         spelt = greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
     return _PLAIN.get(sign, spelt), error.start + 1
+
+
+@contextmanager
+def on_termination(handler: Any) -> Iterator[None]:
+    """Handle SIGTERM so within the block, unless our caller has other plans for it."""
+    before = signal.getsignal(signal.SIGTERM)
+    ours = before in (signal.SIG_DFL, signal.default_int_handler)
+    if not ours or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGTERM, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

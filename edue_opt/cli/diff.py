@@ -8,8 +8,8 @@ from edue_opt.cli import options
 from edue_opt.cli.console import printable
 from edue_opt.cli.outcome import print_warnings
 from edue_opt.formats.output import check_output, output_folder
-from edue_opt.formats.result_reader import read_run
-from edue_opt.formats.table_writer import write_table
+from edue_opt.formats.results.reader import read_run
+from edue_opt.formats.tables.writer import write_table
 
 _PAGE = "diff.html"
 _TABLES = "totals", "classes", "pairs", "links"
@@ -17,12 +17,8 @@ _TABLES = "totals", "classes", "pairs", "links"
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "before",
-        type=options.path,
-        metavar="DIR1",
-        help="a folder that solve, optimum or load wrote",
-    )
+    words = "a folder that solve, optimum or load wrote"
+    add("before", type=options.path, metavar="DIR1", help=words)
     add("after", type=options.path, metavar="DIR2", help="another")
     options.add_out(parser, f"write {_PAGE}, and the tables as CSV")
 

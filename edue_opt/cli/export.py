@@ -11,8 +11,8 @@ from edue_opt.cli import options
 from edue_opt.control.choice import make_projector
 from edue_opt.errors import InputError, whole
 from edue_opt.formats.output import check_output, output_folder
-from edue_opt.formats.scenario_file import scenario_files
-from edue_opt.problem.limits import check_model_size
+from edue_opt.formats.scenarios.reader import scenario_files
+from edue_opt.limits import check_model_size
 from edue_opt.problem.scenario import Scenario
 
 _MODELS = ("projection", "proximal", "optimum")
@@ -49,7 +49,7 @@ def run(args: Namespace) -> int:
 
 
 def _optimum(scenario: Scenario, args: Namespace) -> Any:
-    from edue_opt.methods.optimum.driver import solve_optimum
+    from edue_opt.studies.optimum.driver import solve_optimum
 
     if args.iteration or args.alpha is not None or args.radau_points is not None:
         raise InputError("The optimum has no --iteration, --alpha or --radau-points. Drop them.")
@@ -58,10 +58,10 @@ def _optimum(scenario: Scenario, args: Namespace) -> Any:
 
 def _subproblem(scenario: Scenario, args: Namespace) -> Any:
     from edue_opt.control.model import projection_model, proximal_model
+    from edue_opt.methods.defaults import default_start
     from edue_opt.methods.operator import Operator
     from edue_opt.methods.projection import Projection
     from edue_opt.methods.proximal import Proximal
-    from edue_opt.methods.scales import default_start
 
     space, points = scenario.space, args.radau_points
     iteration = whole("--iteration", args.iteration, at_least=0)

@@ -10,12 +10,12 @@ from edue_opt.cli import options
 from edue_opt.cli.console import printable
 from edue_opt.cli.outcome import print_warnings
 from edue_opt.errors import InputError
-from edue_opt.formats.importers.gmns import import_gmns
-from edue_opt.formats.importers.tntp import import_tntp
+from edue_opt.formats.importers.gmns.network import import_gmns
+from edue_opt.formats.importers.tntp.network import import_tntp
 from edue_opt.formats.output import check_output
 from edue_opt.formats.ownership import SCENARIO_OWNER
-from edue_opt.formats.scenario_writer import write_scenario
-from edue_opt.problem.cells import parse_hours
+from edue_opt.formats.scenarios.writer import write_scenario
+from edue_opt.parsing.cells import parse_hours
 
 _FILES = ("scenario.toml", "links.csv", "demand.csv")
 
@@ -44,16 +44,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--default-speed", type=float, metavar="V", help="for links that have none")
     add("--default-capacity", type=float, metavar="C", help="for links that have none")
     add("--uses", nargs="+", metavar="USE", help="the allowed uses to import (default: a car's)")
-    add(
-        "--movements",
-        choices=("by-node", "by-link", "ignore"),
-        help="where unlisted turns are banned",
-    )
-    add(
-        "--day",
-        metavar="DAY",
-        help="for link_tod.csv: monday and so on, or holiday (default: tuesday)",
-    )
+    words = "where unlisted turns are banned"
+    add("--movements", choices=("by-node", "by-link", "ignore"), help=words)
+    words = "for link_tod.csv: monday and so on, or holiday (default: tuesday)"
+    add("--day", metavar="DAY", help=words)
     add("--ignore-vdf", action="store_true", help="leave VDF_fftt1 and VDF_cap1 out")
     add("--use-dir-flag", action="store_true", help="a dir_flag of 0 or 2 means both ways")
     _add_recipe(gmns)
@@ -76,11 +70,8 @@ def _add_recipe(parser: ArgumentParser) -> None:
     add("--steps", type=int, metavar="N", help="departure intervals (default: 100)")
     options.add_loading(group, "how traffic queues (default: ltm)")
     add("--drop-unreachable", action="store_true", help="leave out pairs that have no route")
-    add(
-        "--zones",
-        choices=("open", "closed"),
-        help="to through traffic (default: as the files suggest)",
-    )
+    words = "to through traffic (default: as the files suggest)"
+    add("--zones", choices=("open", "closed"), help=words)
     add("--value-of-time", type=float, metavar="M", help="an hour's worth in the tolls' money")
     add = parser.add_argument_group("trips in a matrix").add_argument
     add("--matrix", metavar="NAME", help="which sheet of a workbook, or matrix of an OMX file")

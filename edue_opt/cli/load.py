@@ -9,11 +9,11 @@ from edue_opt.cli import options
 from edue_opt.cli.console import printable
 from edue_opt.cli.outcome import print_demands, print_warnings
 from edue_opt.errors import InputError
-from edue_opt.formats.departures import read_departures
-from edue_opt.formats.result_columns import pair_columns
-from edue_opt.formats.result_writer import check_result_folder, write_loading
-from edue_opt.formats.scenario_file import scenario_files
-from edue_opt.formats.scenario_tables import ScenarioTables
+from edue_opt.formats.results.columns import pair_columns
+from edue_opt.formats.results.departures import read_departures
+from edue_opt.formats.results.writer import check_result_folder, write_loading
+from edue_opt.formats.scenarios.reader import scenario_files
+from edue_opt.formats.scenarios.tables import ScenarioTables
 from edue_opt.problem.scenario import Scenario
 
 

@@ -10,8 +10,7 @@ from edue_opt.cli import options
 from edue_opt.errors import InputError, one_of
 from edue_opt.formats.output import output_folder
 from edue_opt.formats.ownership import SCENARIO_OWNER
-from edue_opt.formats.scenario_file import scenario_files
-from edue_opt.formats.shipped import SCENARIO_FILE, shipped_models
+from edue_opt.formats.scenarios.reader import SCENARIO_FILE, scenario_files, shipped_models
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -11,20 +11,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edue_opt.cli import options
-from edue_opt.cli.console import tell
-from edue_opt.cli.outcome import print_continuous, print_result, print_warnings, rescued
-from edue_opt.cli.signals import on_termination
-from edue_opt.cli.study_options import accuracy_from, add_accuracy, add_workers, workers_from
-from edue_opt.errors import InputError
+from edue_opt.cli.console import on_termination, tell
+from edue_opt.cli.outcome import print_continuous, print_result, print_warnings, write_or_rescue
+from edue_opt.cli.solver_options import accuracy_from, add_accuracy, add_workers, workers_from
 from edue_opt.formats.output import check_output, remove_output
 from edue_opt.formats.ownership import SCENARIO_OWNER
-from edue_opt.formats.result_writer import check_result_folder, write_result
-from edue_opt.formats.scenario_file import scenario_files
-from edue_opt.formats.scenario_writer import scenario_file_names, write_scenario
-from edue_opt.methods.result import Status
+from edue_opt.formats.results.writer import check_result_folder, write_result
+from edue_opt.formats.scenarios.reader import scenario_files
+from edue_opt.formats.scenarios.writer import scenario_file_names, write_scenario
+from edue_opt.run.result import Status
 
 if TYPE_CHECKING:
-    from edue_opt.methods.optimum.driver import Optimum
+    from edue_opt.studies.optimum.driver import Optimum
 
 _TOLLED, _DELIVERED = "tolled", "delivered"
 _TOLERANCE = 1e-6
@@ -36,11 +34,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_out(parser, "default: results/<its name>-optimum")
     add("--max-seconds", type=float, metavar="S", help="then write the best round so far")
     add("--quiet", action="store_true", help="show no progress")
-    add(
-        "--no-check-tolls",
-        dest="check_tolls",
-        action="store_false",
-        help="do not solve for the equilibrium under the tolls",
+    options.add_switch_off(
+        parser, "check-tolls", "do not solve for the equilibrium under the tolls"
     )
     add_accuracy(parser)
     add_workers(parser)
@@ -56,7 +51,7 @@ def run(args: Namespace) -> int:
         check_result_folder(out / _DELIVERED, with_tolls, inputs=inputs, with_accuracy=True)
     check_output(out / _TOLLED, scenario_file_names(with_tolls), inputs, SCENARIO_OWNER)
 
-    from edue_opt.methods.optimum.driver import solve_optimum
+    from edue_opt.studies.optimum.driver import solve_optimum
 
     study = {"check_tolls": args.check_tolls, **accuracy, **workers_from(args)}
     callback = None if args.quiet else tell
@@ -69,10 +64,7 @@ def run(args: Namespace) -> int:
         print(f"Its optimality conditions {verdict} {worst:.1e}.")
         print_continuous(result)
         print_warnings(result.warnings)
-        try:
-            _write(optimum, out)
-        except InputError as error:
-            raise InputError(rescued(error, partial(_write, optimum))) from None
+        write_or_rescue(partial(_write, optimum), out)
     again = f"edue solve {options.quoted(out / _TOLLED)} --accuracy 0.001"
     print(f"Results are in {out}. To test the tolls: {again}")
     is_accurate = result.continuous is None or result.continuous.reached

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from edue_opt.formats.scenario_file import read_scenario
+from edue_opt.formats.scenarios.reader import read_scenario
 from edue_opt.problem.loadings import LOADINGS
 from edue_opt.problem.scenario import Scenario
 
@@ -28,6 +28,13 @@ def add_scenario(parser: ArgumentParser) -> None:
 def add_out(parser: ArgumentParser, words: str) -> None:
     """--out."""
     parser.add_argument("--out", type=path, metavar="DIR", help=words)
+
+
+def add_switch_off(parser: _ActionsContainer, name: str, words: str) -> None:
+    """--no-NAME, which sets NAME to False. Without the flag it is True."""
+    parser.add_argument(
+        f"--no-{name}", dest=name.replace("-", "_"), action="store_false", help=words
+    )
 
 
 def add_loading(parser: _ActionsContainer, words: str) -> None:

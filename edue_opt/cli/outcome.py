@@ -7,13 +7,13 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from edue_opt.arrays import Floats
 from edue_opt.cli.console import print_table, printable
 from edue_opt.display import demand_rows, pairs_left_out
 from edue_opt.errors import InputError, warn
-from edue_opt.methods.result import Result, gap_scope, grid_remark
-from edue_opt.methods.stopping import met_papers_rule
-from edue_opt.problem.arrays import Floats
 from edue_opt.problem.scenario import Scenario
+from edue_opt.run.result import Result, gap_scope, grid_remark
+from edue_opt.run.stopping import met_papers_rule
 
 
 def succeeded(result: Result) -> bool:
@@ -22,8 +22,16 @@ def succeeded(result: Result) -> bool:
     return (result.converged or met_papers_rule(result)) and is_accurate
 
 
+def write_or_rescue(write: Callable[[Path], object], out: Path) -> None:
+    """The folder was fine before the run. If it no longer is, the run's work is not lost."""
+    try:
+        write(out)
+    except InputError as error:
+        raise InputError(rescued(error, write)) from None
+
+
 def rescued(fault: object, write: Callable[[Path], object], what: str = "results") -> str:
-    """The message for a folder that was fine before the run, once its work is safe elsewhere."""
+    """The message, once the work is safe in a temporary folder."""
     folder = None
     try:
         folder = Path(tempfile.mkdtemp(prefix="edue-result-"))

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 from edue_opt.cli import options
 from edue_opt.cli.console import printable, tell
 from edue_opt.formats.output import check_output, output_folder
-from edue_opt.formats.result_columns import departure_columns
-from edue_opt.formats.scenario_file import scenario_files
-from edue_opt.formats.scenario_writer import scenario_file_names, write_scenario_files
-from edue_opt.formats.table_writer import write_table
+from edue_opt.formats.results.columns import departure_columns
+from edue_opt.formats.scenarios.reader import scenario_files
+from edue_opt.formats.scenarios.writer import scenario_file_names, write_scenario_files
+from edue_opt.formats.tables.writer import write_table
 
 if TYPE_CHECKING:
     from edue_opt.verify.assumptions.probe import AssumptionReport

@@ -14,8 +14,8 @@ from edue_opt.cli.console import tell
 from edue_opt.display import percent
 
 if TYPE_CHECKING:
-    from edue_opt.methods.accuracy.study import GridProgress
-    from edue_opt.methods.history import Progress
+    from edue_opt.run.history import Progress
+    from edue_opt.studies.accuracy.study import GridProgress
 
 _FIRST_LINE_S, _LONGEST_SILENCE_S = 2.0, 30.0
 

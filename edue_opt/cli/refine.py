@@ -8,27 +8,22 @@ from functools import partial
 from edue_opt.cli.console import print_table, printable
 from edue_opt.cli.spread import add_spread_arguments, run_spread
 from edue_opt.display import with_error
-from edue_opt.methods.readings import readings
 from edue_opt.problem.measures import COLUMNS, MAIN_MEASURES
+from edue_opt.run.readings import readings
 
 _FILE = "refine.csv"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--factors",
-        type=int,
-        nargs="+",
-        default=[1, 2, 4],
-        metavar="K",
-        help="multiples of the scenario's steps (default: 1 2 4)",
-    )
+    words = "multiples of the scenario's steps (default: 1 2 4)"
+    add = parser.add_argument
+    add("--factors", type=int, nargs="+", default=[1, 2, 4], metavar="K", help=words)
     add_spread_arguments(parser, _FILE)
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.methods.accuracy.study import grid_errors, quick_answer
-    from edue_opt.methods.sensitivity import Spread, refine_time_grid
+    from edue_opt.studies.accuracy.study import grid_errors, quick_answer
+    from edue_opt.studies.sensitivity import Spread, refine_time_grid
 
     study = partial(refine_time_grid, factors=sorted(args.factors))
     spread, status = run_spread(args, study, _FILE, len(args.factors))
@@ -39,9 +34,9 @@ def run(args: Namespace) -> int:
             f"demand moves by at most {change.demand_spread.max():.3%} and its cost by "
             f"{change.cost_spread.max():.3%}."
         )
-    answer = (
-        quick_answer(spread.results[0], args.max_seconds) if status == 0 else "A run fell short."
-    )
+    if status:
+        return status
+    answer = quick_answer(spread.results[0], args.max_seconds)
     if isinstance(answer, str):
         print(printable(f"The grids' errors are not known. {answer}"))
         return status

@@ -5,9 +5,9 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 from edue_opt.cli import options
-from edue_opt.formats.output import check_output, write_file
-from edue_opt.formats.result_reader import read_run
-from edue_opt.formats.result_writer import SUMMARY_FILE
+from edue_opt.formats.output import check_output, output_file
+from edue_opt.formats.results.reader import read_run
+from edue_opt.formats.results.writer import SUMMARY_FILE
 from edue_opt.report.page import report_html
 
 _FILE = "report.html"
@@ -23,5 +23,7 @@ def run(args: Namespace) -> int:
     folder = args.folder.parent if args.folder.name == SUMMARY_FILE else args.folder
     source = read_run(folder)
     check_output(folder, [_FILE])
-    print(f"The report is {write_file(folder / _FILE, report_html(source))}")
+    with output_file(folder / _FILE) as temporary:
+        temporary.write_bytes(report_html(source).encode())
+    print(f"The report is {folder / _FILE}")
     return 0

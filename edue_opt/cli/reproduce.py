@@ -27,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.report.reproduction import figures, page, runs, tables
+    from edue_opt.studies.reproduction import figures, page, runs, tables
 
     check_output(args.out, [_PAGE, _CSV, _LATEX, *figures.FILES])
     limits = {"max_seconds": args.max_seconds, "max_iterations": args.max_iterations}

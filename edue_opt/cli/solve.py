@@ -8,19 +8,31 @@ from functools import partial
 from pathlib import Path
 
 from edue_opt.cli import options
-from edue_opt.cli.console import tell
-from edue_opt.cli.outcome import print_continuous, print_result, print_warnings, rescued, succeeded
-from edue_opt.cli.progress import GridLines, showing_progress
-from edue_opt.cli.restart import RestartPoint
-from edue_opt.cli.signals import on_termination
-from edue_opt.cli.solver_options import add_solver_options, announce, is_quiet, solver_arguments
-from edue_opt.cli.study_options import accuracy_from, add_accuracy, add_workers, workers_from
+from edue_opt.cli.console import on_termination, tell
+from edue_opt.cli.outcome import (
+    print_continuous,
+    print_result,
+    print_warnings,
+    succeeded,
+    write_or_rescue,
+)
+from edue_opt.cli.progress import GridLines, showing_progress, tell_during_run
+from edue_opt.cli.solver_options import (
+    accuracy_from,
+    add_accuracy,
+    add_solver_options,
+    add_workers,
+    announce,
+    is_quiet,
+    solver_arguments,
+    workers_from,
+)
 from edue_opt.errors import InputError
 from edue_opt.formats.output import remove_output
-from edue_opt.formats.result_reader import read_loading
-from edue_opt.formats.result_writer import check_result_folder, write_result
-from edue_opt.formats.scenario_file import scenario_files
-from edue_opt.methods.result import Result
+from edue_opt.formats.results.reader import read_loading
+from edue_opt.formats.results.writer import check_result_folder, write_result
+from edue_opt.formats.scenarios.reader import scenario_files
+from edue_opt.run.result import Result
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -48,7 +60,7 @@ def run(args: Namespace) -> int:
     restart = RestartPoint(out, earlier)
     restart.mention_earlier()
 
-    from edue_opt.methods.driver import solve
+    from edue_opt.studies.solve import solve
 
     quiet = is_quiet(args, scenario)
     arguments |= workers_from(args) | accuracy | {"on_grid": None if quiet else GridLines()}
@@ -58,7 +70,7 @@ def run(args: Namespace) -> int:
         print_result(result)
         print_continuous(result)
         print_warnings(result.warnings)
-        _write(result, out)
+        write_or_rescue(partial(write_result, result), out)
         restart.remove()
         if not inputs[0].resolve().is_relative_to((out / "delivered").resolve()):
             remove_output(out / "delivered", "result")  # it belonged to an optimum
@@ -66,9 +78,33 @@ def run(args: Namespace) -> int:
     return 0 if succeeded(result) else 1
 
 
-def _write(result: Result, out: Path) -> None:
-    """The folder was fine before the run. If it no longer is, the run's work is not lost."""
-    try:
-        write_result(result, out)
-    except InputError as error:
-        raise InputError(rescued(error, partial(write_result, result))) from None
+class RestartPoint:
+    """A whole result in a subfolder, so that an earlier run's results stay until this one ends."""
+
+    def __init__(self, out: Path, start: str | Path | None) -> None:
+        self._folder, self._has_failed, self._has_saved = out / "restart", False, False
+        self._is_start = start is not None and Path(start).resolve() == self._folder.resolve()
+        self._hint = f"To go on from it, add --start {options.quoted(self._folder)}"
+
+    def mention_earlier(self) -> None:
+        """Say so if a killed run has left a point that this one does not use."""
+        if not self._is_start and (self._folder / "summary.json").is_file():
+            tell(f"An unfinished run has left a point, which a long run replaces. {self._hint}")
+
+    def save(self, result: Result) -> None:
+        """A failure does not end the run."""
+        try:
+            write_result(result, self._folder)
+        except InputError as error:
+            if not self._has_failed:
+                tell_during_run(f"Warning: no point to restart from was saved. {error}")
+            self._has_failed = True
+        else:
+            if not self._has_saved:
+                tell_during_run(f"The best point is saved every few minutes. {self._hint}")
+            self._has_saved = True
+
+    def remove(self) -> None:
+        """Once the run's results, which are at least as good, have been written."""
+        if self._has_saved or self._is_start:
+            remove_output(self._folder, "result")

@@ -1,4 +1,4 @@
-"""The flags of every command that solves, merged with the scenario's ``[solver]`` table."""
+"""The flags of the commands that solve, merged with the scenario's ``[solver]`` table."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from edue_opt.control.choice import IPOPT_BY_DEFAULT_CELLS, default_projector
 from edue_opt.control.ipopt.locate import EMBEDDED
 from edue_opt.display import counted
 from edue_opt.errors import InputError
-from edue_opt.formats.solver_table import CHOICES, method_parameters
+from edue_opt.formats.scenarios.solver_table import CHOICES, method_parameters
 from edue_opt.methods.registry import METHODS
 from edue_opt.problem.scenario import Scenario
 
@@ -22,23 +22,15 @@ def add_solver_options(parser: ArgumentParser) -> None:
     """Every default is None, so that a flag left out can be told from one given."""
     add = parser.add_argument_group("solving").add_argument
     add("--method", choices=CHOICES["method"], help=f"default: {_DEFAULT_METHOD}")
-    add(
-        "--projector",
-        choices=CHOICES["projector"],
-        help="default: ipopt, and closed-form above 50,000 path-time cells",
-    )
+    words = "default: ipopt, and closed-form above 50,000 path-time cells"
+    add("--projector", choices=CHOICES["projector"], help=words)
     add("--ipopt", metavar="embedded|idaes|FILE", help="which Ipopt (default: embedded)")
     add("--gap", type=float, metavar="G", help="target gap (default: 1e-6; paper's methods: 1e-3)")
     add("--stop", choices=CHOICES["stop"], help="stop on the gap (default) or the paper's rule")
     add("--max-seconds", type=float, metavar="S", help="then stop with the best point so far")
     add("--max-iterations", type=int, metavar="N", help="likewise")
-    add(
-        "--no-stall-rule",
-        dest="stall_rule",
-        action="store_false",
-        default=None,
-        help="go on even without progress",
-    )
+    words = "go on even without progress"
+    add("--no-stall-rule", dest="stall_rule", action="store_false", default=None, help=words)
     add("--quiet", action="store_true", default=None, help="show no progress")
 
     add = parser.add_argument_group("the methods' parameters").add_argument
@@ -100,3 +92,38 @@ def announce(scenario: Scenario, arguments: dict[str, Any]) -> None:
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def add_accuracy(parser: ArgumentParser) -> None:
+    """--accuracy and --totals-only, which ``accuracy_from`` reads."""
+    words = "also give demands, costs and welfare for continuous time, to the share A (0.001)"
+    parser.add_argument("--accuracy", type=float, metavar="A", help=words)
+    words = "ask that accuracy of the total demand, mean cost and welfare, not of every pair"
+    parser.add_argument("--totals-only", action="store_true", help=words)
+
+
+def accuracy_from(args: Namespace, scenario: Scenario) -> dict[str, Any]:
+    """The keyword arguments that say how accurately: the flags, or else the scenario's defaults."""
+    from edue_opt.studies.solve import check_accuracy
+
+    defaults = scenario.solver_defaults
+    accuracy = defaults.get("accuracy") if args.accuracy is None else args.accuracy
+    if accuracy is None:
+        if args.totals_only:
+            raise InputError("--totals-only says what an accuracy is asked of. Add --accuracy.")
+        return {}
+    check_accuracy(accuracy, scenario, changes_model=False)
+    totals_only = args.totals_only or defaults.get("totals_only", False)
+    return {"accuracy": accuracy, "totals_only": totals_only}
+
+
+def add_workers(parser: ArgumentParser) -> None:
+    """--workers and --scheduler, which ``workers_from`` reads."""
+    add = parser.add_argument_group("many solves at once").add_argument
+    add("--workers", type=int, metavar="N", help="processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="use this Dask scheduler's workers instead")
+
+
+def workers_from(args: Namespace) -> dict[str, Any]:
+    """The keyword arguments that say where to solve."""
+    return {"workers": args.workers, "client": args.scheduler}

@@ -15,13 +15,13 @@ from edue_opt.cli.progress import showing_progress
 from edue_opt.cli.solver_options import add_solver_options, announce, is_quiet, solver_arguments
 from edue_opt.display import largest_rows
 from edue_opt.formats.output import check_output, output_file
-from edue_opt.formats.result_columns import spread_columns
-from edue_opt.formats.table_writer import write_table
-from edue_opt.methods.result import Result
+from edue_opt.formats.results.columns import spread_columns
+from edue_opt.formats.tables.writer import write_table
 from edue_opt.problem.scenario import Scenario
+from edue_opt.run.result import Result
 
 if TYPE_CHECKING:
-    from edue_opt.methods.sensitivity import Spread
+    from edue_opt.studies.sensitivity import Spread
 
 
 def add_spread_arguments(parser: ArgumentParser, file: str) -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from functools import partial
 
+from edue_opt.cli.solver_options import add_workers, workers_from
 from edue_opt.cli.spread import add_spread_arguments, run_spread
-from edue_opt.cli.study_options import add_workers, workers_from
 
 _FILE = "starts.csv"
 
@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from edue_opt.methods.sensitivity import solve_from_starts
+    from edue_opt.studies.sensitivity import solve_from_starts
 
     study = partial(solve_from_starts, starts=args.starts, seed=args.seed, **workers_from(args))
     spread, status = run_spread(args, study, _FILE, args.starts, args.workers != 1)

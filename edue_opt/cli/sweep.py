@@ -8,17 +8,15 @@ from importlib import import_module
 from math import prod
 from typing import TYPE_CHECKING, Any
 
-from edue_opt.cli import options
+from edue_opt.cli import options, solver_options
 from edue_opt.cli.console import printable, tell
 from edue_opt.cli.outcome import print_warnings, rescued
-from edue_opt.cli.solver_options import add_solver_options, announce, is_quiet, solver_arguments
-from edue_opt.cli.study_options import accuracy_from, add_accuracy, add_workers, workers_from
 from edue_opt.errors import InputError, whole
-from edue_opt.problem.cells import parse_hours, parse_number
+from edue_opt.parsing.cells import parse_hours, parse_number
 from edue_opt.problem.scenario import Scenario
 
 if TYPE_CHECKING:
-    from edue_opt.sweeps.driver import SweepProgress
+    from edue_opt.studies.sweeps.driver import SweepProgress
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,33 +30,37 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="as in links.6.capacity_vph 1400 1500, or penalty.early 0.4 0.5; repeat it for a grid",
     )
     options.add_out(parser, "default: results/<scenario's name>-sweep")
-    parser.add_argument(
-        "--no-error-grids",
-        dest="error_grids",
-        action="store_false",
-        help="solve each point on the scenario's grid alone: quicker, and with no errors",
+    options.add_switch_off(
+        parser,
+        "error-grids",
+        "solve each point on the scenario's grid alone: quicker, and with no errors",
     )
-    add_accuracy(parser)
-    add_workers(parser)
-    add_solver_options(parser)
+    solver_options.add_accuracy(parser)
+    solver_options.add_workers(parser)
+    solver_options.add_solver_options(parser)
 
 
 def run(args: Namespace) -> int:
     scenario = options.scenario_from(args)
     values = _values(args.vary, scenario)
-    arguments, accuracy = solver_arguments(args, scenario), accuracy_from(args, scenario)
+    arguments, accuracy = (
+        solver_options.solver_arguments(args, scenario),
+        solver_options.accuracy_from(args, scenario),
+    )
     out = args.out or options.default_folder(scenario, "-sweep")
-    announce(scenario, arguments)
+    solver_options.announce(scenario, arguments)
     for name in ("time.steps", "time.smoothing", "network.loading"):
         flag = name.partition(".")[2]
         if name in values and getattr(args, flag) is not None:
             tell(f"Warning: --{flag} is not used, since {name} is varied.")
-    arguments |= workers_from(args) | {"on_point": None if is_quiet(args, scenario) else _show}
+    arguments |= solver_options.workers_from(args) | {
+        "on_point": None if solver_options.is_quiet(args, scenario) else _show
+    }
     if args.scheduler is None:
         _start_workers(args.workers, prod(map(len, values.values())))
 
-    from edue_opt.sweeps.driver import sweep
-    from edue_opt.sweeps.files import write_sweep
+    from edue_opt.studies.sweeps.driver import sweep
+    from edue_opt.studies.sweeps.store import write_sweep
 
     result = sweep(scenario, values, out=out, error_grids=args.error_grids, **accuracy, **arguments)
     print(printable(f"\n{result}\n"))
@@ -76,11 +78,11 @@ def _start_workers(workers: int | None, points: int) -> None:
     from edue_opt.parallel.choice import open_pool
 
     with open_pool(workers) as pool:
-        pool.prepare(partial(import_module, "edue_opt.sweeps.point"), points)
+        pool.prepare(partial(import_module, "edue_opt.studies.sweeps.point"), points)
 
 
 def _values(flags: list[list[str]], scenario: Scenario) -> dict[str, list[Any]]:
-    from edue_opt.sweeps.parameters import parameter
+    from edue_opt.studies.sweeps.parameters import parameter
 
     found: dict[str, list[Any]] = {}
     for name, *texts in flags:

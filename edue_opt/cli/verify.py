@@ -10,7 +10,7 @@ from argparse import ArgumentParser, Namespace
 from edue_opt.cli import options
 from edue_opt.cli.console import printable
 from edue_opt.formats.output import check_output, output_folder
-from edue_opt.formats.scenario_file import scenario_files
+from edue_opt.formats.scenarios.reader import scenario_files
 
 _FILE = "verify.json"
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base import VarData
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import identify_variables
@@ -38,7 +37,7 @@ def apply_change(model: pyo.ConcreteModel, change_model: ChangeModel | None) -> 
     return model
 
 
-def check_components(model: Any) -> None:
+def check_components(model: pyo.ConcreteModel) -> None:
     """Refuse the parts of any Pyomo model that Ipopt cannot take."""
     if not isinstance(model, BlockData) or not model.is_constructed():
         raise InputError(
@@ -64,7 +63,7 @@ def check_components(model: Any) -> None:
         )
 
 
-def check_continuous(variable: Any) -> None:
+def check_continuous(variable: VarData) -> None:
     """Refuse a free variable that is integer or binary."""
     if not (variable.fixed or variable.is_continuous()):
         raise InputError(
@@ -72,7 +71,7 @@ def check_continuous(variable: Any) -> None:
         )
 
 
-def check_solvable(model: Any) -> None:
+def check_solvable(model: pyo.ConcreteModel) -> None:
     """Refuse what no Ipopt can take, and departure rates that may be negative."""
     check_components(model)
     if any(model.component(name) is None for name in ("h", "y", "ode", "nodes")):
@@ -106,7 +105,7 @@ def never_holds(name: str) -> InputError:
     )
 
 
-def _check_variable(variable: Any) -> None:
+def _check_variable(variable: VarData) -> None:
     check_continuous(variable)
     low, high = variable.bounds
     low, high = -np.inf if low is None else low, np.inf if high is None else high

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.control.closed_form import ClosedFormProjector
 from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
 from edue_opt.control.ipopt_projector import IpoptProjector
 from edue_opt.errors import SolverError
-from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.space import Point, Space
 

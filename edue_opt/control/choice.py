@@ -7,7 +7,7 @@ import os
 from edue_opt.control.data import ChangeModel
 from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
 from edue_opt.errors import InputError, one_of
-from edue_opt.problem.limits import check_model_size
+from edue_opt.limits import check_model_size
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.space import Space
 

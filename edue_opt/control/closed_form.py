@@ -15,9 +15,9 @@ from pathlib import Path
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.errors import InputError
 from edue_opt.kernel_cache import cached_compiler
-from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.space import Point, Space
 

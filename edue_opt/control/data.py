@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices, Mask
 from edue_opt.errors import InputError, SolverError, finite
-from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.space import Point, Space
+
+if TYPE_CHECKING:
+    from pyomo.core.base import ConcreteModel
 
 Data = dict[str, Floats]
 """Each Param's values, flat and in the order of its index."""
@@ -67,20 +70,20 @@ def check_finite(data: Data) -> None:
             )
 
 
-def store(model: Any, data: Data) -> None:
+def store(model: ConcreteModel, data: Data) -> None:
     """Write ``data`` into the model's Params."""
     for name, values in data.items():
         for entry, value in zip(model.component(name).values(), values.tolist(), strict=True):
             entry.value = value
 
 
-def params(model: Any) -> dict[str, Any]:
+def params(model: ConcreteModel) -> dict[str, Any]:
     """The Params that each call sets. Empty for a model that is not one of the two."""
     found = {name: model.component(name) for name in DATA_PARAMS.get(model.local_name, ())}
     return {name: param for name, param in found.items() if param is not None}
 
 
-def stored(model: Any) -> Data:
+def stored(model: ConcreteModel) -> Data:
     """What those Params hold."""
     return {
         name: np.array([entry.value for entry in param.values()], float)
@@ -88,29 +91,29 @@ def stored(model: Any) -> Data:
     }
 
 
-def controls(model: Any) -> list[Any]:
+def controls(model: ConcreteModel) -> list[Any]:
     """The variables h after t_0, in the order of the cells."""
     h, nodes = model.h, list(model.nodes)
     return [h[p, t] for p in model.paths for t in nodes]
 
 
-def pair_of_path(model: Any) -> Indices:
+def pair_of_path(model: ConcreteModel) -> Indices:
     """The position in ``model.pairs`` of each path's pair."""
     position = {p: w for w, pair in enumerate(model.pairs) for p in model.paths_of[pair]}
     return np.array([position[p] for p in model.paths])
 
 
-def pair_of_control(model: Any) -> Indices:
+def pair_of_control(model: ConcreteModel) -> Indices:
     """The same for each control."""
     return pair_of_path(model).repeat(len(model.nodes))
 
 
-def fixed_pairs(model: Any) -> Mask:
+def fixed_pairs(model: ConcreteModel) -> Mask:
     """Which pairs have fixed demand."""
     return np.array([pair in model.fixed for pair in model.pairs])
 
 
-def sizes(model: Any) -> tuple[float, float]:
+def sizes(model: ConcreteModel) -> tuple[float, float]:
     """Roughly: how large the controls can get, and the objective's second derivative in them."""
     data, curvature = stored(model), max(model.dt.values())
     largest = [np.array(list(model.trips.values()), float) / (model.t.last() - model.t.first())]

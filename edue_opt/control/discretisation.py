@@ -10,9 +10,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.dae.plugins.colloc import Collocation_Discretization_Transformation
 
+from edue_opt.arrays import Floats
 from edue_opt.errors import InputError, whole
-from edue_opt.problem.arrays import Floats
-from edue_opt.problem.limits import check_size
+from edue_opt.limits import check_size
 from edue_opt.problem.time_grid import TimeGrid
 
 MAX_RADAU_POINTS = 200

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.control.data import ChangeModel, Data, projection_data, proximal_data
 from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
 from edue_opt.control.ipopt.routes import Route, route_for
 from edue_opt.control.model import projection_model, proximal_model
-from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.space import Point, Space
 

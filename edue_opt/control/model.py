@@ -15,12 +15,12 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.dae import ContinuousSet, DerivativeVar
 
+from edue_opt.arrays import Floats
 from edue_opt.control.changes import apply_change
 from edue_opt.control.data import ChangeModel, projection_data, proximal_data, store
 from edue_opt.control.discretisation import discretise, interval_edges, nodes_per_interval
 from edue_opt.errors import InputError
-from edue_opt.problem.arrays import Floats
-from edue_opt.problem.limits import check_model_size
+from edue_opt.limits import check_model_size
 from edue_opt.problem.space import Point, Space
 
 
@@ -76,7 +76,7 @@ def feasible_set(name: str, space: Space, radau_points: int | None) -> pyo.Concr
     t_0, t_f = m.t.first(), m.t.last()
 
     @m.Constraint(m.pairs, m.t)
-    def ode(m: Any, w: str, t: float) -> Any:  # (C.3)
+    def ode(m: pyo.ConcreteModel, w: str, t: float) -> Any:  # (C.3)
         if t == t_0:
             return pyo.Constraint.Skip
         return m.dy[w, t] == sum(m.h[p, t] for p in m.paths_of[w])

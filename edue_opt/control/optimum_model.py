@@ -17,10 +17,10 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import coo_array, csr_array
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.control.changes import apply_change
 from edue_opt.control.data import ChangeModel, controls
 from edue_opt.control.model import feasible_set, gc_paused
-from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.space import Space
 
 
@@ -52,7 +52,7 @@ def optimum_model(
     m.entries = pyo.Set(initialize=data.entries, dimen=2, doc="a link, and the end of a step")
 
     @m.Constraint(m.entries)
-    def capacity(m: Any, link: str, t: float) -> Any:
+    def capacity(m: pyo.ConcreteModel, link: str, t: float) -> Any:
         row = m.entries.ord((link, t)) - 1
         return sum(share * h[j] for j, share in _row(data.share, row)) <= data.capacity_vph[row]
 
@@ -65,7 +65,7 @@ def optimum_model(
     return apply_change(m, change_model)
 
 
-def _candidates(m: Any, cells: Indices) -> list[Any]:
+def _candidates(m: pyo.ConcreteModel, cells: Indices) -> list[Any]:
     every = controls(m)
     for cell in np.setdiff1d(np.arange(len(every)), cells).tolist():
         every[cell].fix(0.0, skip_validation=True)

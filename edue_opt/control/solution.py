@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from edue_opt.arrays import Floats
 from edue_opt.control.changes import check_solvable
 from edue_opt.control.data import ChangeModel, Data, pair_of_path, stored
 from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
 from edue_opt.control.ipopt.routes import Readings, route_for
 from edue_opt.control.model import projection_model
-from edue_opt.problem.arrays import Floats
 from edue_opt.problem.space import Point, Space
+
+if TYPE_CHECKING:
+    from pyomo.core.base import ConcreteModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,7 @@ def solve_projection(
     return solve_model(model, ipopt=ipopt)
 
 
-def solve_model(model: Any, *, ipopt: IpoptChoice = EMBEDDED) -> ControlSolution:
+def solve_model(model: ConcreteModel, *, ipopt: IpoptChoice = EMBEDDED) -> ControlSolution:
     """Solve a projection or proximal model as it stands, with every state and row left in.
 
     The values are also left in the model, and the multipliers in its suffixes ``dual``,
@@ -76,7 +79,7 @@ def solve_model(model: Any, *, ipopt: IpoptChoice = EMBEDDED) -> ControlSolution
     return solution
 
 
-def tabulated(model: Any, data: Data, readings: Readings) -> ControlSolution:
+def tabulated(model: ConcreteModel, data: Data, readings: Readings) -> ControlSolution:
     """Ipopt's numbers for these ``data``, with the model's labels."""
     paths, pairs = pd.Index(model.paths, name="path_id"), pd.Index(model.pairs, name="pair")
     times = pd.Index([model.t.first(), *model.clock.values()], name="time_h")

@@ -1,5 +1,8 @@
-from .departures import read_departures
-from .frames import (
+from .graphs import from_networkx, to_networkx
+from .importers.gmns.network import import_gmns
+from .importers.recipe import Imported
+from .importers.tntp.network import import_tntp
+from .results.columns import (
     departure_table,
     history_table,
     link_count_table,
@@ -7,14 +10,11 @@ from .frames import (
     pair_table,
     path_table,
 )
-from .graphs import from_networkx, to_networkx
-from .importers.gmns import import_gmns
-from .importers.recipe import Imported
-from .importers.tntp import import_tntp
-from .result_reader import read_loading, read_result
-from .result_writer import write_loading, write_result
-from .scenario_file import read_scenario
-from .scenario_writer import write_scenario
+from .results.departures import read_departures
+from .results.reader import read_loading, read_result
+from .results.writer import write_loading, write_result
+from .scenarios.reader import read_scenario
+from .scenarios.writer import write_scenario
 from .text import InputWarning
 
 __all__ = [

@@ -72,19 +72,10 @@ def output_folder(
 
 
 @contextmanager
-def output_file(path: PathLike) -> Iterator[Path]:
+def output_file(path: Path) -> Iterator[Path]:
     """Give a temporary path with the same name, which becomes ``path`` if the block succeeds."""
-    target = Path(path)
-    check_output(target.parent, [target.name])
-    with output_folder(target.parent, "files", keep_earlier=True) as staging:
-        yield staging / target.name
-
-
-def write_file(path: PathLike, content: str | bytes) -> Path:
-    """Write one file, text as UTF-8."""
-    with output_file(path) as temporary:
-        temporary.write_bytes(content.encode() if isinstance(content, str) else content)
-    return Path(path)
+    with output_folder(path.parent, "files", keep_earlier=True) as staging:
+        yield staging / path.name
 
 
 def remove_output(folder: Path, owner: str) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from edue_opt.errors import InputError, warn
 from edue_opt.errors import InputWarning as InputWarning
-from edue_opt.problem.limits import check_size
+from edue_opt.limits import check_size
 
 PathLike = str | os.PathLike[str]
 

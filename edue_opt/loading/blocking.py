@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from edue_opt.arrays import Indices
 from edue_opt.loading.compiled import inner
 from edue_opt.loading.counters import StructArray
 from edue_opt.loading.departures import Departures
 from edue_opt.loading.fifo import Fifo, fill_row, on_clock, stamp_row, vehicles_due
-from edue_opt.problem.arrays import Indices
 
 CRAWL = 1e-3
 """With queues standing and no arc moving more than this share of its capacity, it is gridlock."""

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices, Mask
 from edue_opt.loading.compiled import kernel
 from edue_opt.loading.roads import Roads
-from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.paths import PathSet
 
 DESTINATION = -1

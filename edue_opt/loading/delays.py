@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.loading.blocking import CRAWL
 from edue_opt.loading.compiled import inner, kernel, part
 from edue_opt.loading.counters import StructArray
 from edue_opt.loading.exit_clock import clock_at, time_at, when_open
 from edue_opt.loading.roads import Roads
 from edue_opt.loading.stepping import GRIDLOCK, Traffic
-from edue_opt.problem.arrays import Floats, Indices
 
 AT_ORIGIN, ON_ENTRY, AT_END, _QUEUES = range(4)
 """The queues that a link may have, in the order met. Vickrey's wait is known on entry."""

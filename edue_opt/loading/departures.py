@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.loading.compiled import kernel
 from edue_opt.loading.counters import Counters
 from edue_opt.loading.roads import Roads
-from edue_opt.problem.arrays import Floats, Indices
 
 
 class Departures(NamedTuple):

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.loading.compiled import part
-from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.scenario import Scenario
 
 _ROUNDING = 1e-9

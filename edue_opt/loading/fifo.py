@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edue_opt.arrays import Floats
 from edue_opt.loading.compiled import inner, inner_sum, kernel, part
 from edue_opt.loading.counters import Layout, StructArray
 from edue_opt.loading.exit_clock import clock_at
-from edue_opt.problem.arrays import Floats
 
 START, LENGTH, VEHICLES, AHEAD, HEADER = range(5)
 """A row opens with these four numbers. Its VEHICLES are due at the arc's end evenly over LENGTH

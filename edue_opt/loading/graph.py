@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from edue_opt.arrays import Floats, Indices, Mask
 from edue_opt.loading.compiled import inner
-from edue_opt.problem.arrays import Floats, Indices, Mask
 
 
 class Graph(NamedTuple):

@@ -20,9 +20,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edue_opt.arrays import Floats
 from edue_opt.loading.compiled import inner, part
 from edue_opt.loading.counters import StructArray
-from edue_opt.problem.arrays import Floats
 
 _TOLERANCE = 1e-14
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pkgutil import resolve_name
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.errors import InputError
 from edue_opt.loading.compiled import in_threads
 from edue_opt.loading.counters import Counters
@@ -18,9 +20,8 @@ from edue_opt.loading.outcome import arrivals, link_curves, stuck_links, unfinis
 from edue_opt.loading.result import Loading
 from edue_opt.loading.roads import build_roads
 from edue_opt.loading.step import MAX_LINK_STEPS
-from edue_opt.loading.stepping import ABANDONED, EMPTIED, GRIDLOCK, Traffic, run_steps
+from edue_opt.loading.stepping import ABANDONED, EMPTIED, GRIDLOCK, Kernel, Traffic, run_steps
 from edue_opt.loading.tolling import Tolling
-from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.scenario import Scenario, check_scenario
 
 _MAX_HORIZONS = 200
@@ -64,7 +65,8 @@ class Loader:
     def __init__(self, scenario: Scenario, must_stop: Callable[[], bool] = lambda: False) -> None:
         self.scenario, self._must_stop = scenario, must_stop
         self.roads = build_roads(scenario)
-        self._kernel, paths = queue_model(scenario.loading).kernel(), scenario.paths
+        self._kernel: Kernel = resolve_name(queue_model(scenario.loading).kernel)
+        paths = scenario.paths
         self.counters = Counters(paths, self.roads)
         self._tolling = (
             Tolling(scenario, self.roads, self.counters.route) if scenario.tolls else None

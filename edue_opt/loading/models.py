@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from edue_opt.problem.loadings import LOADINGS
 
-if TYPE_CHECKING:
-    from edue_opt.loading.stepping import Kernel
 
+class QueueModel:
+    """A loading's traits."""
 
-class QueueModel(ABC):
-    """A loading. Its kernel is imported only to load, so that reading a file needs no compiler."""
-
+    kernel: ClassVar[str]
+    """Names the ``Kernel`` that moves the traffic, so that reading a file needs no compiler."""
     queues_on_entry: ClassVar[bool] = False
     """Whether a link's own capacity acts as Vickrey's does, and not at the junction."""
     spills_back: ClassVar[bool] = False
@@ -24,10 +22,6 @@ class QueueModel(ABC):
     if_blocked: ClassVar[str | None] = None
     """What to try when queues that block each other stall a run. None if they cannot."""
 
-    @abstractmethod
-    def kernel(self) -> Kernel:
-        """What moves the traffic."""
-
 
 class PointQueue(QueueModel):
     """The link transmission model with unlimited storage. Its junctions still block."""
@@ -36,11 +30,7 @@ class PointQueue(QueueModel):
         "Try the loading spatial-queue, in which only a full link blocks, or vickrey, in which "
         "none does (--loading); or lower the demand."
     )
-
-    def kernel(self) -> Kernel:
-        from edue_opt.loading.transmission import KERNEL
-
-        return KERNEL
+    kernel = "edue_opt.loading.transmission:KERNEL"
 
 
 class LinkTransmission(PointQueue):
@@ -53,11 +43,7 @@ class Vickrey(QueueModel):
     """A link takes any inflow, and lets out at most its capacity."""
 
     queues_on_entry = True
-
-    def kernel(self) -> Kernel:
-        from edue_opt.loading.vickrey import KERNEL
-
-        return KERNEL
+    kernel = "edue_opt.loading.vickrey:KERNEL"
 
 
 class SpatialQueue(QueueModel):
@@ -68,14 +54,10 @@ class SpatialQueue(QueueModel):
         "Try the loading vickrey, in which no link blocks (--loading); or raise storage_veh, or "
         "lower the demand."
     )
-
-    def kernel(self) -> Kernel:
-        from edue_opt.loading.spatial_queue import KERNEL
-
-        return KERNEL
+    kernel = "edue_opt.loading.spatial_queue:KERNEL"
 
 
-def queue_model(name: str) -> QueueModel:
+def queue_model(name: str) -> type[QueueModel]:
     """The one of the ``LOADINGS`` with that name."""
-    model: QueueModel = resolve_name(LOADINGS[name])()
+    model: type[QueueModel] = resolve_name(LOADINGS[name])
     return model

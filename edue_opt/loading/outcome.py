@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices, Mask
 from edue_opt.display import listed
 from edue_opt.loading.compiled import kernel
 from edue_opt.loading.delays import ON_ENTRY, Waits, is_timed, link_wait, wait_at
 from edue_opt.loading.result import LinkCurves
 from edue_opt.loading.roads import Roads
 from edue_opt.loading.stepping import Traffic
-from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.network import Network
 from edue_opt.problem.scenario import Scenario
 

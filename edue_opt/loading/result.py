@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from edue_opt.arrays import Floats
 from edue_opt.display import demand_rows, html_card, pairs_left_out
-from edue_opt.problem.arrays import Floats
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import Welfare, welfare_of
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices, Mask
 from edue_opt.loading.exit_clock import exit_knots
 from edue_opt.loading.models import queue_model
 from edue_opt.loading.step import substeps_of, wave_h
-from edue_opt.problem.arrays import Floats, Indices, Mask
 from edue_opt.problem.network import DEFAULT_STORAGE, Network
 from edue_opt.problem.scenario import Scenario
 

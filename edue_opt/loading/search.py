@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices, take_rows
 from edue_opt.loading.compiled import in_threads, kernel
 from edue_opt.loading.delays import AT_ORIGIN, Waits, link_wait, wait_at
 from edue_opt.loading.graph import Graph, pop, push
 from edue_opt.loading.loader import Flows, Loader
 from edue_opt.loading.tolled_search import TolledSearch
-from edue_opt.problem.arrays import Floats, Indices, take_rows
 from edue_opt.problem.paths import PathSet, numbered_paths
 from edue_opt.problem.route_graph import NO_LINK, RouteGraph
 from edue_opt.problem.shortest import pair_nodes

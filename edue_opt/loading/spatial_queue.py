@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.loading.blocking import CURVE_FIELDS, depart, is_locked, write_curves
 from edue_opt.loading.compiled import inner, kernel
 from edue_opt.loading.counters import Layout, StructArray
@@ -25,7 +26,6 @@ from edue_opt.loading.fifo import Fifo, fill_front, fill_row, on_clock, queue_ro
 from edue_opt.loading.junction import Junction, new_junction, share_supply
 from edue_opt.loading.roads import Connectors, Roads
 from edue_opt.loading.stepping import GOING, GRIDLOCK, Kernel, before_step
-from edue_opt.problem.arrays import Floats, Indices
 
 SWEEPS = 3
 """A fixed number keeps Ψ continuous. A longer chain of links that all slow down within one step

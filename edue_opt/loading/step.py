@@ -6,9 +6,9 @@ from math import ceil
 
 import numpy as np
 
+from edue_opt.arrays import Floats
+from edue_opt.limits import check_size
 from edue_opt.loading.models import queue_model
-from edue_opt.problem.arrays import Floats
-from edue_opt.problem.limits import check_size
 from edue_opt.problem.network import Network
 from edue_opt.problem.scenario import Scenario
 

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.loading.compiled import inner, kernel
 from edue_opt.loading.counters import StructArray
 from edue_opt.loading.delays import AT_ORIGIN, Waits, link_wait, wait_at
 from edue_opt.loading.graph import Graph, pop, push
 from edue_opt.loading.roads import Roads
 from edue_opt.loading.tolling import TollTable, toll_at, toll_table
-from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.route_graph import RouteGraph
 from edue_opt.problem.scenario import Scenario
 

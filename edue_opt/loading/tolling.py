@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.loading.compiled import inner, kernel
 from edue_opt.loading.delays import AT_ORIGIN, Waits, link_wait, wait_at
 from edue_opt.loading.roads import Roads
-from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.scenario import Scenario
 
 

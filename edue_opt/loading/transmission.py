@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from edue_opt.arrays import Indices
 from edue_opt.loading.blocking import CURVE_FIELDS, depart, is_locked, write_curves
 from edue_opt.loading.compiled import inner, kernel
 from edue_opt.loading.counters import Layout, StructArray
@@ -21,7 +22,6 @@ from edue_opt.loading.departures import Departures
 from edue_opt.loading.fifo import Fifo, fill_row, stamp_row
 from edue_opt.loading.junction import Junction, new_junction
 from edue_opt.loading.stepping import GOING, GRIDLOCK, Kernel, before_step
-from edue_opt.problem.arrays import Indices
 
 
 @kernel

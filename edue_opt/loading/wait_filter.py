@@ -12,9 +12,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.loading.compiled import kernel
 from edue_opt.loading.delays import Waits, wait_at
-from edue_opt.problem.arrays import Floats, Indices
 
 _NEGLIGIBLE = 1e-13
 """In steps. The estimate of a queue that has gone would otherwise never reach zero."""

@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 if TYPE_CHECKING:
-    from edue_opt.methods.measure import GapSums
-    from edue_opt.methods.operator import Operator
+    from edue_opt.methods.operator import GapSums, Operator
     from edue_opt.problem.projector import Projector
     from edue_opt.problem.space import Point, Space
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 from edue_opt.errors import InputError, finite, whole
+from edue_opt.methods.defaults import default_step, feasible_diameter
 from edue_opt.methods.method import Iterate, Method, relative, setting
-from edue_opt.methods.scales import default_step, feasible_diameter
 
 if TYPE_CHECKING:
     from edue_opt.methods.operator import Operator

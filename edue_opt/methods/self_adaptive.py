@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from edue_opt.errors import finite, one_of
+from edue_opt.methods.defaults import default_step
 from edue_opt.methods.method import Iterate, Method, relative, setting
-from edue_opt.methods.scales import default_step
 from edue_opt.problem.space import Point, Space
 
 if TYPE_CHECKING:

@@ -5,13 +5,18 @@ from __future__ import annotations
 import multiprocessing
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from edue_opt.errors import InputError, whole
 from edue_opt.parallel.pool import Pool
 
+if TYPE_CHECKING:
+    from distributed import Client
 
-def open_pool(workers: int | None, client: Any = None) -> AbstractContextManager[Pool]:
+
+def open_pool(
+    workers: int | None, client: Client | str | None = None
+) -> AbstractContextManager[Pool]:
     """By default a process for each core that we may use. One worker is this process itself."""
     if client is not None:
         if workers is not None:
@@ -27,7 +32,9 @@ def open_pool(workers: int | None, client: Any = None) -> AbstractContextManager
     return nullcontext(LocalPool(size))
 
 
-def unless_called_back(workers: int | None, client: Any, options: Mapping[str, Any]) -> int | None:
+def unless_called_back(
+    workers: int | None, client: Client | str | None, options: Mapping[str, Any]
+) -> int | None:
     """``workers``, or 1 if the ``options`` of ``solve`` hold a function that it must call here."""
     given = [name for name in ("callback", "autosave", "on_grid") if options.get(name)]
     if given and (client is not None or workers not in (None, 1)):

@@ -7,12 +7,15 @@ import time
 from asyncio import CancelledError
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from edue_opt.errors import InputError, SolverError, warn
 from edue_opt.parallel.identity import package_digest
 from edue_opt.parallel.parcel import unpacked
 from edue_opt.parallel.pool import Job, RemotePool, WorkerLost
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 _CONNECT_S = 10
 _LEAST_QUEUED = 16
@@ -28,9 +31,9 @@ class ClusterPool(RemotePool):
     So each of those is then tried alone, which tells the one at fault from its neighbours.
     """
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: Client) -> None:
         super().__init__()
-        self._client, self._running = client, dict[Any, Job]()
+        self._client, self._running = client, dict["Future", Job]()
         self._suspects: list[Job] = []
         self._workers, self._counted_at = -1, 0.0
 
@@ -95,7 +98,7 @@ def _entry() -> Callable[[str, bytes], bytes | None]:
     return edue_task
 
 
-def _answer(future: Any) -> Any:
+def _answer(future: Future) -> Any:
     from distributed import KilledWorker
 
     with _scheduler_needed():
@@ -115,7 +118,7 @@ def _scheduler_needed() -> Iterator[None]:
 
 
 @contextmanager
-def cluster_pool(client: Any) -> Iterator[ClusterPool]:
+def cluster_pool(client: Client | str | None) -> Iterator[ClusterPool]:
     """From a client, which stays open, or from a scheduler's address."""
     try:
         from distributed import Client

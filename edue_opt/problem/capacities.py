@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from edue_opt.arrays import Mask
 from edue_opt.errors import InputError, finite
-from edue_opt.problem.arrays import Mask
+from edue_opt.parsing.ids import as_id
 from edue_opt.problem.demand import Demand
-from edue_opt.problem.ids import as_id
 from edue_opt.problem.network import Network, link_position
 from edue_opt.problem.paths import PathSet
 from edue_opt.problem.time_grid import TimeGrid

@@ -7,9 +7,9 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.errors import InputError, finite
-from edue_opt.problem.arrays import Floats, Indices
-from edue_opt.problem.ids import as_id
+from edue_opt.parsing.ids import as_id
 from edue_opt.problem.penalty import LinearPenalty, Penalty, QuadraticPenalty, evaluate_penalty
 
 

@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices, sum_by
 from edue_opt.errors import InputError, finite, suggestion
-from edue_opt.problem.arrays import Floats, Indices, sum_by
+from edue_opt.limits import MAX_OWN_INVERSE_PAIRS, MAX_PAIRS, check_size
+from edue_opt.parsing.frames import is_frame, is_square, rows_of, square_trips
+from edue_opt.parsing.headings import column_key
+from edue_opt.parsing.ids import as_id, matched
 from edue_opt.problem.classes import TravellerClass, class_name
-from edue_opt.problem.frames import is_square, square_trips
-from edue_opt.problem.headings import column_key
-from edue_opt.problem.ids import as_id, matched
-from edue_opt.problem.limits import MAX_OWN_INVERSE_PAIRS, MAX_PAIRS, check_size
 from edue_opt.problem.network import index_by_id
-from edue_opt.problem.records import is_frame, rows_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

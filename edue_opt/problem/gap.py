@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from edue_opt.problem.arrays import Floats
+from edue_opt.arrays import Floats
 from edue_opt.problem.demand import Demand
 
 

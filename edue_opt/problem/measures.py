@@ -10,7 +10,7 @@ from collections.abc import Callable
 from math import inf
 from typing import NamedTuple
 
-from edue_opt.problem.arrays import Floats
+from edue_opt.arrays import Floats
 
 
 class Trips(NamedTuple):

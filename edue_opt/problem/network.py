@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from edue_opt.errors import InputError, finite, suggestion
-from edue_opt.problem.graphs import graph_rows
-from edue_opt.problem.ids import as_id, matched
-from edue_opt.problem.limits import MAX_LINKS, check_size
-from edue_opt.problem.records import rows_of
+from edue_opt.limits import MAX_LINKS, check_size
+from edue_opt.parsing.frames import rows_of
+from edue_opt.parsing.graphs import graph_rows
+from edue_opt.parsing.ids import as_id, matched
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -9,10 +9,10 @@ from itertools import count, islice, pairwise
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices, take_rows
 from edue_opt.errors import InputError
-from edue_opt.problem.arrays import Floats, Indices, take_rows
+from edue_opt.parsing.ids import as_id, matcher
 from edue_opt.problem.demand import Demand
-from edue_opt.problem.ids import as_id, matcher
 from edue_opt.problem.network import Network, index_by_id
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edue_opt.arrays import Floats
 from edue_opt.errors import InputError, finite
-from edue_opt.problem.arrays import Floats
 
 Penalty = Callable[[Floats], Floats]
 """Hours of cost for arriving so many hours after the target (negative: before it)."""

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from edue_opt.problem.arrays import Floats, Indices
+from edue_opt.arrays import Floats, Indices
 from edue_opt.problem.space import Point, Space
 
 

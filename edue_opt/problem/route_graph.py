@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edue_opt.problem.arrays import Indices, Mask, take_rows
+from edue_opt.arrays import Indices, Mask, take_rows
 from edue_opt.problem.network import Network
 
 NO_LINK = -1

@@ -9,10 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.display import html_card
 from edue_opt.errors import InputError, finite, of_type, one_of, whole
+from edue_opt.limits import check_cells
+from edue_opt.parsing.frames import rows_of
+from edue_opt.parsing.graphs import is_graph
+from edue_opt.parsing.ids import matched
 from edue_opt.problem import edits
-from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.capacities import (
     CapacityPeriod,
     avoiding,
@@ -23,14 +27,10 @@ from edue_opt.problem.capacities import (
 from edue_opt.problem.classes import ClassPenalties
 from edue_opt.problem.demand import Demand, Pair
 from edue_opt.problem.gap import relative_gap
-from edue_opt.problem.graphs import is_graph
-from edue_opt.problem.ids import matched
-from edue_opt.problem.limits import check_cells
 from edue_opt.problem.loadings import LOADINGS
 from edue_opt.problem.network import Link, Network, from_networkx, link_position
 from edue_opt.problem.paths import PathSet, listed_paths
 from edue_opt.problem.penalty import Penalty
-from edue_opt.problem.records import rows_of
 from edue_opt.problem.shortest import first_paths, pair_nodes, shortest_paths
 from edue_opt.problem.smoothing import capacity_shares
 from edue_opt.problem.space import Space

@@ -6,10 +6,10 @@ from itertools import islice, pairwise
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.errors import InputError
-from edue_opt.problem.arrays import Floats, Indices
+from edue_opt.limits import MAX_LISTED_PATHS, MAX_PATHS_PER_PAIR, check_size
 from edue_opt.problem.demand import Demand
-from edue_opt.problem.limits import MAX_LISTED_PATHS, MAX_PATHS_PER_PAIR, check_size
 from edue_opt.problem.network import Network
 from edue_opt.problem.paths import PathSet, numbered_paths
 from edue_opt.problem.route_graph import NO_LINK, RouteGraph

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from edue_opt.problem.arrays import Floats, sum_by
+from edue_opt.arrays import Floats, sum_by
 from edue_opt.problem.demand import Demand, demand_at
 from edue_opt.problem.network import Network
 from edue_opt.problem.paths import PathSet

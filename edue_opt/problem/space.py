@@ -7,7 +7,7 @@ from math import sqrt
 
 import numpy as np
 
-from edue_opt.problem.arrays import Floats, Indices, Mask, sum_by
+from edue_opt.arrays import Floats, Indices, Mask, sum_by
 from edue_opt.problem.time_grid import TimeGrid
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edue_opt.problem.arrays import Floats, Mask
+from edue_opt.arrays import Floats, Mask
 from edue_opt.problem.demand import Demand
 
 _FIRST_DEPTH, _DEEPER = 11, 3

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edue_opt.arrays import Floats
 from edue_opt.errors import InputError, finite, whole
-from edue_opt.problem.arrays import Floats
-from edue_opt.problem.limits import MAX_STEPS, check_size
+from edue_opt.limits import MAX_STEPS, check_size
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edue_opt.errors import InputError, finite, warn
+from edue_opt.parsing.frames import is_frame, rows_of
+from edue_opt.parsing.headings import column_key, meaning_of
+from edue_opt.parsing.ids import as_id
 from edue_opt.problem.classes import class_name
-from edue_opt.problem.headings import column_key, meaning_of
-from edue_opt.problem.ids import as_id
-from edue_opt.problem.records import is_frame, rows_of
 from edue_opt.problem.tolls import Toll
 
 RAMPS = (

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from edue_opt.arrays import Floats
 from edue_opt.errors import InputError, finite, suggestion
-from edue_opt.problem.arrays import Floats
+from edue_opt.parsing.ids import as_id
 from edue_opt.problem.classes import class_name
 from edue_opt.problem.demand import Demand
-from edue_opt.problem.ids import as_id
 from edue_opt.problem.network import Network, link_position
 
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices, sum_by
 from edue_opt.display import html_card, number, text_table, wrapped
-from edue_opt.problem.arrays import Floats, Indices, sum_by
 from edue_opt.problem.measures import WELFARE, Trips, sums_of
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.surplus import NoSurplus, Worth, willingness_to_pay

@@ -1,5 +1,5 @@
 from .comparison import Comparison, compare
-from .convergence import plot_convergence
+from .convergence import plot_convergence, plot_extrapolation
 from .demand import (
     plot_cost_history,
     plot_demand_history,
@@ -9,7 +9,6 @@ from .demand import (
 from .departures import plot_departures
 from .difference import Difference, diff
 from .difference_page import diff_html
-from .extrapolation import plot_extrapolation
 from .link import plot_link
 from .network import plot_network
 from .page import report_html

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Mask
 from edue_opt.errors import InputError
-from edue_opt.problem.arrays import Floats, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

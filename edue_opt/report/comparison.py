@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from math import isfinite
+from typing import TYPE_CHECKING, NamedTuple
 
 from edue_opt.control.choice import default_projector, make_projector
-from edue_opt.display import html_card, wrapped
+from edue_opt.display import html_card, text_table, wrapped
 from edue_opt.errors import InputError, one_of
-from edue_opt.methods.history import Progress
 from edue_opt.methods.method import Method
 from edue_opt.methods.registry import METHODS
-from edue_opt.methods.result import Result
-from edue_opt.methods.run import Run
-from edue_opt.methods.start import Start
-from edue_opt.methods.stopping import Limits, met_papers_rule, was_interrupted
+from edue_opt.parsing.cells import protect
 from edue_opt.problem.demand import Pair
 from edue_opt.problem.network import Link
 from edue_opt.problem.penalty import QuadraticPenalty
@@ -25,10 +24,95 @@ from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Space
 from edue_opt.problem.time_grid import TimeGrid
-from edue_opt.report.comparison_table import Row, as_cells, as_csv, as_latex, as_text
+from edue_opt.run.history import Progress
+from edue_opt.run.loop import Run
+from edue_opt.run.result import Result
+from edue_opt.run.start import Start
+from edue_opt.run.stopping import Limits, met_papers_rule, was_interrupted
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+
+class Row(NamedTuple):
+    """One method's line. The names are the CSV's columns."""
+
+    method: str
+    iterations: int
+    loadings: int
+    ipopt_solves: int
+    seconds: float
+    relative_gap: float
+    relative_step: float
+    total_demand: float
+    rule_met: bool
+    status: str
+
+
+_HEADER = "Method", "Iter.", "Loadings", "Ipopt", "Seconds", "Gap", "Step", "Demand", "Met"
+_LONGEST_LABEL = 16
+"""A longer one is wrapped in LaTeX, so that the table fits an article's page."""
+_LATEX = str.maketrans(
+    {letter: "\\" + letter for letter in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+    | {"[": "{[}", "*": "{*}"}  # the \\ that ends the row before would take these as its options
+)
+
+
+def as_cells(rows: Sequence[Row]) -> list[tuple[str, ...]]:
+    """The header and the rows, rounded for reading."""
+    return [_HEADER, *(_cells(row, _one_line(row.method), "{:.1e}".format) for row in rows)]
+
+
+def as_text(rows: Sequence[Row]) -> str:
+    """Aligned columns."""
+    return text_table(as_cells(rows))
+
+
+def as_csv(rows: Sequence[Row]) -> str:
+    """Every field at full precision."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(Row._fields)
+    writer.writerows([protect(_one_line(row.method)), *row[1:]] for row in rows)
+    return text.getvalue()
+
+
+def as_latex(rows: Sequence[Row], caption: str) -> str:
+    """A ``tabular``, with the caption in a comment above it."""
+    body = [_cells(row, _one_line(row.method).translate(_LATEX), power_of_ten) for row in rows]
+    return tabular([_HEADER, *body], caption, max(len(row.method) for row in rows))
+
+
+def tabular(rows: Sequence[Sequence[str]], caption: str, longest_label: int = 0) -> str:
+    """Rows of LaTeX under a header, set small and close. The settings end with the table."""
+    header, *lines = (" & ".join(cells) + r" \\" for cells in rows)
+    first = r"p{7em}" if longest_label > _LONGEST_LABEL else "l"
+    opening = [
+        f"% {_one_line(caption)}",
+        r"{\footnotesize\setlength{\tabcolsep}{3pt}\renewcommand{\arraystretch}{1.2}%",
+        rf"\begin{{tabular}}{{{first}{'r' * (len(rows[0]) - 1)}}}",
+    ]
+    rule = r"\hline"
+    return "\n".join([*opening, rule, header, rule, *lines, rule, r"\end{tabular}}", ""])
+
+
+def _cells(row: Row, name: str, small: Callable[[float], str]) -> tuple[str, ...]:
+    counts = (f"{count:,}" for count in (row.iterations, row.loadings, row.ipopt_solves))
+    errors = (small(x) if isfinite(x) else "-" for x in (row.relative_gap, row.relative_step))
+    met = "yes" if row.rule_met else "no"
+    return name, *counts, f"{row.seconds:.1f}", *errors, f"{row.total_demand:,.1f}", met
+
+
+def power_of_ten(value: float) -> str:
+    """A small number in LaTeX."""
+    digits, exponent = f"{value:.1e}".split("e")
+    return rf"${digits} {{\times}} 10^{{{int(exponent)}}}$" if value else "$0$"
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from edue_opt.arrays import Floats
 from edue_opt.errors import InputError
 from edue_opt.loading.result import Loading
-from edue_opt.methods.result import Result, loading_of
-from edue_opt.problem.arrays import Floats
 from edue_opt.problem.edits import pair_row
 from edue_opt.report.canvas import GREY, INK, colour, count_along_x, finish, panels, plain
 from edue_opt.report.selection import PairName, history_of, largest
+from edue_opt.run.result import Result, loading_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.display import counted
 from edue_opt.errors import InputError
 from edue_opt.loading.result import Loading
-from edue_opt.methods.continuous import Curves
-from edue_opt.methods.result import Result, loading_of
-from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.problem.edits import pair_row
 from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.report.canvas import GREY, INK, busy_window, colour, dashes, finish, panels, plain
 from edue_opt.report.selection import PairName, largest, position
+from edue_opt.run.continuous import Curves
+from edue_opt.run.result import Result, loading_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from edue_opt.display import html_card, number, text_table, with_error, wrapped
-from edue_opt.formats.result_columns import Run, pair_columns
-from edue_opt.methods.continuous import Continuous, series_of, tables_of
-from edue_opt.methods.extrapolation import change_errors
-from edue_opt.methods.result import Result, Status, loading_of
+from edue_opt.formats.results.columns import Run, pair_columns
 from edue_opt.problem.measures import COLUMNS, MEASURES
 from edue_opt.problem.welfare import Welfare, datum_of
 from edue_opt.report.link import TWO_QUEUE_TOTALS, lost_hours, vehicles
+from edue_opt.run.continuous import Continuous, series_of, tables_of
+from edue_opt.run.extrapolation import change_errors
+from edue_opt.run.result import Result, Status, loading_of
 
 _SIDES = "before", "after"
 _SHOWN = 6

@@ -17,10 +17,9 @@ from edue_opt.report.difference import (
     shown_change,
     summaries,
 )
-from edue_opt.report.page import render
+from edue_opt.report.page import Verdict, render
 from edue_opt.report.page_figures import Picture, Section, page_style, picture
 from edue_opt.report.page_tables import Table
-from edue_opt.report.page_text import Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edue_opt.formats.result_columns import link_curves
+from edue_opt.arrays import Floats
+from edue_opt.formats.results.columns import link_curves
 from edue_opt.loading.result import LinkCurves, Loading
-from edue_opt.methods.result import Result, loading_of
-from edue_opt.problem.arrays import Floats
 from edue_opt.report.canvas import busy_window, colour, finish, panels, plain
 from edue_opt.report.selection import position
+from edue_opt.run.result import Result, loading_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,21 +13,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from edue_opt.loading.result import Loading
-from edue_opt.methods.continuous import Continuous
-from edue_opt.methods.result import Result, loading_of
+from edue_opt.report import demand
 from edue_opt.report.canvas import legend_shape
-from edue_opt.report.convergence import plot_convergence
-from edue_opt.report.demand import (
-    plot_cost_history,
-    plot_demand_history,
-    plot_inverse_demand,
-    plot_pairs,
-)
+from edue_opt.report.convergence import plot_convergence, plot_extrapolation
 from edue_opt.report.departures import plot_curves, plot_departures
-from edue_opt.report.extrapolation import plot_extrapolation
 from edue_opt.report.link import lost_hours, plot_link, vehicles
 from edue_opt.report.network import plot_network
 from edue_opt.report.selection import largest
+from edue_opt.run.continuous import Continuous
+from edue_opt.run.result import Result, loading_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -125,7 +119,7 @@ def _pairs(source: Result | Loading) -> Section:
     )
     if source.scenario.smoothing:
         text += " The smoothing term is in no cost here, so the dots lie off the diagonal by it."
-    dots = picture(partial(plot_pairs, source), "Average cost of every pair", wide=True)
+    dots = picture(partial(demand.plot_pairs, source), "Average cost of every pair", wide=True)
     return Section("pairs", "Pairs", text, [dots])
 
 
@@ -153,9 +147,9 @@ def _network(loading: Loading) -> Section:
 def _run(result: Result) -> Section:
     plots: dict[str, Callable[..., object]] = {"Gap and step by iteration": plot_convergence}
     if not result.scenario.demand.fixed.all():
-        plots["Cost against the inverse demand function"] = plot_inverse_demand
-        plots["Demand by iteration"] = plot_demand_history
-    plots["Average cost by iteration"] = plot_cost_history
+        plots["Cost against the inverse demand function"] = demand.plot_inverse_demand
+        plots["Demand by iteration"] = demand.plot_demand_history
+    plots["Average cost by iteration"] = demand.plot_cost_history
     text = (
         "The gap says how far a point is from an equilibrium. The step, on which the paper stops, "
         "says only how far the method moved."

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices, sum_by
 from edue_opt.display import counted, with_error
-from edue_opt.formats.result_columns import pair_columns
+from edue_opt.formats.results.columns import pair_columns
 from edue_opt.loading.result import Loading
-from edue_opt.methods.continuous import Continuous, tables_of
-from edue_opt.methods.result import Result, loading_of
-from edue_opt.problem.arrays import Floats, Indices, sum_by
 from edue_opt.problem.measures import MEASURES
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import welfare_rows
 from edue_opt.report.link import TWO_QUEUE_TOTALS, lost_hours, mean_delay_min, vehicles
+from edue_opt.run.continuous import Continuous, tables_of
+from edue_opt.run.result import Result, loading_of
 
 MOST_PAIRS, MOST_LINKS = 1000, 100
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.errors import InputError, one_of
-from edue_opt.methods.result import History, Result
-from edue_opt.problem.arrays import Floats, Indices
 from edue_opt.report.canvas import MOST_CURVES
+from edue_opt.run.result import History, Result
 
 PairName = tuple[str, ...] | str
 """(origin, destination), with the class where there are several; or the pair's label."""

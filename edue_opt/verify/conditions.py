@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from edue_opt.arrays import Floats
 from edue_opt.control.closed_form import ClosedFormProjector
 from edue_opt.control.data import projection_data
 from edue_opt.control.discretisation import quadrature
 from edue_opt.errors import InputError
-from edue_opt.problem.arrays import Floats
 from edue_opt.problem.space import Point, Space
 
 if TYPE_CHECKING:

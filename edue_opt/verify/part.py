@@ -1,13 +1,17 @@
-"""The part of a large scenario on which to verify. A projection separates by pair."""
+"""What to verify on: a part of a large scenario, and made-up targets beside a real run's."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edue_opt.problem.arrays import Indices
+from edue_opt.arrays import Floats, Indices
 from edue_opt.problem.space import Point, Space
+
+_EDGE_CELLS = 4_000
+"""An edge case needs another model, and a few pairs show it as well as all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,3 +64,51 @@ def part_of(whole: Space, cells: int) -> Part:
 
 def _count(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'' if number == 1 else 's'}"
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One projection. Cases that share a space share a model."""
+
+    name: str
+    space: Space
+    target: Point
+    weight: Floats | None = None
+
+
+def made_up_cases(space: Space, rate: float, seed: int) -> Iterator[Case]:
+    """``rate`` is a typical departure rate of the scenario."""
+    random = np.random.default_rng(seed)
+
+    def anywhere(space: Space, size: float = rate) -> Point:
+        rates = random.normal(0, size, space.shape)
+        return Point(rates, random.uniform(-0.5, 2, space.pairs) * size)
+
+    for number in (1, 2):
+        yield Case(f"random point {number}", space, anywhere(space))
+    yield Case("random point × 1000", space, anywhere(space, 1e3 * rate))
+    yield Case("random weights", space, anywhere(space), 10 ** random.uniform(-3, 3, space.pairs))
+
+    few = part_of(space, _EDGE_CELLS).space
+    elastic = replace(few, fixed=np.zeros(few.pairs, bool), trips=np.zeros(few.pairs))
+    target = anywhere(elastic)
+    target.demand[::2] = -2 * np.abs(target.rates).max()  # so that g + q < 0 throughout
+    yield Case("priced-out pair", elastic, target)
+
+    # Built from its answer: a third of the cells are used, and a third have h = ρ = 0.
+    kind = np.arange(few.cells).reshape(few.shape) % 3
+    answer = few.point(np.where(kind == 0, rate, 0.0))
+    g = rate * (1.5 - kind.astype(np.float64))
+    yield Case("ties", elastic, Point(g, answer.demand - 0.5 * rate))
+
+    fixed = replace(
+        few, fixed=np.ones(few.pairs, bool), trips=answer.demand + rate * few.time.step_h
+    )
+    yield Case("fixed demand", fixed, anywhere(fixed))
+    yield Case(
+        "fixed demand, all cells alike", fixed, Point(np.full(few.shape, -rate), fixed.trips)
+    )
+
+    one = part_of(few, 1).space
+    no_trips = replace(one, fixed=np.ones(1, bool), trips=np.zeros(1))
+    yield Case("fixed demand of no trips", no_trips, anywhere(no_trips))

@@ -12,16 +12,16 @@ from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice, find_executable
 from edue_opt.control.ipopt.routes import route_for
 from edue_opt.control.model import projection_model, proximal_model
 from edue_opt.control.solution import tabulated
-from edue_opt.errors import SolverError, whole
+from edue_opt.errors import InputError, SolverError, whole
+from edue_opt.methods.defaults import default_start, default_step
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.projection import Projection
-from edue_opt.methods.scales import default_start, default_step
+from edue_opt.problem.demand import Demand
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
-from edue_opt.verify.cases import Case, made_up_cases
+from edue_opt.studies.optimum.driver import solve_optimum
 from edue_opt.verify.conditions import inequality_error, optimality_errors, projection_error
-from edue_opt.verify.optimum import check_optimum
-from edue_opt.verify.part import Part, part_of
+from edue_opt.verify.part import Case, Part, made_up_cases, part_of
 from edue_opt.verify.verification import Verification
 
 MAX_VERIFIED_CELLS = 15_000
@@ -30,6 +30,8 @@ _ITERATIONS_OF_A_LARGE_RUN = (0, 1, 3)
 _INNER_STEPS = 25
 
 _Errors = Iterator[tuple[str, dict[str, float]]]
+_STEPS = 25
+_CELLS = 1000
 
 
 def verify_projection(
@@ -149,3 +151,21 @@ def _proximal(
             break
     x = step_by_ipopt(x, f(x), a)
     yield "proximal subproblem", {"proximal": inequality_error(x, [f(x), a * (x - centre)], space)}
+
+
+def check_optimum(scenario: Scenario) -> tuple[dict[str, float], str]:
+    """The errors, and a sentence on their scope. No errors if there is no optimum."""
+    steps, demand = min(scenario.time.steps, _STEPS), scenario.demand
+    if scenario.delay is not None or demand.custom_inverse is not None:
+        return {}, "The optimum was not checked: its model cannot hold your own Ψ or Θ."
+    small = scenario.replace(steps=steps, tolls=(), find_paths=False)
+    part = part_of(small.space, _CELLS)
+    if not part.is_whole:
+        some = Demand([demand.pairs[w] for w in part.pairs], classes=demand.classes)
+        small = small.replace(demand=some, paths=3, find_paths=False)
+    try:
+        errors = solve_optimum(small, check_tolls=False).errors
+    except InputError as reason:
+        return {}, f"The optimum was not checked. {reason}"
+    pairs = "" if part.is_whole else f"{len(small.demand):,} of the {len(demand):,} pairs and "
+    return errors, f"The optimum was checked on {pairs}{steps} steps."

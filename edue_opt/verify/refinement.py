@@ -11,11 +11,11 @@ from scipy.integrate import quad
 from scipy.interpolate import BarycentricInterpolator
 from scipy.optimize import brentq
 
+from edue_opt.arrays import Floats
 from edue_opt.control.discretisation import quadrature
 from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
 from edue_opt.control.solution import solve_projection
 from edue_opt.errors import InputError, finite
-from edue_opt.problem.arrays import Floats
 from edue_opt.problem.space import Point, Space
 from edue_opt.problem.time_grid import TimeGrid
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import bottleneck
+from edue_opt.studies.sweeps.lines import Measured
 
 import edue_opt as eo
-from edue_opt.methods.continuous import Continuous
-from edue_opt.methods.extrapolation import Series
 from edue_opt.problem.measures import COLUMNS, DEMAND
 from edue_opt.report import diff
 from edue_opt.report.difference import by_size, remarks, shown_change
-from edue_opt.sweeps import point
-from edue_opt.sweeps.lines import Measured
+from edue_opt.run.continuous import Continuous
+from edue_opt.run.extrapolation import Series
+from edue_opt.studies.sweeps import point
 
 CAR, VAN = "home → work (car)", "home → work (van)"
 
@@ -89,3 +89,45 @@ def test_a_point_that_meets_its_gap_but_not_its_accuracy_says_so(monkeypatch):
     monkeypatch.setattr(point, "solve", lambda *_, **__: result)
     outcome, _ = point.solve_point(result.scenario, {}, error_grids=True)
     assert outcome.status == "accuracy-not-reached"
+
+
+def test_a_pairs_change_in_a_sweep_is_narrowed_by_its_own_grids():
+    own = answered(unsolved(car=40), 70, 3, [0.2, 0.5, 0.9]).continuous
+    tables = {"values": own._values, "errors": own._errors}
+    outcome = point.Outcome("converged", pairs=(CAR,), series=own._series, **tables)
+    assert Measured([outcome] * 2, "total_demand", CAR).change_error(0, 1) == pytest.approx(0.4)
+
+
+def test_a_fixed_demand_has_no_error_at_a_point(monkeypatch):
+    monkeypatch.setattr(point, "quick_answer", lambda own, _: answered(own, 70, 3).continuous)
+    options = {"projector": "closed-form", "max_iterations": 0}
+    outcome, _ = point.solve_point(bottleneck(steps=5, trips=70), options, error_grids=True)
+    assert not outcome.errors[:, DEMAND].any()
+
+
+def test_an_answer_with_unknown_errors_leaves_the_comparison_to_the_grids():
+    known = answered(unsolved(car=40), 70, 3)
+    unknown = replace(known, continuous=replace(known.continuous, relative_error=np.inf))
+    totals = diff(known, unknown).totals
+    assert "change_error" not in totals and totals.after["demand"] == pytest.approx(40)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [({"steps": 7}, "time grids or loadings differ"), ({"smoothing": 0.4}, "smoothing differs")],
+)
+def test_what_is_not_the_policys_doing_is_named(changes, words):
+    before = unsolved(car=40)
+    other = before.scenario.replace(**changes)
+    text = " ".join(diff(before, eo.load(other, np.full(other.space.shape, 8.0))).warnings)
+    assert words in text and "before did not converge" in text
+
+
+def test_a_total_is_unknown_if_one_classs_part_is():
+    pairs = [eo.Pair("a", end, 1, 2.0, 0.004) for end in "bc"]
+    pairs.append(eo.Pair("a", "b", 2, trips=50, traveller_class="van"))
+    demand = eo.Demand(pairs, [eo.CrossSlope("a", "c", "a", "b", 0.001, other_class="@1")])
+    links = [eo.Link(end, "a", end, 9000, 6) for end in "bc"]
+    scenario = eo.Scenario(links, demand, eo.TimeGrid(0, 1, 1), eo.LinearPenalty(0.5, 2), paths=1)
+    loaded = eo.load(scenario, np.full((3, 1), 50.0))
+    assert np.isnan(diff(loaded, loaded).totals.after["surplus"])

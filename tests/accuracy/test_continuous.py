@@ -11,9 +11,9 @@ from cases import affine_delay
 from matplotlib.figure import Figure
 
 import edue_opt as eo
-from edue_opt.methods.accuracy import study
 from edue_opt.parallel.pool import Pool
 from edue_opt.report import diff, diff_html, plot_departures, report_html
+from edue_opt.studies.accuracy import study
 
 HERE = {"projector": "closed-form", "workers": 1}
 T, DELTA = 11.3 / 60, 0.43 * 1.7 / 2.13
@@ -244,7 +244,7 @@ def test_the_command_writes_the_answer_and_a_plain_run_says_how_to_get_it(edue, 
 
 
 def test_an_accuracy_out_of_reach_exits_with_1(edue, monkeypatch):
-    monkeypatch.setattr("edue_opt.methods.accuracy.ladder.MAX_STEPS", 130)
+    monkeypatch.setattr("edue_opt.studies.accuracy.ladder.MAX_STEPS", 130)
     status, out, _ = edue("solve road --accuracy 1e-6 --workers 1 --out a")
     assert status == 1 and "Not within" in out and "size limits" in " ".join(out.split())
     assert eo.read_result("a").converged

@@ -1,19 +1,21 @@
 """Each part of an error bar on its own, from grids whose readings are made by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cases import bottleneck
+from edue_opt.studies.accuracy.curves import curves_of
+from edue_opt.studies.accuracy.estimate import Estimate
+from edue_opt.studies.accuracy.sample import Pattern, Sample
 from scipy import stats
 
 import edue_opt as eo
-from edue_opt.methods.accuracy import study
-from edue_opt.methods.accuracy.curves import curves_of
-from edue_opt.methods.accuracy.estimate import Estimate
-from edue_opt.methods.accuracy.sample import Pattern, Sample
-from edue_opt.methods.extrapolation import Series, change_errors, limit_of
-from edue_opt.methods.readings import given_demands, sizes
 from edue_opt.parallel.pool import Pool
 from edue_opt.problem.measures import COST, DEMAND, QUEUEING, TOTAL
+from edue_opt.run.extrapolation import Series, change_errors, limit_of
+from edue_opt.run.readings import as_levels, given_demands, sizes
+from edue_opt.studies.accuracy import study
 
 DT = 0.05 / 2 ** (np.arange(8)[:, None] / 2)
 NO_CHANGE = np.zeros((1, 1))
@@ -94,7 +96,19 @@ def test_the_finest_grids_gaps_leave_each_reading_unknown_in_its_own_unit(slope,
     gaps = [0.05, 0.05, 0.05, 0.001, 0.002, 0.003]
     samples = [sample(s, row, gap) for s, gap in zip(six_grids(scenario), gaps, strict=True)]
     expected = [demand_error, 0.003, *[800 * 0.003] * 3, *[15 * 800 * 0.003] * 3]
-    assert Estimate.of(scenario, samples, False).errors[-1] == pytest.approx(expected)
+    found = Estimate.of(scenario, samples, False)
+    assert found.errors[-1] == pytest.approx(expected) and found.from_scatter == 0
+
+
+def test_the_least_sure_reading_is_named():
+    scenario, gaps = drivers({"trips": 800}, {"trips": 800}), np.array([1, 9, 0.5, 0.5]) / 1000
+    found = Estimate.of(scenario, [sample(s, ROW, gaps) for s in six_grids(scenario)], False)
+    assert found.least_sure == "the cost of home → work (car@4)"
+
+
+def test_a_row_that_counts_from_a_datum_shows_neither_surplus_nor_total():
+    shown = as_levels(np.array([ROW, ROW]), np.array([0.0, 7.0]))
+    assert np.argwhere(np.isnan(shown)).tolist() == [[1, 6], [1, 7]]
 
 
 def test_a_pair_that_is_priced_out_by_less_than_its_costs_error_might_travel():
@@ -146,6 +160,21 @@ def test_a_curve_carries_the_demand_and_its_band_the_demands_error_and_the_grids
     assert curves.rate_vph == pytest.approx(200)
     assert curves.rate_high_vph == pytest.approx(200 + 2 * 50 + 0.03 * 200)
     assert curves.rate_low_vph == pytest.approx(200 - 2 * 50 - 0.03 * 200)
+    # Behind a hidden queue, errors may fall as slowly as the fifth root of the step.
+    samples[-1] = sample(grids[-1], ROW, term_h=0.3)
+    curves = curves_of(samples, np.array([1000.0]), np.array([0.0]))
+    assert curves.rate_high_vph == pytest.approx(200 + 2 * 50 / (4**0.2 - 1))
+    assert not curves.rate_low_vph.any()
+
+
+def test_a_rush_ends_level_and_its_band_allows_for_a_corner_nearby():
+    # Intervals are of 0.2 h. The last of the rush holds two and a half times the usual.
+    scenario = drivers(elastic()).replace(steps=25)
+    rush = sample(scenario, ROW, rates_vph=np.r_[[0] * 10, 100, 100, 100, 250, [0] * 11])
+    curves = curves_of([rush], np.array([110.0]), np.array([0.0]))
+    assert curves.rate_vph[0, 9:17] == pytest.approx([0, *[100] * 5, 50, 0])
+    assert curves.rate_high_vph[0, 6:10] == pytest.approx([0, 100, 100, 100])
+    assert curves.departed_error_veh[0, 12] == pytest.approx(0.2 * 100)
 
 
 def studied(accuracy, of_grid):
@@ -153,7 +182,9 @@ def studied(accuracy, of_grid):
 
     def solver(start, ladder, rung, _):
         scenario = ladder.on_rung(start.scenario, rung, (0, 5))
-        return sample(scenario, **{"readings": ROW} | of_grid(rung - ladder.first))
+        fields = {"readings": ROW} | of_grid(rung - ladder.first)
+        held_in = fields.pop("held_in", 0.0)
+        return replace(sample(scenario, **fields), held_in=held_in)
 
     scenario = bottleneck(steps=24, **elastic(0.01))
     result = eo.solve(scenario, projector="closed-form", max_iterations=0)
@@ -166,6 +197,7 @@ def test_grids_that_are_solved_too_poorly_end_the_study_and_are_left_out():
     assert answer.grids.fitted.tolist() == [True] * 6 + [False] * 2
     assert answer.relative_error == pytest.approx(0.03)
     assert answer.message.startswith("Not within") and "own gaps" in answer.message
+    assert "The totals are within" not in answer.message
 
 
 def test_grids_that_could_have_missed_a_dip_are_left_out(monkeypatch):
@@ -174,3 +206,13 @@ def test_grids_that_could_have_missed_a_dip_are_left_out(monkeypatch):
     answer = studied(0.02, lambda k: {"readings": ROW * (0.7 if k < 2 else 1)})
     assert answer.grids.fitted.tolist() == [False] * 2 + [True] * 6
     assert answer.total_demand == pytest.approx(800)
+
+
+@pytest.mark.parametrize(("kept", "has_answer"), [(0.7, True), (0.98, False)])
+def test_a_gain_from_leaving_before_the_horizon_counts_only_if_it_lasts(kept, has_answer):
+    answer = studied(0.02, lambda k: {"held_in": 0.2 * kept**k})
+    grids = answer.grids
+    assert answer.reached == has_answer
+    assert (grids.total_demand[-1], grids.mean_cost_h[-1], grids.welfare[-1]) == (800, 0.5, 2400)
+    # The road takes 12 minutes, so the loader needs no shorter step than these grids have.
+    assert grids.loader_step_s == pytest.approx(5 * 3600 / grids.steps)

@@ -16,7 +16,7 @@ import edue_opt as eo
 from edue_opt.formats import InputWarning, output
 from edue_opt.parallel import identity, local, parcel
 from edue_opt.parallel.identity import Untold, digest_of
-from edue_opt.sweeps import fingerprint
+from edue_opt.studies.sweeps import store as fingerprint
 
 VALUES = {"links.road.capacity_vph": [1500]}
 MODULE = """import numpy as np

@@ -4,13 +4,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from cases import NO_PENALTY, bottleneck, roads
+from cases import NO_PENALTY, bottleneck, departures, ring, roads
+from edue_opt.studies.accuracy.cautions import has_sudden_toll, missed_dip, short_links
+from edue_opt.studies.accuracy.ladder import Ladder
+from edue_opt.studies.accuracy.sample import Effort, Pattern, Sample, solve_grid, within_window
 
 import edue_opt as eo
-from edue_opt.methods.accuracy.cautions import has_sudden_toll, missed_dip, short_links
-from edue_opt.methods.accuracy.ladder import Ladder
-from edue_opt.methods.accuracy.sample import Effort, Pattern, Sample, solve_grid, within_window
-from edue_opt.problem.measures import COST, DEMAND, SURPLUS
+from edue_opt.problem.measures import COST, DEMAND, REVENUE, SURPLUS
 
 
 def valuing(scenario, *values_of_time, target_h=3.0):
@@ -75,8 +75,23 @@ def test_a_fixed_pairs_cost_and_surplus_are_those_of_its_mean_traveller():
     # That one leaves at 2.5 h, is 2.2 h late, and pays 3/15 h.
     scenario = valuing(bottleneck(steps=5), 15, target_h=0.5).with_toll("road", 3)
     scenario = scenario.replace(penalty=eo.LinearPenalty(2, 2), time=eo.TimeGrid(1.5, 3.5, 4))
+    scenario = scenario.replace(smoothing=0.4)
     found, cost_h = Sample.of(unsolved(scenario, np.full((1, 4), 50.0))), 0.2 + 2 * 2.2 + 0.2
     assert found.readings[-1, [COST, SURPLUS]] == pytest.approx([cost_h, -15 * 100 * cost_h])
+    # Leaving at 1.5 h costs 2.8 h. At 2 h it is 3.8 h, and a term of 0.4 × 0.5 × 50/2000.
+    assert found.held_in == pytest.approx((3.805 - 2.8) / 3.805)
+
+
+def test_all_on_a_steep_ramp_pay_what_its_last_traveller_does():
+    scenario = bottleneck(NO_PENALTY, steps=10, trips=100).with_toll("road", {0: 3, 0.5: 0.25})
+    found = Sample.of(unsolved(scenario, departures(scenario, (0, 0, 0.5, 200))))
+    assert found.readings[0, REVENUE] == pytest.approx(100 * 0.25)
+
+
+def test_nothing_is_settled_in_a_gridlock():
+    pairs = [eo.Pair(node, (node + 3) % 4, 1.0, trips=3000) for node in range(4)]
+    result = unsolved(ring().replace(demand=pairs), np.full((4, 40), 1500.0))
+    assert result.loading.gridlock and (Sample.of(result).unsettled == 1).all()
 
 
 def test_a_surge_counts_as_ten_capacities_in_the_smoothing_term():
@@ -87,7 +102,10 @@ def test_a_surge_counts_as_ten_capacities_in_the_smoothing_term():
 
 def test_a_small_pair_is_as_unsettled_as_its_own_costs_say():
     # Too many go to b, where Θ = 0.15 h. Those to c pay 0.2 and 0.3 h. All is well at d.
-    pairs = [eo.Pair("a", "b", 1, 0.35, 0.01), eo.Pair("a", "c", 1, trips=20)]
+    pairs = [
+        eo.Pair("a", "b", 1, 0.35, 0.01, traveller_class="few"),
+        eo.Pair("a", "c", 1, trips=20, traveller_class="few"),
+    ]
     scenario = eo.Scenario(
         [eo.Link(end, "a", end, 9000, 12) for end in "bcd"],
         [*pairs, eo.Pair("a", "d", 1, trips=8000)],
@@ -96,8 +114,8 @@ def test_a_small_pair_is_as_unsettled_as_its_own_costs_say():
         paths=1,
     ).with_toll("c", {1.0: 0.0, 2.0: 0.1})
     result = unsolved(scenario, np.outer([10.0, 10.0, 4000.0], [1, 1]))
-    expected = [0.05 / 0.2, 0.05 / 0.25, result.relative_gap]
-    assert Sample.of(result).unsettled[:3] == pytest.approx(expected)
+    expected = [0.05 / 0.2, 0.05 / 0.25, result.relative_gap, (0.25 + 0.2) / 2]
+    assert Sample.of(result).unsettled[:4] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("values", "is_missed"), [((2, 40), True), ((30, 40), False)])

@@ -4,15 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from edue_opt.studies.accuracy.study import OUT_OF_TIME
+from edue_opt.studies.sweeps.jumps import find_jumps
+from edue_opt.studies.sweeps.lines import derivatives, lines_along, with_value
+from edue_opt.studies.sweeps.plan import thirds
+from edue_opt.studies.sweeps.point import INACCURATE, Outcome
+from edue_opt.studies.sweeps.result import Sweep
 
-from edue_opt.methods.accuracy.study import OUT_OF_TIME
 from edue_opt.problem.measures import COLUMNS, COST
-from edue_opt.sweeps.jumps import find_jumps
-from edue_opt.sweeps.lines import lines_along
-from edue_opt.sweeps.plan import thirds
-from edue_opt.sweeps.point import INACCURATE, Outcome
-from edue_opt.sweeps.result import Sweep
-from edue_opt.sweeps.slopes import derivatives
 
 STOPPED = "iteration-limit"
 
@@ -55,6 +54,19 @@ def test_a_change_is_clear_once_it_exceeds_both_errors_together(before, after, v
 def test_a_pairs_change_is_its_own():
     change = swept([point(300, 8), point(260, 12)]).changes(pair="a → b").iloc[0]
     assert (change.change, change.change_error) == pytest.approx((-10, 5))
+
+
+def test_the_pairs_table_has_each_pairs_errors():
+    assert swept([point(300, 8)]).by_pair().demand_error.tolist() == [2, 6]
+
+
+def test_values_are_compared_in_their_order_and_not_as_given():
+    changes = swept([point(60), point(20), point(50)], x=(6.0, 2.0, 4.0)).changes()
+    assert changes.change.to_dict() == {2: 30, 0: 10}
+
+
+def test_looking_into_one_parameter_holds_the_others():
+    assert with_value((2, 5, 7), 1, 6) == (2, 6, 7)
 
 
 def test_a_change_along_the_second_parameter_names_that_parameters_value_before():
@@ -108,9 +120,19 @@ def test_a_jump_on_a_slope_is_found_once_and_narrowed_to_a_27th(size):
         lambda x: point(500 + 0.01 * (x > 40.5)),
         lambda x: point(500 + 40 * (x > 40.5), 0, STOPPED if 27 < x < 54 else "converged"),
         lambda x: point(500 + 40 * (x > 40.5), 0, STOPPED if x == 54 else "converged"),
+        lambda x: point(500 + 40 * (x > 40.5), error=45 * (x == 0)),
+        lambda x: point(500 + 4 * x + 40 * (x > 40.5)),
         lambda x: point(500 + 2 * x + 40 * np.clip((x - 36) / 9, 0, 1)),
     ],
-    ids=["within error", "rounding", "unsolved within", "unsolved beside", "steep"],
+    ids=[
+        "within error",
+        "rounding",
+        "unsolved within",
+        "unsolved beside",
+        "within the trend's error",
+        "small beside the trend",
+        "steep",
+    ],
 )
 def test_what_is_not_called_a_jump(solve):
     assert not jumps_of(solve, [0.0, 27.0, 54.0, 81.0, 108.0])

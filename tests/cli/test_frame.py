@@ -3,10 +3,11 @@
 import os
 import subprocess
 import sys
+from itertools import chain
 
 import pytest
 
-from edue_opt.cli import _commands
+from edue_opt.cli import _COMMANDS
 from edue_opt.cli.console import printable
 from edue_opt.cli.progress import share_done
 
@@ -27,11 +28,18 @@ def test_the_pages_need_no_compiler():
     assert "edue_opt.report.page" in words and not {"numba", "pyomo"} & set(words)
 
 
-@pytest.mark.parametrize("command", [*_commands(), "import tntp", "import gmns"])
+@pytest.mark.parametrize("command", [*chain(*_COMMANDS.values()), "import tntp", "import gmns"])
 def test_every_command_has_help(edue, command):
     run = edue(f"{command} --help")
     assert run.status == 0
     assert f"usage: edue {command}" in run.out
+
+
+def test_the_help_groups_every_command_by_its_purpose(edue):
+    groups = [part.splitlines() for part in edue("--help").out.split("\n\n")[2:-1]]
+    names = {title: [line.split()[0] for line in lines] for title, *lines in groups}
+    assert "sweep" in names["study a policy:"] and "probe" in names["verify the paper:"]
+    assert len({*chain(*names.values())}) == 15
 
 
 def test_the_version_is_shown(edue):

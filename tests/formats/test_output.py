@@ -6,7 +6,12 @@ import os
 import pytest
 
 from edue_opt import InputError
-from edue_opt.formats.output import check_output, output_folder, write_file
+from edue_opt.formats.output import check_output, output_file, output_folder
+
+
+def write_file(path, text):
+    with output_file(path) as temporary:
+        temporary.write_text(text)
 
 
 def write(folder, owner, files, **options):

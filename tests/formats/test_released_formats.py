@@ -1,8 +1,10 @@
 """Stored answers for continuous time open whole, with curves or without."""
 
 import json
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -40,3 +42,55 @@ def test_format_3_keeps_its_smoothing_and_its_curves():
     assert scenario.solver_defaults["totals_only"] and result.continuous.totals_only
     stored = pd.read_csv(SMOOTHED / "result" / "continuous_departures.csv")
     pd.testing.assert_frame_equal(stored, result.continuous.departures(), check_dtype=False)
+
+
+STUDIES = HERE / "format-2-studies"
+
+
+def test_a_matrix_and_banned_turns_open():
+    scenario = eo.read_scenario(STUDIES / "scenario")
+    assert dict(zip(scenario.demand.labels, scenario.demand.trips, strict=True)) == {
+        "1 → 3": 640,
+        "1 → 4": 470,
+    }
+    assert scenario.network.banned_turns == (eo.Turn("in", "left"),)
+    assert next(iter(scenario.paths.link_ids(scenario.network).values()))[0] == "round"
+
+
+def test_an_optimum_opens_with_its_tolls():
+    result, tolled = (
+        eo.read_result(STUDIES / "optimum"),
+        eo.read_scenario(STUDIES / "optimum/tolled"),
+    )
+    summary = json.loads((STUDIES / "optimum" / "summary.json").read_text("utf-8"))
+    assert result.method == "optimum" and result.scenario.tolls == tolled.tolls != ()
+    assert result.scenario.network.banned_turns == tolled.network.banned_turns != ()
+    for name, stored in summary["welfare"].items():
+        assert getattr(result.welfare, name) == pytest.approx(stored, abs=1e-9)
+
+
+def test_a_sweeps_points_open_and_its_folder_takes_the_next_sweep(tmp_path):
+    folder = shutil.copytree(STUDIES / "sweep", tmp_path / "sweep")
+    scenario, values = eo.read_scenario(STUDIES / "scenario"), {"links.on.capacity_vph": [1100]}
+    table = pd.read_csv(folder / "sweep.csv")
+    eo.sweep(scenario, values, out=folder, error_grids=False, workers=1, projector="closed-form")
+    for row in table.itertuples():
+        totals = eo.read_result(folder / row.folder).continuous.totals()
+        assert totals.value[["cost_h", "queueing_h", "total"]].tolist() == pytest.approx(
+            [row.mean_cost_h, row.queueing_h, row.welfare]
+        )
+
+
+def test_measures_are_stored_by_name(tmp_path):
+    result = eo.read_result(SMOOTHED / "result")
+    file = eo.write_result(result, tmp_path) / "arrays.npz"
+    with np.load(file) as stored:
+        arrays = dict(stored)
+    order = [k for k, name in enumerate(arrays["measures"]) if name != "revenue"][::-1]
+    by_measure = ("measures", "continuous.", "series.readings", "series.per", "series.solver")
+    np.savez(
+        file, **{k: v[..., order] if k.startswith(by_measure) else v for k, v in arrays.items()}
+    )
+    expected = result.continuous.totals()
+    expected.loc["revenue"] = np.nan
+    pd.testing.assert_frame_equal(eo.read_result(tmp_path).continuous.totals(), expected)

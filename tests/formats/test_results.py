@@ -11,7 +11,8 @@ import pytest
 
 import edue_opt as eo
 from edue_opt import formats
-from edue_opt.formats import result_columns, result_writer
+from edue_opt.formats.results import columns as result_columns
+from edue_opt.formats.results import writer as result_writer
 
 STORED = Path(__file__).parent / "format-1"
 

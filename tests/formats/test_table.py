@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from edue_opt import InputError
 from edue_opt.formats import InputWarning
-from edue_opt.formats.table import read_table
-from edue_opt.problem.cells import (
+from edue_opt.formats.tables.reader import read_table
+from edue_opt.parsing.cells import (
     parse_hours,
     parse_number,
     protect,

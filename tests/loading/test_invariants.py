@@ -14,7 +14,7 @@ from edue_opt.loading.search import PathSearch
 from edue_opt.problem.scenario import LOADINGS
 
 quick = settings(max_examples=25, deadline=None, derandomize=True)
-seeds, models = st.integers(0, 10_000), st.sampled_from(LOADINGS)
+seeds, models = st.integers(0, 10_000), st.sampled_from(list(LOADINGS))
 
 
 def random_rates(scenario, seed, peak=900):

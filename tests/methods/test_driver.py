@@ -8,7 +8,7 @@ from cases import affine_delay, bottleneck, random_grid
 
 import edue_opt as eo
 from edue_opt.control.closed_form import ClosedFormProjector
-from edue_opt.methods import path_finding
+from edue_opt.run import path_finding
 
 
 def solve(scenario, method="accelerated", **options):

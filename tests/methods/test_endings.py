@@ -10,10 +10,12 @@ from numba import njit
 
 import edue_opt as eo
 from edue_opt.loading import stepping
-from edue_opt.methods import clock, run
-from edue_opt.methods.accelerated import schedule, stall
-from edue_opt.methods.blockage import blockage_advice
-from edue_opt.methods.patience import Patience
+from edue_opt.methods.accelerated import safeguards as stall
+from edue_opt.methods.accelerated import schedule
+from edue_opt.run import loop as run
+from edue_opt.run import stopping
+from edue_opt.run.cautions.blockage import blockage_advice
+from edue_opt.run.stopping import Patience
 
 
 def roundabout(**options):
@@ -39,7 +41,7 @@ def test_a_run_that_levels_off_ends_and_names_the_ring_and_a_remedy_that_works(m
 
 
 def test_a_levelled_run_cut_short_is_not_told_to_run_again(monkeypatch):
-    monkeypatch.setattr("edue_opt.methods.history._TOO_SHORT_TO_TELL", 200)
+    monkeypatch.setattr("edue_opt.run.history._TOO_SHORT_TO_TELL", 200)
     stuck = eo.solve(roundabout(), projector="closed-form", max_iterations=10)
     assert "hardly fallen" in stuck.message and "new run" not in stuck.message
     going = eo.solve(bottleneck(), projector="closed-form", max_iterations=3)
@@ -67,7 +69,7 @@ def ticking(monkeypatch):
         now[0] += 1
         return real(self)
 
-    monkeypatch.setattr(clock, "seconds_not_compiling", lambda: now[0])
+    monkeypatch.setattr(stopping, "seconds_not_compiling", lambda: now[0])
     monkeypatch.setattr(run.Run, "_must_stop", must_stop)
     monkeypatch.setattr(stepping, "_WORK_BETWEEN_CHECKS", 300)
 
@@ -90,7 +92,7 @@ def test_a_later_loading_that_the_limit_cuts_off_is_not_used(ticking, method):
 
 def test_compiling_is_announced_and_not_counted(caplog):
     slow_to_compile = njit(lambda values: np.sort(values)[0])
-    watch, began = clock.Clock(None), time.perf_counter()
+    watch, began = stopping.Clock(None), time.perf_counter()
     with caplog.at_level("INFO", "edue_opt.compiling"):
         slow_to_compile(np.arange(3.0))
     compiling_s = slow_to_compile.get_metadata()[slow_to_compile.signatures[0]]["timers"]
@@ -194,7 +196,7 @@ def test_a_run_that_meets_the_gap_but_not_the_papers_rule_says_so():
 
 
 def test_the_accelerated_rule_waits_for_the_same_drift_even_with_no_newton_steps(monkeypatch):
-    monkeypatch.setattr(schedule.Schedule, "_newton_phase", lambda _: ())
+    monkeypatch.setattr(schedule.Schedule, "_newton", no_newton_steps)
     result = eo.solve(eo.read_scenario("seven-arc"), projector="closed-form", gap=1e-8)
     gaps = result.history.relative_gap
     assert result.converged and (gaps > 5 * np.minimum.accumulate(gaps)).any()
@@ -205,3 +207,8 @@ def test_a_run_that_has_long_made_progress_may_idle_for_as_long_again():
     still = space.point(np.full(space.shape, 3.0))
     ends = (k for k in count() if patience.exhausted(k, 0.9 ** min(k, 40), still, space))
     assert next(ends) == 81
+
+
+def no_newton_steps(_):
+    yield from ()
+    return schedule.Phase.ANCHOR

@@ -9,7 +9,7 @@ from edue_opt.control.closed_form import ClosedFormProjector
 from edue_opt.methods.accelerated import schedule
 from edue_opt.methods.accelerated.filtered import FilteredSteps
 from edue_opt.methods.accelerated.reflected import StepSize
-from edue_opt.methods.accelerated.stall import StallWatch
+from edue_opt.methods.accelerated.safeguards import StallWatch
 from edue_opt.methods.accelerated.working_set import WorkingSet
 from edue_opt.problem.scenario import LOADINGS
 
@@ -99,9 +99,11 @@ def test_records_by_chance_do_not_keep_a_circling_run_alive():
 
 
 def test_an_anchor_outlasts_a_round_with_a_users_own_delay_operator():
-    scenario, run = affine_delay(3e-3), schedule.Schedule()
+    scenario = affine_delay(3e-3)
     projector, start = ClosedFormProjector(scenario.space), eo.starting_point(scenario)
-    rounds = run.start(eo.Operator(scenario), projector, start)
+    operator = eo.Operator(scenario)
+    run = schedule.Schedule(operator, start)
+    rounds = run.run(operator, projector, start)
     next(rounds)
     run._anchor = schedule.Anchor()
     next(rounds)

@@ -3,18 +3,18 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
-from cases import NO_PENALTY, bottleneck
+from cases import NO_PENALTY, bottleneck, roads
+from edue_opt.studies.accuracy.ladder import Ladder
+from edue_opt.studies.accuracy.sample import Effort, Pattern
 
 import edue_opt as eo
-from edue_opt.methods.accuracy.ladder import Ladder
-from edue_opt.methods.accuracy.sample import Effort, Pattern
-from edue_opt.methods.optimum import generation
-from edue_opt.methods.optimum.conditions import optimum_errors
-from edue_opt.methods.optimum.delivery import delivery_report
-from edue_opt.methods.optimum.free_flow import FreeFlow
-from edue_opt.methods.optimum.master import Master
-from edue_opt.methods.optimum.on_grids import optimum_on_rung
+from edue_opt.studies.optimum import generation
+from edue_opt.studies.optimum.conditions import optimum_errors
+from edue_opt.studies.optimum.delivery import delivery_report, optimum_on_rung
+from edue_opt.studies.optimum.free_flow import FreeFlow
+from edue_opt.studies.optimum.master import Master
 
 CARS = [eo.TravellerClass("car", 15)]
 
@@ -51,6 +51,23 @@ def test_a_full_roads_toll_is_what_theta_leaves_even_if_the_guess_saw_no_full_ro
     result = eo.solve_optimum(two_hours(), check_tolls=False).result
     assert result.demand == pytest.approx(4000)
     assert result.welfare.revenue == pytest.approx(4000 * (1.2 - 0.4 - 0.2), rel=1e-6)
+    assert result.settings["worst_condition_error"] < 1e-6
+
+
+def test_the_worst_condition_of_a_capped_demand_is_the_gap_from_its_price_to_theta():
+    def cap(m):
+        m.cap = pyo.Constraint(expr=m.y["home → work", m.t.last()] <= 3000)
+
+    result = eo.solve_optimum(two_hours(), change_model=cap, check_tolls=False).result
+    assert result.settings["worst_condition_error"] == pytest.approx((0.9 - 0.2) / 0.2, rel=1e-5)
+
+
+def test_a_cell_pays_the_mean_price_of_the_steps_in_which_it_enters():
+    # The second link's price is the step's number, and it is reached after 1.6 steps.
+    links = [("a", 1, 2, 2000, 12), ("b", 2, 3, 2000, 12)]
+    flow = FreeFlow(roads(links, ["a b"], steps=4, loading_step_s=450))
+    charges = flow.charges(np.outer([0, 1], np.arange(flow.steps)))
+    assert charges[0] == pytest.approx(np.array([1.5, 5.5, 9.5, 13.5]) + 1.6)
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ def test_a_tolls_range_and_its_steepest_fall():
     tariffs = bottleneck().with_toll("road", {1.0: 2, 1.5: 5, 1.75: 3, 3.25: -1}).tariffs
     assert (tariffs.lowest.item(), tariffs.highest.item()) == (-1, 5)
     assert tariffs.steepest_fall.item() == pytest.approx(2 / 0.25)
+    assert bottleneck().with_toll("road", {1.5: 2, 2.0: 5}).tariffs.steepest_fall.item() == 0
 
 
 @pytest.mark.parametrize("order", [1, -1])

@@ -15,7 +15,7 @@ import edue_opt as eo
 from edue_opt.cli import main
 from edue_opt.formats import write_loading, write_result
 from edue_opt.report import report_html
-from edue_opt.report.page_text import notes, verdict
+from edue_opt.report.page import notes, verdict
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -91,7 +91,7 @@ def test_the_page_says_what_the_gap_is_measured_against():
     given = eo.solve(eo.Scenario(*parts, {"p": ["slow"]}), projector="closed-form")
     assert "given paths only" in notes(given)[0] and "save up to 6 min" in notes(given)[0]
     found = eo.solve(eo.Scenario(*parts), projector="closed-form")
-    assert "against the whole network: every path" in notes(found)[0]
+    assert "against the whole network. Paths found: 1." in notes(found)[0]
 
 
 def test_the_page_is_bounded_however_many_pairs_there_are():

@@ -5,7 +5,7 @@ import csv
 import pytest
 
 from edue_opt.cli import main
-from edue_opt.report.reproduction import runs, tables
+from edue_opt.studies.reproduction import runs, tables
 
 QUICK = ["reproduce", "--steps", "10", "--quiet"]
 

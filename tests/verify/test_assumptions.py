@@ -20,7 +20,7 @@ from edue_opt.verify import (
     probe_operator,
     proximal_bound,
 )
-from edue_opt.verify.assumptions.secants import Secants
+from edue_opt.verify.assumptions.counterexample import Secants
 
 SLOPE = 0.002
 

@@ -6,6 +6,7 @@ import io
 import re
 from typing import Any
 
+from pyomo.core.base import ConcreteModel
 from pyomo.repn.plugins.lp_writer import LPWriter
 from pyomo.repn.plugins.nl_writer import NLWriter
 
@@ -16,7 +17,7 @@ from edue_opt.errors import InputError, one_of
 FORMATS = ("nl", "row", "col", "lp", "tex")
 
 
-def export_model(model: Any, suffix: str) -> str:
+def export_model(model: ConcreteModel, suffix: str) -> str:
     """The text of a file with this ``suffix``, for one of our Pyomo models as it stands.
 
     "nl" is AMPL's format, with "row" and "col" naming its constraints and variables; "lp" is
@@ -33,7 +34,7 @@ def export_model(model: Any, suffix: str) -> str:
     return files[suffix].getvalue()
 
 
-def _as_lp(model: Any) -> str:
+def _as_lp(model: ConcreteModel) -> str:
     taken: set[str] = set()
 
     def label(component: Any) -> str:

@@ -8,24 +8,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base import ConstraintData, VarData
 from scipy.sparse import csr_array
 
+from edue_opt.arrays import Floats, Indices, sum_by
 from edue_opt.control.changes import never_holds
 from edue_opt.control.data import controls, fixed_pairs, pair_of_control, params
 from edue_opt.control.ipopt.polynomial import Expander, Monomials, NotQuadratic
 from edue_opt.control.ipopt.program import Entries, Objective, Program
-from edue_opt.problem.arrays import Floats, Indices, sum_by
 
 
 class Compiled(NamedTuple):
     """A program, with the Pyomo variable of each column and the constraint of each row."""
 
     program: Program
-    variables: list[Any]
-    constraints: list[Any]
+    variables: list[VarData]
+    constraints: list[ConstraintData]
 
 
-def compile_model(model: Any) -> Compiled:
+def compile_model(model: pyo.ConcreteModel) -> Compiled:
     """Raises ``NotQuadratic`` if matrices cannot hold the model."""
     with PauseGC():
         data = params(model)
@@ -70,7 +71,7 @@ def _objective(
     return Objective(places // size, places % size, hessian, gradient, names, reciprocals)
 
 
-def _rows(model: Any, expand: Expander) -> tuple[list[Any], csr_array, Floats]:
+def _rows(model: pyo.ConcreteModel, expand: Expander) -> tuple[list[Any], csr_array, Floats]:
     """The constraints that have variables, their matrix and their bounds."""
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     parts = [constraint.to_bounded_expression() for constraint in constraints]

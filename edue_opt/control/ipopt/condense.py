@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from edue_opt.arrays import Indices
 from edue_opt.control.ipopt.program import Program
-from edue_opt.problem.arrays import Indices
 
 
 def condense(program: Program) -> Program:

@@ -11,11 +11,11 @@ import os
 import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.log import LoggingIntercept
+from pyomo.core.base import VarData
 from pyomo.opt import ReaderFactory
 
 from edue_opt.control.ipopt.locate import IpoptChoice, find_executable
@@ -32,10 +32,10 @@ class ExecutableIpopt:
     advice = "check that this program is Ipopt, or use the embedded one"
     keeps_multipliers = False
 
-    def __init__(self, model: Any, ipopt: IpoptChoice) -> None:
+    def __init__(self, model: pyo.ConcreteModel, ipopt: IpoptChoice) -> None:
         self.name, self._model = find_executable(ipopt), model
 
-    def __call__(self, settings: Options, pinned: list[Any]) -> str | None:
+    def __call__(self, settings: Options, pinned: list[VarData]) -> str | None:
         """None, or why there is no solution. The ``pinned`` variables have equal bounds."""
         # As equations, they get multipliers from every version of Ipopt.
         model, values = self._model, [variable.lb for variable in pinned]

@@ -10,6 +10,7 @@ from typing import Any
 import casadi
 import pyomo.environ as pyo
 from pyomo.core import expr
+from pyomo.core.base import VarData
 from pyomo.core.expr.numvalue import native_types
 
 from edue_opt.errors import InputError
@@ -39,7 +40,7 @@ class Translator(expr.ExpressionValueVisitor):
     """Free variables become unknowns. Fixed ones and mutable Params become parameters."""
 
     def __init__(self) -> None:
-        self.variables: list[Any] = []
+        self.variables: list[VarData] = []
         self.parameters: list[Any] = []
         self._known: dict[int, casadi.SX] = {}
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.control.ipopt import options
 from edue_opt.control.ipopt.active_set import ActiveSet, Trial, face_near
 from edue_opt.control.ipopt.library import Answer, EmbeddedIpopt
 from edue_opt.control.ipopt.program import Instance, Program
-from edue_opt.problem.arrays import Floats, Indices
 
 _ROUNDING = 2e-15
 

@@ -2,31 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base import VarData
 
-from edue_opt.control.data import (
-    check_finite,
-    controls,
-    fixed_pairs,
-    pair_of_control,
-    sizes,
-    stored,
-)
-from edue_opt.control.ipopt import options
+from edue_opt.arrays import Floats, Indices, Mask
+from edue_opt.control import data
+from edue_opt.control.ipopt import multipliers, options
 from edue_opt.control.ipopt.active_set import ActiveSet, Trial, face_near
 from edue_opt.control.ipopt.interrupts import Watch, interrupts_deferred
-from edue_opt.control.ipopt.multipliers import (
-    attach_suffixes,
-    bound_duals,
-    snapshot,
-    store_solution,
-    store_values,
-)
 from edue_opt.errors import SolverError
-from edue_opt.problem.arrays import Floats, Indices, Mask
 
 _POLISH_ROUNDS = 12
 _ROUNDING = 1e-13
@@ -40,7 +27,7 @@ class Backend(Protocol):
     keeps_multipliers: bool
     """Whether a call can start from those of the one before."""
 
-    def __call__(self, settings: options.Options, pinned: list[Any]) -> str | None:
+    def __call__(self, settings: options.Options, pinned: list[VarData]) -> str | None:
         """None, or why there is no solution. The ``pinned`` variables have equal bounds."""
 
 
@@ -50,14 +37,14 @@ class InProcess:
     name, advice = "Ipopt", "check that it is smooth, or start its variables nearer the solution"
     keeps_multipliers = True
 
-    def __init__(self, model: Any, watch: Watch | None = None) -> None:
+    def __init__(self, model: pyo.ConcreteModel, watch: Watch | None = None) -> None:
         from edue_opt.control.ipopt.nonlinear import NonlinearProgram
 
         self._model, self._program = model, NonlinearProgram(model)
         self._program.watch = watch
         self._duals: tuple[Floats, Floats] | None = None
 
-    def __call__(self, settings: options.Options, pinned: list[Any]) -> str | None:
+    def __call__(self, settings: options.Options, pinned: list[VarData]) -> str | None:
         program = self._program
         with interrupts_deferred():
             answer = program.solve(options.NONLINEAR | settings, self._duals)
@@ -65,30 +52,34 @@ class InProcess:
             return answer.remark or answer.status
         self._duals = answer.row_dual, answer.bound_dual
         duals = program.sense * answer.row_dual, program.sense * answer.bound_dual
-        store_solution(self._model, program.variables, answer.x, program.constraints, *duals)
+        multipliers.store_solution(
+            self._model, program.variables, answer.x, program.constraints, *duals
+        )
         return None
 
 
 class GeneralSolver:
     """Calling it leaves the solution in the model, and the multipliers in its suffixes."""
 
-    def __init__(self, model: Any, backend: Backend) -> None:
+    def __init__(self, model: pyo.ConcreteModel, backend: Backend) -> None:
         self.ipopt_solves = 0
         self._model, self._backend = model, backend
-        every = controls(model)
+        every = data.controls(model)
         self._cells = np.flatnonzero([not control.fixed for control in every])
         self._h = [every[cell] for cell in self._cells]
-        self._active_set = ActiveSet(pair_of_control(model)[self._cells], fixed_pairs(model))
-        attach_suffixes(model)
-        self._restore_cold_start = snapshot(model)
+        self._active_set = ActiveSet(
+            data.pair_of_control(model)[self._cells], data.fixed_pairs(model)
+        )
+        multipliers.attach_suffixes(model)
+        self._restore_cold_start = multipliers.snapshot(model)
 
     def __call__(self, cells: Indices | None = None) -> None:
         """If ``cells`` are given, the other controls stay at their lower bounds."""
         model, h, backend = self._model, self._h, self._backend
-        check_finite(stored(model))
-        attach_suffixes(model)
+        data.check_finite(data.stored(model))
+        multipliers.attach_suffixes(model)
         # Rounded, so that Ipopt is set up for only a few sets of options.
-        rate, curvature = (2.0 ** round(np.log2(size)) for size in sizes(model))
+        rate, curvature = (2.0 ** round(np.log2(size)) for size in data.sizes(model))
         lower = np.array([control.lb for control in h], float)
         upper = np.array([np.inf if control.ub is None else control.ub for control in h], float)
         if cells is not None:
@@ -121,16 +112,18 @@ class GeneralSolver:
 
         x, multiplier = self._read(curvature)
         side, bounds = face_near(x, multiplier, lower, upper), (lower, upper)
-        restore_interior_point = snapshot(model)
+        restore_interior_point = multipliers.snapshot(model)
         if found := self._active_set.settle(solve_on, side, multiplier, bounds, _POLISH_ROUNDS):
-            store_values(h, found[0])
+            multipliers.store_values(h, found[0])
         else:
             restore_interior_point()
-            store_values(h, np.select([side < 0, side > 0], bounds, np.clip(x, *bounds)))
+            multipliers.store_values(
+                h, np.select([side < 0, side > 0], bounds, np.clip(x, *bounds))
+            )
 
     def _read(self, curvature: float) -> tuple[Floats, Floats]:
         values = np.array([control.value for control in self._h], float)
-        return values, bound_duals(self._model, self._h) / curvature
+        return values, multipliers.bound_duals(self._model, self._h) / curvature
 
     def _run(self, settings: options.Options, lower: Floats, upper: Floats) -> str | None:
         """One call of Ipopt, with these bounds on the controls."""

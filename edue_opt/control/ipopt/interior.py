@@ -7,7 +7,7 @@ do its multipliers, which keeps them from jumping between neighbouring times.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,9 +19,12 @@ from edue_opt.control.ipopt.library import EmbeddedIpopt
 from edue_opt.control.ipopt.multipliers import store_solution
 from edue_opt.control.ipopt.polynomial import NotQuadratic
 
+if TYPE_CHECKING:
+    from pyomo.core.base import ConcreteModel
+
 
 def solve_in_interior(
-    model: Any, rate: float, slope: float, on_iteration: Callable[[], None]
+    model: ConcreteModel, rate: float, slope: float, on_iteration: Callable[[], None]
 ) -> str | None:
     """Leave the solution in the model, or say why there is none.
 

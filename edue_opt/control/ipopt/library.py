@@ -8,10 +8,10 @@ import casadi
 import numpy as np
 from scipy.sparse import csc_array
 
+from edue_opt.arrays import Floats
 from edue_opt.control.ipopt.interrupts import Watch, interrupts_deferred
 from edue_opt.control.ipopt.options import CASADI, QUADRATIC, SOLVED, Options
 from edue_opt.control.ipopt.program import Instance, Program
-from edue_opt.problem.arrays import Floats
 
 
 class Answer(NamedTuple):

@@ -7,17 +7,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base import ConstraintData, VarData
 
-from edue_opt.problem.arrays import Floats
+from edue_opt.arrays import Floats
 
 SUFFIXES = ("dual", "ipopt_zL_out", "ipopt_zU_out")
 
 
-def attach_suffixes(model: Any) -> None:
+def attach_suffixes(model: pyo.ConcreteModel) -> None:
     """Give the model the three suffixes, empty."""
     for name in SUFFIXES:
         if model.component(name) is None:
@@ -25,18 +25,20 @@ def attach_suffixes(model: Any) -> None:
         model.component(name).clear()
 
 
-def sense(model: Any) -> int:
+def sense(model: pyo.ConcreteModel) -> int:
     """1 if the objective is minimised, and −1 if it is maximised."""
     return int(next(model.component_data_objects(pyo.Objective, active=True)).sense)
 
 
-def bound_duals(model: Any, variables: list[Any]) -> Floats:
+def bound_duals(model: pyo.ConcreteModel, variables: list[VarData]) -> Floats:
     """Positive where a lower bound holds a variable, and negative where an upper one does."""
     low, high = model.ipopt_zL_out, model.ipopt_zU_out
     return sense(model) * np.array([low.get(v, 0.0) + high.get(v, 0.0) for v in variables], float)
 
 
-def store_bound_duals(model: Any, variables: list[Any], duals: Iterable[float]) -> None:
+def store_bound_duals(
+    model: pyo.ConcreteModel, variables: list[VarData], duals: Iterable[float]
+) -> None:
     """The inverse of ``bound_duals``."""
     sign = sense(model)
     for variable, dual in zip(variables, map(float, duals), strict=True):
@@ -44,14 +46,19 @@ def store_bound_duals(model: Any, variables: list[Any], duals: Iterable[float]) 
         model.ipopt_zU_out[variable] = sign * min(dual, 0.0)
 
 
-def store_values(variables: list[Any], values: Floats) -> None:
+def store_values(variables: list[VarData], values: Floats) -> None:
     """Rounding may put a value just outside its bounds, of which Pyomo need not warn."""
     for variable, value in zip(variables, values.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
 
 
 def store_solution(
-    model: Any, variables: list[Any], x: Floats, rows: list[Any], row_dual: Floats, bounds: Floats
+    model: pyo.ConcreteModel,
+    variables: list[VarData],
+    x: Floats,
+    rows: list[ConstraintData],
+    row_dual: Floats,
+    bounds: Floats,
 ) -> None:
     """Values and multipliers. Those are given as for a minimisation."""
     store_values(variables, x)
@@ -60,7 +67,7 @@ def store_solution(
     store_bound_duals(model, variables, bounds)
 
 
-def snapshot(model: Any) -> Callable[[], None]:
+def snapshot(model: pyo.ConcreteModel) -> Callable[[], None]:
     """A function that puts the present values and multipliers back."""
     values = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
     multipliers = {name: list(model.component(name).items()) for name in SUFFIXES}

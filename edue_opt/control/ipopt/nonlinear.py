@@ -9,11 +9,11 @@ import casadi
 import numpy as np
 import pyomo.environ as pyo
 
+from edue_opt.arrays import Floats
 from edue_opt.control.ipopt.expressions import Translator
 from edue_opt.control.ipopt.interrupts import Watch
 from edue_opt.control.ipopt.options import CASADI, Options
 from edue_opt.errors import InputError
-from edue_opt.problem.arrays import Floats
 
 _SATISFIED = 1e-8
 """For a constraint without variables, as in Pyomo's own writer."""
@@ -35,7 +35,7 @@ class NonlinearAnswer(NamedTuple):
 class NonlinearProgram:
     """A model, translated once. Its Params, fixed values and bounds are read at each solve."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: pyo.ConcreteModel) -> None:
         translate = Translator()
         self.objective = next(model.component_data_objects(pyo.Objective, active=True), None)
         self.sense = 1 if self.objective is None else int(self.objective.sense)

@@ -17,11 +17,11 @@ from pyomo.core.base.PyomoModel import Model, ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import OptSolver, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
+from edue_opt.arrays import Floats
 from edue_opt.control.changes import check_components, check_continuous
 from edue_opt.control.ipopt.nonlinear import NonlinearAnswer, NonlinearProgram
 from edue_opt.control.ipopt.options import SOLVED, Options
 from edue_opt.errors import InputError, SolverError, suggestion
-from edue_opt.problem.arrays import Floats
 
 _ENDINGS = {
     **dict.fromkeys((*SOLVED, "Feasible_Point_Found"), TerminationCondition.optimal),
@@ -58,7 +58,7 @@ class EmbeddedSolver(OptSolver):
 
     def solve(
         self,
-        model: Any,
+        model: pyo.ConcreteModel,
         *,
         tee: bool = False,
         load_solutions: bool = True,
@@ -111,7 +111,7 @@ def _ipopt_options(given: dict[str, Any]) -> Options:
     return options
 
 
-def _warm_start(model: Any, program: NonlinearProgram) -> tuple[Floats, Floats]:
+def _warm_start(model: pyo.ConcreteModel, program: NonlinearProgram) -> tuple[Floats, Floats]:
     def exported(name: str, components: list[Any]) -> Floats:
         suffix = model.component(name)
         values = suffix if isinstance(suffix, pyo.Suffix) and suffix.export_enabled() else {}
@@ -183,7 +183,7 @@ def _results(program: NonlinearProgram, answer: NonlinearAnswer, seconds: float)
     return results
 
 
-def _load(model: Any, results: SolverResults) -> None:
+def _load(model: pyo.ConcreteModel, results: SolverResults) -> None:
     """A block has no ``solutions`` of its own to load through."""
     loader = model.solutions if isinstance(model, Model) else ModelSolutions(model)
     loader.load_from(results)

@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 from pyomo.core import expr
 from pyomo.core.expr.numvalue import native_numeric_types
 
-from edue_opt.problem.arrays import Floats, Indices
+from edue_opt.arrays import Floats, Indices
 
 _HIGHEST_POWER = 4
 _CONSTANT, _VARIABLE, _DATUM = "constant", "variable", "datum"

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from edue_opt.arrays import Floats, Indices, Mask, sum_by
 from edue_opt.control.data import Data
-from edue_opt.problem.arrays import Floats, Indices, Mask, sum_by
 
 
 class Entries(NamedTuple):

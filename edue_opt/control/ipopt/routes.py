@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.control.data import Data, controls, store
 from edue_opt.control.ipopt.compiler import Compiled, compile_model
 from edue_opt.control.ipopt.condense import condense
@@ -17,7 +18,9 @@ from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
 from edue_opt.control.ipopt.multipliers import bound_duals, sense, store_solution
 from edue_opt.control.ipopt.polynomial import NotQuadratic
 from edue_opt.control.ipopt.quadratic import QuadraticSolver
-from edue_opt.problem.arrays import Floats, Indices
+
+if TYPE_CHECKING:
+    from pyomo.core.base import ConcreteModel
 
 
 class Readings(NamedTuple):
@@ -29,7 +32,7 @@ class Readings(NamedTuple):
     bound_dual: Floats
 
 
-def route_for(model: Any, ipopt: IpoptChoice) -> Route:
+def route_for(model: ConcreteModel, ipopt: IpoptChoice) -> Route:
     """The route for a projection or proximal model."""
     if ipopt != EMBEDDED:
         return GeneralRoute(model, GeneralSolver(model, ExecutableIpopt(model, ipopt)))
@@ -42,7 +45,7 @@ def route_for(model: Any, ipopt: IpoptChoice) -> Route:
 class QuadraticRoute:
     """The model's matrices, compiled once and solved warm."""
 
-    def __init__(self, model: Any, compiled: Compiled) -> None:
+    def __init__(self, model: ConcreteModel, compiled: Compiled) -> None:
         self._model, self._compiled = model, compiled
         self._controls = len(compiled.program.pair)
         self._presolved = QuadraticSolver(condense(compiled.program))
@@ -95,7 +98,7 @@ class QuadraticRoute:
 class GeneralRoute:
     """The model as it stands, with the same methods."""
 
-    def __init__(self, model: Any, solver: GeneralSolver) -> None:
+    def __init__(self, model: ConcreteModel, solver: GeneralSolver) -> None:
         self._model, self._solver, self._h = model, solver, controls(model)
 
     @property
@@ -123,11 +126,11 @@ class GeneralRoute:
 Route = QuadraticRoute | GeneralRoute
 
 
-def _states(model: Any) -> list[Any]:
+def _states(model: ConcreteModel) -> list[Any]:
     return [model.y[w, t] for w in model.pairs for t in model.t]
 
 
-def _odes(model: Any) -> list[Any]:
+def _odes(model: ConcreteModel) -> list[Any]:
     """None for a row that a change has deleted."""
     rows = dict(model.ode.items())
     return [rows.get((w, t)) for w in model.pairs for t in model.nodes]

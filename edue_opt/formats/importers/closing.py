@@ -9,8 +9,7 @@ import numpy as np
 
 from edue_opt.display import counted
 from edue_opt.errors import InputError
-from edue_opt.formats.importers.choices import Choices
-from edue_opt.formats.importers.source import Source, rounded
+from edue_opt.formats.importers.source import Choices, Source, rounded
 from edue_opt.problem.network import Link, Network, Node
 from edue_opt.problem.paths import PathSet, numbered_paths
 from edue_opt.problem.shortest import shortest_routes

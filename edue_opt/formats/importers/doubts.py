@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edue_opt.arrays import Floats
 from edue_opt.display import counted
 from edue_opt.formats.importers.source import rounded
 from edue_opt.loading.models import queue_model
-from edue_opt.problem.arrays import Floats
 from edue_opt.problem.network import DEFAULT_STORAGE, Network
 from edue_opt.problem.time_grid import TimeGrid
 

@@ -7,24 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from edue_opt.arrays import Floats, sum_by
 from edue_opt.display import counted
 from edue_opt.errors import InputError
-from edue_opt.formats.importers.choices import Choices
+from edue_opt.formats.importers import doubts
 from edue_opt.formats.importers.closing import routed
-from edue_opt.formats.importers.doubts import (
-    doubts_on_horizon,
-    doubts_on_times,
-    has_placeholder_capacities,
-    loading_advice,
-    network_notes,
-)
-from edue_opt.formats.importers.source import Source, rounded
+from edue_opt.formats.importers.source import Choices, Source, rounded
+from edue_opt.limits import MAX_PAIRS, check_cells, check_size
 from edue_opt.loading.step import MAX_LINK_STEPS, step_that_fits_s
-from edue_opt.problem.arrays import Floats, sum_by
 from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.classes import TravellerClass
 from edue_opt.problem.demand import Demand, Pair
-from edue_opt.problem.limits import MAX_PAIRS, check_cells, check_size
 from edue_opt.problem.loadings import LOADINGS
 from edue_opt.problem.penalty import QuadraticPenalty
 from edue_opt.problem.scenario import Scenario
@@ -71,7 +64,7 @@ def make_scenario(source: Source, choices: Choices) -> Imported:
     time, target_h = _times(choices, float(free_flow_h.max()), busiest_h)
 
     penalty = _penalty(min(busiest_h, time.length_h))
-    source.notes += network_notes(network, choices.loading)
+    source.notes += doubts.network_notes(network, choices.loading)
     pairs = _pairs(source, choices, ends, trips, free_flow_h, target_h)
     source.notes += [
         f"The mean trip takes {rounded(60 * np.average(free_flow_h, weights=trips))} min at free "
@@ -81,10 +74,10 @@ def make_scenario(source: Source, choices: Choices) -> Imported:
         f"The penalty is quadratic, with early = {penalty.early} and late = {penalty.late}.",
         "There is no list of paths: the solver finds those it needs.",
     ]
-    source.warnings += doubts_on_times(network, free_flow_h, source.unit_remedy)
-    load_h = 0.0 if has_placeholder_capacities(network) else busiest_h
-    source.warnings += doubts_on_horizon(time, target_h, float(free_flow_h.max()), load_h)
-    advised, reason = loading_advice(choices.loading, load_h) or (None, None)
+    source.warnings += doubts.doubts_on_times(network, free_flow_h, source.unit_remedy)
+    load_h = 0.0 if doubts.has_placeholder_capacities(network) else busiest_h
+    source.warnings += doubts.doubts_on_horizon(time, target_h, float(free_flow_h.max()), load_h)
+    advised, reason = doubts.loading_advice(choices.loading, load_h) or (None, None)
     source.notes += [reason] if reason else []
     scenario = Scenario(
         network, _demand(source, choices, pairs), time, penalty, paths,

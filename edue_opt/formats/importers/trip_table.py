@@ -8,12 +8,11 @@ from pathlib import Path
 
 from edue_opt.display import counted, listed
 from edue_opt.errors import InputError
-from edue_opt.formats.importers.choices import Choices
-from edue_opt.formats.importers.source import Source
-from edue_opt.formats.table import Table, read_table
-from edue_opt.formats.trips import MatrixChoice, square_or_text
-from edue_opt.problem.ids import as_id, unfloated
-from edue_opt.problem.matrix import Trip
+from edue_opt.formats.importers.source import Choices, Source
+from edue_opt.formats.tables.reader import Table, read_table
+from edue_opt.formats.tables.trips import MatrixChoice, square_or_text
+from edue_opt.parsing.ids import as_id, unfloated
+from edue_opt.parsing.matrix import Trip
 
 MISSING = ("nan", "null", "(null)")
 """The specification's word for a missing value, and those of the tools that write it."""

@@ -12,12 +12,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Mask
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.wait_filter import filtered
-from edue_opt.methods.accelerated.anchor import Anchor
-from edue_opt.methods.accelerated.reflected import CostOracle, StepSize, reflect
+from edue_opt.methods.accelerated.reflected import Anchor, CostOracle, StepSize, reflect
 from edue_opt.methods.accelerated.working_set import State, WorkingSet
-from edue_opt.problem.arrays import Floats, Mask
 
 _FIRST_GAIN, _LEAST_GAIN = 0.5, 0.45
 _CIRCLING, _STRAIGHT, _ZIGZAG = 0.75, 0.9, 0.6

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edue_opt.arrays import Floats
 from edue_opt.methods.accelerated.linear_model import LinearModel
 from edue_opt.methods.accelerated.reflected import StepSize, reflect
 from edue_opt.methods.accelerated.working_set import State, WorkingSet
-from edue_opt.problem.arrays import Floats
 
 _FIRST_SIGMA = 0.03
 _TRIALS = 8

@@ -16,20 +16,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.loading.loader import Flows
-from edue_opt.methods.accelerated.anchor import Anchor
 from edue_opt.methods.accelerated.filtered import FilteredSteps
-from edue_opt.methods.accelerated.gridlock import Incumbent, thinned
 from edue_opt.methods.accelerated.newton import LENIENT, STRICT, Newton
-from edue_opt.methods.accelerated.reflected import StepSize, reflect
+from edue_opt.methods.accelerated.reflected import Anchor, StepSize, reflect
+from edue_opt.methods.accelerated.safeguards import FAR_GAP, Incumbent, StallWatch, thinned
 from edue_opt.methods.accelerated.smoothed import SmoothedSteps
-from edue_opt.methods.accelerated.stall import FAR_GAP, StallWatch
 from edue_opt.methods.accelerated.working_set import State, WorkingSet, choose_cells
-from edue_opt.methods.measure import GapSums
+from edue_opt.methods.defaults import default_start
 from edue_opt.methods.method import Iterate, RunningMinimum, relative
-from edue_opt.methods.operator import Operator
-from edue_opt.methods.scales import default_start
-from edue_opt.problem.arrays import Floats, Indices
+from edue_opt.methods.operator import GapSums, Operator
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.space import Point
 

@@ -15,13 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices
 from edue_opt.kernel_cache import cached_compiler
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.loader import Loader
-from edue_opt.methods.accelerated.anchor import Anchor
-from edue_opt.methods.accelerated.reflected import CostOracle, StepSize, reflect
+from edue_opt.methods.accelerated.reflected import Anchor, CostOracle, StepSize, reflect
 from edue_opt.methods.accelerated.working_set import State, WorkingSet
-from edue_opt.problem.arrays import Floats, Indices
 
 _kernel = cached_compiler([Path(__file__)], nogil=True, error_model="numpy")
 

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from edue_opt.arrays import Floats, Indices, sum_by
 from edue_opt.loading.compiled import in_threads
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.loader import Flows, own_costs
 from edue_opt.methods.operator import Operator
-from edue_opt.problem.arrays import Floats, Indices, sum_by
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.space import Point, Space
 

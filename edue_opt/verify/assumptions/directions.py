@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import block_diag, eigh, null_space
 
-from edue_opt.methods.scales import with_demand
-from edue_opt.problem.arrays import Floats, Indices
+from edue_opt.arrays import Floats, Indices
+from edue_opt.methods.defaults import with_demand
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point, Space
 

@@ -10,15 +10,15 @@ from math import inf
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from edue_opt.arrays import Floats, Mask
 from edue_opt.control.choice import make_projector
 from edue_opt.errors import InputError, one_of, whole
+from edue_opt.methods.defaults import default_start
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.projection import Projection
-from edue_opt.methods.scales import default_start
-from edue_opt.methods.start import Start, adopt
-from edue_opt.problem.arrays import Floats, Mask
 from edue_opt.problem.scenario import Scenario
-from edue_opt.verify.assumptions.secants import SHORTEST_STEP, Secants
+from edue_opt.run.start import Start, adopt
+from edue_opt.verify.assumptions.counterexample import SHORTEST_STEP, Secants
 
 
 @dataclass(frozen=True, eq=False)

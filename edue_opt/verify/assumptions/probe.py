@@ -10,10 +10,10 @@ from typing import Any
 
 from edue_opt.display import wrapped
 from edue_opt.errors import finite, whole
-from edue_opt.methods.driver import solve
 from edue_opt.methods.proximal import Proximal
-from edue_opt.methods.result import Result
 from edue_opt.problem.scenario import Scenario
+from edue_opt.run.result import Result
+from edue_opt.studies.solve import solve
 from edue_opt.verify.assumptions.counterexample import CONDITIONS, Counterexample
 from edue_opt.verify.assumptions.mswm import MswmEstimate, chosen_paths, mswm_along_run
 from edue_opt.verify.assumptions.proximal_bound import ProximalBound, proximal_bound

@@ -7,9 +7,9 @@ from fractions import Fraction
 from math import ceil, inf
 
 from edue_opt.errors import finite
+from edue_opt.methods.defaults import default_start
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.proximal import Proximal
-from edue_opt.methods.scales import default_start
 from edue_opt.problem.scenario import Scenario
 
 

@@ -14,22 +14,16 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from edue_opt.arrays import Floats
 from edue_opt.errors import InputError, whole
 from edue_opt.methods.operator import Operator
-from edue_opt.methods.result import Result
-from edue_opt.methods.start import adopt, starting_point
-from edue_opt.problem.arrays import Floats
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
-from edue_opt.verify.assumptions.counterexample import (
-    CONDITIONS,
-    LEAST_MARGIN,
-    Counterexample,
-    acting_part,
-    rounding_scale,
-)
+from edue_opt.run.result import Result
+from edue_opt.run.start import adopt, starting_point
+from edue_opt.verify.assumptions import counterexample
+from edue_opt.verify.assumptions.counterexample import Counterexample, Secants
 from edue_opt.verify.assumptions.directions import extreme_directions, random_point
-from edue_opt.verify.assumptions.secants import Secants
 
 LEAST_LOADINGS = 100
 _SHARES = np.array([0.02, 0.15, 0.5, 1.0])
@@ -94,7 +88,7 @@ class _Search:
         self.scenario, self.space, self.operator = scenario, scenario.space, Operator(scenario)
         self.centre, self.solved, self.budget = centre, solved, budget
         self.secants = Secants(scenario.space)
-        self.found: dict[str, Counterexample | None] = dict.fromkeys(CONDITIONS)
+        self.found: dict[str, Counterexample | None] = dict.fromkeys(counterexample.CONDITIONS)
         if not solved:
             del self.found["minty"]
         self.f_centre = self.operator(centre)
@@ -168,13 +162,13 @@ class _Search:
             self.secants.add(before.x, before.f, after.x, after.f)
         if self.space.norm(d) * np.ptp(places) > 1e-6 * self.space.norm(origin):
             for condition in self.found:
-                self._judge(condition, line, acting_part(condition, d))
+                self._judge(condition, line, counterexample.acting_part(condition, d))
 
     def _judge(self, condition: str, line: list[_Sample], d: Point) -> None:
         """Keep the line's clearest violation, if it is clearer than the one at hand."""
         space, best = self.space, self.found[condition]
         phi = [space.inner(sample.f, d) for sample in line]
-        scale = max(rounding_scale(space, sample.f, d) for sample in line)
+        scale = max(counterexample.rounding_scale(space, sample.f, d) for sample in line)
         for (first, phi_1), (second, phi_2) in permutations(zip(line, phi, strict=True), 2):
             length = first.s - second.s
             at_first, at_second = length * phi_1, length * phi_2
@@ -185,7 +179,9 @@ class _Search:
                 violation = at_second - at_first
             else:
                 violation = min(at_second, -at_first)
-            if violation > (best.margin if best else LEAST_MARGIN) * scale * abs(length):
+            if violation > (best.margin if best else counterexample.LEAST_MARGIN) * scale * abs(
+                length
+            ):
                 margin = violation / (scale * abs(length))
                 best = Counterexample(
                     condition, self.scenario, first.x, second.x, at_first, at_second, margin

@@ -1,0 +1,122 @@
+"""``zone.csv``: which nodes belong to a zone, where ``node.csv`` does not say."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from edue_opt.arrays import Floats, Mask
+from edue_opt.display import counted
+from edue_opt.formats.importers.gmns.table import gmns_table
+from edue_opt.formats.importers.gmns.zones import Zones
+from edue_opt.formats.importers.source import Source
+from edue_opt.formats.importers.trip_table import plain_ids
+from edue_opt.formats.tables.reader import Table
+from edue_opt.parsing.ids import unfloated
+
+_ALIASES = dict.fromkeys(
+    ("access_node_vector", "access_nodes", "node_id", "node_ids", "nodes", "centroid_node_id",
+     "centroid_node", "centroid_id"), "activity_nodes",
+) | {"geometry": "boundary"}  # fmt: skip
+_RING = re.compile(r"\(([^()]+)\)")
+_WAYS = {
+    "listed": "the nodes that it lists",
+    "inside": "the nodes inside their boundary",
+    "nearest": "the node nearest to their centre",
+    "parts": "the nodes of their parts",
+}
+
+
+def read_zone_table(source: Source, path: Path, stated: Zones) -> Zones:
+    """The ``stated`` zones of ``node.csv``, and the table's others. A zone may have no nodes."""
+    words, place = ("activity_nodes", "boundary", "super_zone"), ("x_coord", "y_coord")
+    table = gmns_table(source, path, ("zone_id",), words, place, aliases=_ALIASES)
+    places = _Places(source)
+    zones, ways, differing = dict(stated), dict[str, str](), []
+    for row, (zone, members, boundary, x, y) in enumerate(
+        zip(
+            plain_ids(table, "zone_id"),
+            _members(source, table),
+            table.texts("boundary"),
+            *(table.numbers(name, optional=True) for name in place),
+            strict=True,
+        )
+    ):
+        if zone in stated:
+            differing += [row] if members and set(members) != set(stated[zone]) else []
+        elif members:  # a zone may take a row for each node
+            zones[zone], ways[zone] = list(dict.fromkeys(zones.get(zone, []) + members)), "listed"
+        elif inside := places.inside(boundary):
+            zones[zone], ways[zone] = inside, "inside"
+        elif nearest := places.nearest(x, y, boundary):
+            zones[zone], ways[zone] = nearest, "nearest"
+        elif zone:
+            zones.setdefault(zone, [])
+    for zone, whole in zip(*(plain_ids(table, n) for n in ("zone_id", "super_zone")), strict=True):
+        if whole and zones.get(zone) and (ways.get(whole) == "parts" or not zones.get(whole)):
+            zones[whole], ways[whole] = zones.get(whole, []) + zones[zone], "parts"
+    for way, meaning in _WAYS.items():
+        if count := list(ways.values()).count(way):
+            remark = f"{path.name} gives {counted(count, 'zone')} {meaning}."
+            (source.doubts if way == "nearest" else source.notes).append(remark)
+    if differing:
+        source.doubts.append(
+            f"{path.name} and node.csv give {counted(len(differing), 'zone')} different nodes, "
+            f"first on line {table.lines[differing[0]]}. Those of node.csv are used."
+        )
+    return zones
+
+
+def _members(source: Source, table: Table) -> list[list[str]]:
+    known = {end for link in source.links for end in (link.from_node, link.to_node)}
+    known |= source.nodes.keys()
+    found = []
+    for row, cell in enumerate(table.texts("activity_nodes")):
+        names = [cell] if cell in known else re.findall(r"[^\s;,|\[\]'\"]+", cell)
+        found.append(list(map(unfloated, names)))
+        if strangers := [name for name in found[-1] if name not in known]:
+            source.doubts.append(
+                f"{table.place(row)}: the node {strangers[0]!r} is not in the network, and is left "
+                "out of its zone."
+            )
+            found[-1] = [name for name in found[-1] if name in known]
+    return found
+
+
+class _Places:
+    """The nodes that a usable link touches, where they have coordinates."""
+
+    def __init__(self, source: Source) -> None:
+        touched = {end for link in source.links for end in (link.from_node, link.to_node)}
+        nodes = [n for n in source.nodes.values() if n.node_id in touched and n.x is not None]
+        self.names = np.array([node.node_id for node in nodes], object)
+        self.points = np.array([(node.x, node.y) for node in nodes], float).reshape(-1, 2)
+
+    def inside(self, boundary: str) -> list[str]:
+        """Of a polygon as well-known text. A hole's ring takes its nodes out again."""
+        within: Mask = np.zeros(len(self.names), bool)
+        for ring in _rings(boundary):
+            if len(ring) > 2:
+                from matplotlib.path import Path as Polygon
+
+                within ^= Polygon(ring).contains_points(self.points)
+        return list(self.names[within])
+
+    def nearest(self, x: float | None, y: float | None, boundary: str) -> list[str]:
+        """To the coordinates, or else to the middle of the boundary."""
+        outlines = _rings(boundary) if x is None or y is None else [np.array([[x, y]])]
+        if not outlines or not len(self.names):
+            return []
+        return [self.names[np.hypot(*(self.points - outlines[0].mean(axis=0)).T).argmin()]]
+
+
+def _rings(text: str) -> list[Floats]:
+    try:
+        return [
+            np.array([point.split()[:2] for point in ring.split(",")], float).reshape(-1, 2)
+            for ring in _RING.findall(text)
+        ]
+    except ValueError:
+        return []

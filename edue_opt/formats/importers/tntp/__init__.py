@@ -1,0 +1,1 @@
+"""Transportation Networks for Research. ``network.py`` calls the others."""

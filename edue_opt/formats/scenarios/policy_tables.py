@@ -1,0 +1,199 @@
+"""The tables of classes, tolls and capacities, with what people plainly mean by them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from edue_opt.errors import InputError, warn
+from edue_opt.formats.tables.reader import Table
+from edue_opt.parsing.cells import is_ambiguous, parse_hours
+from edue_opt.parsing.headings import column_key, per_hour
+from edue_opt.problem.capacities import CapacityPeriod
+from edue_opt.problem.classes import TravellerClass
+from edue_opt.problem.time_grid import TimeGrid
+from edue_opt.problem.toll_periods import RAMPS, TollPeriod, with_periods
+from edue_opt.problem.tolls import Toll
+
+_EVERYONE = ("all", "any", "*", "everyone", "all vehicles")
+_RANGE = re.compile(r"(\d.*?)\s*(?:[-–—]|to)\s*(\d.*?)\s*([ap]\.?m\.?)?", re.I)
+_ALWAYS = ("", "all day", "all-day", "always", "all", "24h", "24 h")
+_PERIOD = "start_h", "end_h"
+_PROHIBITIVE_H = 24.0
+
+
+def with_numbers_that_fit(table: Table, *columns: str) -> Table:
+    """Those optional columns count as unused if they were only guessed, and hold no numbers."""
+
+    def is_number(name: str, cell: str) -> bool:
+        try:
+            return replace(table, columns={name: [cell]}).numbers(name, optional=True) != [None]
+        except InputError:
+            return is_ambiguous(cell)
+
+    given = [name for name in columns if name in table.columns]
+    cells = ((name, cell) for name in given for cell in set(table.columns[name]))
+    if all(map(table.is_guessed, given)) and not any(is_number(*cell) for cell in cells):
+        return table.without("It holds no numbers or times.", *given)
+    return table
+
+
+def class_column(table: Table, classes: Collection[str]) -> list[str]:
+    """With a blank for a word such as "all". Under a guessed heading, case does not count."""
+    spelt = dict.fromkeys(_EVERYONE, "")
+    if table.is_guessed("class"):
+        spelt |= {name.lower(): name for name in classes}
+    return [n if n in classes else spelt.get(n.lower(), n) for n in table.texts("class")]
+
+
+def with_classes_that_fit(table: Table, classes: Collection[str]) -> Table:
+    """A column that is only guessed to hold classes counts as unused if it names others."""
+    if not table.is_guessed("class"):
+        return table
+    names = class_column(table, classes)
+    if stranger := next((name for name in names if name and name not in classes), None):
+        return table.without(f"It is not taken for the class, since {stranger!r} is none.", "class")
+    return replace(table, columns={**table.columns, "class": names})
+
+
+def read_classes(table: Table) -> list[TravellerClass]:
+    """A value of time may be for a minute, if its heading says so."""
+    values, early, late = (
+        table.numbers(name, optional=True) for name in ("value_of_time", "early", "late")
+    )
+    if "value_of_time" in table.columns and None in values:
+        row = values.index(None)
+        warn(
+            f"{table.place(row)}: the class {table.texts('class')[row]!r} has no value_of_time, so "
+            "an hour is worth 1 to it. Give it one."
+        )
+    scale = per_hour(table.headings.get("value_of_time", ""))
+    values = [1.0 if value is None else scale * value for value in values]
+    return table.build(TravellerClass, table.texts("class"), values, early, late)
+
+
+def with_toll_times(table: Table) -> Table:
+    """The table with only those columns of times that are meant as such."""
+    periods = table.columns.get("period", [])
+    if any(map(_RANGE.fullmatch, periods)) and not table.columns.keys() & _PERIOD:
+        ends = dict(
+            zip(_PERIOD, map(list, zip(*table.build(_ends, periods), strict=True)), strict=True)
+        )
+        headings = {**table.headings, **dict.fromkeys(_PERIOD, table.headings["period"])}
+        table = replace(table, columns={**table.columns, **ends}, headings=headings)
+    else:
+        table = table.without("Write a period as 07:30-08:00, or as start_h and end_h.", "period")
+    # "from" and "to" may well be nodes.
+    bare = [name for name in _PERIOD if column_key(table.headings.get(name)) in ("from", "to")]
+    if bare and not any(":" in cell for name in bare for cell in table.columns[name]):
+        table = table.without("It holds no clock times.", *bare)
+    table = with_numbers_that_fit(with_numbers_that_fit(table, "time_h"), *_PERIOD)
+    cells = zip(*(table.texts(name) for name in ("time_h", *_PERIOD)), strict=True)
+    if any(time and (start or end) for time, start, end in cells):
+        return table.without("Some rows have both that and a time_h.", *_PERIOD)
+    return table
+
+
+def _ends(period: str) -> tuple[str, str]:
+    """In "4-6 PM", both are in the afternoon."""
+    if period.lower() in _ALWAYS:
+        return "", ""
+    if not (found := _RANGE.fullmatch(period)):
+        raise InputError(f"the period is {period!r}. Write it as 07:30-08:00, or leave it blank.")
+    start, end = found[1], found[2] + (found[3] or "")
+    with suppress(InputError):
+        if found[3] and parse_hours(start + found[3]) < parse_hours(end):
+            start += found[3]
+    return start, end
+
+
+def _past_midnight(table: Table, time: TimeGrid) -> list[float | None]:
+    """The times of the rows. In a horizon that reaches it, 00:30 after 23:00 is the next day's."""
+    times_h, latest_h = table.numbers("time_h", optional=True), dict[tuple[str, str], float]()
+    for row, curve in enumerate(zip(table.texts("link_id"), table.texts("class"), strict=True)):
+        if (time_h := times_h[row]) is not None:
+            is_clock = ":" in table.columns["time_h"][row]
+            if is_clock and time_h + 12 < latest_h.get(curve, 0) and time_h < time.start_h < 24:
+                times_h[row] += 24 if time_h + 24 <= time.end_h + time.length_h else 0
+            latest_h[curve] = times_h[row]
+    return times_h
+
+
+def read_tolls(
+    table: Table, classes: Collection[str], time: TimeGrid
+) -> tuple[list[Toll], list[int]]:
+    """The tolls, and the row that each comes from."""
+    links, names, money = (
+        table.texts("link_id"),
+        class_column(table, classes),
+        table.numbers("toll"),
+    )
+    tolls = table.build(Toll, links, _past_midnight(table, time), money, names)
+    if not table.columns.keys() & _PERIOD:
+        return tolls, list(range(len(table)))
+    start_h, end_h = (table.numbers(name, optional=True) for name in _PERIOD)
+    periods = table.build(TollPeriod, links, start_h, _by_midnight(start_h, end_h), money, names)
+    timed = [row for row, period in enumerate(periods) if not period.is_flat]
+    usual = [toll for toll, period in zip(tolls, periods, strict=True) if period.is_flat]
+    try:
+        merged = with_periods(usual, [periods[row] for row in timed])
+    except InputError as error:
+        raise table.error(timed[error.row[1] if error.row else 0], error) from None
+    if timed and any(toll.time_h is not None for toll in merged):
+        warn(f"{table.path}: {RAMPS}")
+    rows_of: dict[tuple[str, str | None], list[int]] = {}
+    for row, toll in enumerate(tolls):
+        rows_of.setdefault((toll.link_id, toll.traveller_class), []).append(row)
+
+    def nearest_row(toll: Toll) -> int:
+        def distance_h(row: int) -> float:
+            times_h = [t for t in (start_h[row], end_h[row], tolls[row].time_h) if t is not None]
+            return min((abs(time_h - (toll.time_h or 0)) for time_h in times_h), default=1e9)
+
+        return min(rows_of[toll.link_id, toll.traveller_class], key=distance_h)
+
+    return merged, list(map(nearest_row, merged))
+
+
+def read_capacities(table: Table, time: TimeGrid) -> list[tuple[int, CapacityPeriod]]:
+    """The periods with their rows, whatever class those name."""
+
+    def periods(link: str, start_h: float, end_h: float, capacity: float) -> list[CapacityPeriod]:
+        if not 0 <= end_h < 12 < start_h < 24:
+            return [CapacityPeriod(link, start_h, end_h, capacity)]
+        # Over midnight: the night before the horizon's day, the one after, or both.
+        days = [-24] if end_h > time.start_h else []
+        days += [0] if start_h < time.end_h + time.length_h or not days else []
+        return [CapacityPeriod(link, start_h + day, end_h + 24 + day, capacity) for day in days]
+
+    start_h, end_h, capacity = map(table.numbers, (*_PERIOD, "capacity_vph"))
+    ends_h = _by_midnight(start_h, end_h)
+    by_row = table.build(periods, table.texts("link_id"), start_h, ends_h, capacity)
+    return [(row, period) for row, own in enumerate(by_row) for period in own]
+
+
+def class_ban(
+    period: CapacityPeriod, name: str, classes: Mapping[str, float], time: TimeGrid
+) -> TollPeriod:
+    """All classes share a queue, so a link is closed to one by a toll that no one would pay."""
+    start_h = period.start_h if period.start_h > time.start_h else None
+    end_h = period.end_h if period.end_h < time.end_h + time.length_h else None
+    return TollPeriod(period.link_id, start_h, end_h, _PROHIBITIVE_H * classes[name], name)
+
+
+def ban_warning(ban: TollPeriod) -> str:
+    """How a closure to one class is modelled."""
+    return (
+        f"link {ban.link_id!r} is closed to the class {ban.traveller_class!r} by a toll of "
+        f"{ban.toll:g}, the worth of {_PROHIBITIVE_H:g} hours. Only those with no other way pay it."
+    )
+
+
+def _by_midnight(starts: Sequence[float | None], ends: list[float]) -> list[float]:
+    """A period that ends at 0:00 ends at 24:00."""
+    return [
+        24.0 if end == 0 and start is not None and start >= 0 else end
+        for start, end in zip(starts, ends, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""From what users give to plain rows: cells, headings, DataFrames, matrices and graphs."""

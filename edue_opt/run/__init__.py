@@ -1,0 +1,1 @@
+"""One run of a method: the loop, when it stops, the paths that it finds, and its result."""

@@ -1,0 +1,1 @@
+"""What a user should know about an answer before citing it."""

@@ -1,0 +1,106 @@
+"""The warnings of a run: about the horizon, assumption A1, and rates that chatter."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from edue_opt.arrays import Floats, Mask
+from edue_opt.display import listed
+from edue_opt.loading.result import Loading
+from edue_opt.methods.defaults import path_capacity
+from edue_opt.problem.penalty import penalty_slope
+from edue_opt.run.cautions.waiting_pays import WaitingPays, cells_in_use
+
+_ZIGZAG = 0.04
+"""Of the variation that the paths' peaks would have alone."""
+_SPIKE_OVER_NEIGHBOURS, _SPIKE_OVER_CAPACITY = 3, 4
+
+
+def a1_warning(pays: WaitingPays) -> str:
+    """Where assumption A1 fails, and what follows."""
+    return (
+        f"Assumption A1 fails: {pays.cause}. Waiting then pays, so an equilibrium need not exist, "
+        f"and a finer grid may show a spike that grows. {pays.remedy}"
+    )
+
+
+def cautions(loading: Loading, pays: WaitingPays | None = None) -> tuple[str, ...]:
+    """Warnings about the horizon's ends and assumption A1, after the loading's own."""
+    scenario, space = loading.scenario, loading.scenario.space
+    path, interval = cells_in_use(loading)
+    pair = space.pair_of_path[path]
+
+    def pairs(cells: Mask) -> str:
+        return listed([space.pair_labels[w] for w in np.unique(pair[cells])], 3)
+
+    found = list(loading.warnings)
+    ends = (0, "first", "Lower start_h"), (space.time.steps - 1, "last", "Raise end_h")
+    for end, which, remedy in ends:
+        if (interval == end).any():
+            found.append(
+                f"Travellers of {pairs(interval == end)} depart in the {which} interval, so the "
+                f"horizon may be holding them in. {remedy}."
+            )
+    if pays is not None:
+        found.append(a1_warning(pays))
+    if scenario.delay is None and (pays is None or pays.link is not None):
+        departure_h = space.time.departures_h[interval]
+        lateness_h = scenario.lateness(pair, departure_h, loading.travel_time_h[path, interval])
+        too_steep = penalty_slope(partial(scenario.penalties, pair), lateness_h) <= -1 + 1e-9
+        if too_steep.any():
+            found.append(
+                f"Assumption A1 fails where travellers of {pairs(too_steep)} arrive: the penalty "
+                "falls by an hour or more per hour, so queueing pays and an equilibrium need not "
+                "exist. Lower the early penalty, or the demand."
+            )
+    if any(period.capacity_vph == 0 for period in scenario.capacities) and not scenario.shut.any():
+        found.append(
+            "A closure makes the cost jump between the last who gets through and the first who "
+            "waits, so an equilibrium need not exist. If the gap stays, give it a small capacity."
+        )
+    return tuple(found)
+
+
+def variation(rates: Floats) -> float:
+    """The rates' total variation over twice the sum of the paths' peaks: 1 if each has one peak."""
+    return float(np.abs(_changes(rates)).sum() / (2 * rates.max(axis=1).sum() or 1.0))
+
+
+def roughness(loading: Loading, spikes_too: bool) -> list[str]:
+    """A warning, if the rates chatter from one interval to the next, or spike in one."""
+    scenario = loading.scenario
+    paths = np.flatnonzero(loading.rates_vph.any(axis=1))
+    if not paths.size:
+        return []
+    rates, ids = loading.rates_vph[paths], scenario.paths.ids
+    remedy = "--smoothing 1 (smoothing=1)" if scenario.smoothing < 0.5 else "more steps"
+    changes = _changes(rates)
+    # Up, down and up again in three intervals, or the reverse.
+    first, second, third = changes[:, :-2], -changes[:, 1:-1], changes[:, 2:]
+    swing = np.maximum(np.min([first, second, third], 0), -np.max([first, second, third], 0))
+    zigzag = swing.clip(0).sum(axis=1)
+    if zigzag.sum() > _ZIGZAG * 2 * rates.max(axis=1).sum():
+        return [
+            f"The departure rates chatter, most on path {ids[paths[zigzag.argmax()]]!r} "
+            f"(variation {variation(rates):.2f}), which only the grid allows. For the curves, use "
+            f"{remedy}."
+        ]
+    padded = np.pad(rates, [(0, 0), (1, 1)])
+    capacity_vph = path_capacity(scenario)[paths, None]
+    is_spike = rates > _SPIKE_OVER_NEIGHBOURS * np.maximum(padded[:, :-2], padded[:, 2:])
+    is_spike[:, [0, -1]] = False  # there the horizon is to blame, and has its own warning
+    spikes = np.where(is_spike & (rates > _SPIKE_OVER_CAPACITY * capacity_vph), rates, 0.0)
+    if not (spikes_too and scenario.delay is None and spikes.any()):
+        return []
+    row, interval = np.unravel_index(spikes.argmax(), spikes.shape)
+    return [
+        f"The departure rates spike to {spikes.max():,.0f} veh/h on path {ids[paths[row]]!r} at "
+        f"{scenario.time.departures_h[interval]:.4g} h, where the grid cannot price all who leave. "
+        "For the numbers, use --accuracy 0.001 (accuracy=0.001)."
+    ]
+
+
+def _changes(rates: Floats) -> Floats:
+    return np.diff(rates, axis=1, prepend=0, append=0)

@@ -1,0 +1,302 @@
+"""The one loop for every method: stopping, history, progress, and the search for paths."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass, is_dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg  # noqa: F401 (a thread limit reaches only the libraries already loaded)
+from threadpoolctl import threadpool_limits
+
+from edue_opt.errors import InputError, SolverError
+from edue_opt.loading.loader import Flows
+from edue_opt.loading.result import Loading
+from edue_opt.methods.defaults import default_start, default_step
+from edue_opt.methods.method import Iterate, Method
+from edue_opt.methods.operator import GapSums, Operator, smoothing_spent
+from edue_opt.problem.penalty import PENALTIES
+from edue_opt.problem.projector import Projector
+from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.space import Point, Space
+from edue_opt.run import stopping
+from edue_opt.run.cautions.blockage import blockage_advice
+from edue_opt.run.cautions.waiting_pays import where_waiting_pays
+from edue_opt.run.cautions.warnings import cautions, roughness
+from edue_opt.run.history import HistoryLog, Progress
+from edue_opt.run.path_finding import Survey, Surveyor, with_new_paths
+from edue_opt.run.result import INEXACT_SEARCH, Result, Status
+from edue_opt.run.start import Start, adopt
+from edue_opt.run.stopping import Clock, Halt, Limits, Patience
+
+_WIDE_SWING = 0.01
+"""A run that makes no progress with relative steps this long diverges; with shorter, it stalls."""
+_FIRST_LOADING_GRACE_S = 1.0
+"""A run has no point to return before its first loading ends, so that may run a little over."""
+_NEAR_GAP = 0.05
+"""The departures of a point that is further from equilibrium are not worth judging."""
+AUTOSAVE_S = 180.0
+_NOT_REPEATABLE = (
+    "The point met the target, but not when it was loaded again. Ask for a gap above rounding, "
+    "and if Ψ is your own, check that it gives the same costs each time."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """With its flows, so that a run that is out of time need not load it again."""
+
+    scenario: Scenario
+    point: Point
+    flows: Flows | None
+    """None with a user's own Ψ, or if a user's method has loaded another point since."""
+    is_unfinished: bool
+    """A gap between the stand-in costs of gridlock, or of half a loading, proves nothing."""
+    error: float
+    """The gap; with a changed model, the natural residual."""
+
+    @classmethod
+    def latest(cls, operator: Operator, point: Point, error: float) -> Candidate:
+        """The point that a method has just yielded."""
+        flows = operator.flows
+        is_unfinished = flows is not None and (flows.locked or flows.abandoned)
+        own = flows if operator.loaded is point.rates else None
+        return cls(operator.scenario, point, own, is_unfinished, error)
+
+    @property
+    def is_abandoned(self) -> bool:
+        """Whether the clock cut its loading short."""
+        return self.flows is not None and self.flows.abandoned
+
+    def beats(self, other: Candidate | None) -> bool:
+        """Whether it is the better one to return."""
+        rank = self.is_unfinished, self.error
+        return other is None or rank < (other.is_unfinished, other.error)
+
+
+class Run:
+    """One call of ``solve``."""
+
+    def __init__(
+        self,
+        method: Method,
+        projector_for: Callable[[Space], Projector],
+        limits: Limits,
+        callback: Callable[[Progress], None] | None = None,
+        autosave: Callable[[Result], None] | None = None,
+    ) -> None:
+        self.method, self.limits, self.callback = method, limits, callback
+        self.projector_for, self.autosave, self.save_due_s = projector_for, autosave, AUTOSAVE_S
+        self.clock = Clock(limits.max_seconds)
+        self.patience = Patience(method.patience)
+        self.best: Candidate | None = None
+        self.best_gap = float("inf")
+        self.earlier_solves = 0
+
+    def solve(self, scenario: Scenario, start: Start | None = None) -> Result:
+        # Threaded linear algebra rounds differently with each thread count.
+        with threadpool_limits(1, "blas"), self.clock.catching_interrupts():
+            return self._solve(scenario, start)
+
+    def _solve(self, scenario: Scenario, start: Start | None) -> Result:
+        point = None
+        if start is not None:
+            scenario, point = adopt(scenario, start)
+        self.projector = self.projector_for(scenario.space)
+        self.first_projector = self.projector.name
+        self.earlier_solves = -self.projector.ipopt_solves
+        self.operator = Operator(scenario, self._checkpoint, self._must_stop)
+        point = default_start(self.operator) if point is None else point
+        self.method = self.method.with_defaults(self.operator, point)
+        self.iterate: Callable[..., Iterator[Iterate]] = self.method.iterate
+        self.log = HistoryLog(point.demand)
+        if self.projector.changes_feasible_set:
+            point = self.projector.project(point)
+            self.residual_step = default_step(self.operator, point)
+            self.patience = Patience(self.method.patience or 200)
+
+        failure = None
+        try:
+            while True:
+                point = self._iterate_until_paths_are_added(point)
+        except Halt as halt:
+            status = halt.status
+        except (KeyboardInterrupt, SolverError) as error:
+            if self.best is None or (len(self.log) < 2 and isinstance(error, SolverError)):
+                raise
+            failure = str(error) if isinstance(error, SolverError) else None
+            status = Status.INTERRUPTED if failure is None else Status.PROJECTION_FAILED
+        return self._result(status, failure)
+
+    def _checkpoint(self) -> None:
+        if self.best is not None:  # there is always a point to return
+            self.clock.check()
+
+    def _must_stop(self) -> bool:
+        return self.clock.seconds_left <= (-_FIRST_LOADING_GRACE_S if self.best is None else 0.0)
+
+    def _iterate_until_paths_are_added(self, start: Point) -> Point:
+        """Raises ``Halt`` when the run is over; otherwise returns the point to go on from."""
+        scenario = self.operator.scenario
+        surveyor, age = Surveyor(self.operator), 0
+        for age, iterate in enumerate(self.iterate(self.operator, self.projector, start)):
+            own = iterate.measure or GapSums.of(scenario, iterate.point, iterate.f.rates)
+            survey = surveyor(own, iterate.point.rates, iterate.f.rates)
+            self._judge(iterate, own, survey)
+            if survey.calls_for_paths(age):
+                break
+        else:
+            if self.limits.stall_rule or age == 0:
+                raise Halt(Status.STALLED)
+            self.iterate = self.method.iterate  # it gave up by its own rule, so it starts afresh
+            return iterate.point
+        scenario, point = with_new_paths(scenario, iterate.point, survey)
+        loadings, solves = self.operator.loadings, self._ipopt_solves()
+        self.projector, self.earlier_solves = self.projector_for(scenario.space), solves
+        self.operator = Operator(scenario, self._checkpoint, self._must_stop)
+        self.operator.loadings = loadings
+        self.iterate = iterate.resume or self.iterate
+        return point
+
+    def _judge(self, iterate: Iterate, own: GapSums, survey: Survey) -> None:
+        """Record an iterate, and raise ``Halt`` if it ends the run."""
+        limits, scenario, iteration = self.limits, self.operator.scenario, len(self.log)
+        changed = self.projector.changes_feasible_set
+        error = self._natural_residual(iterate) if changed else survey.gap
+        now = Candidate.latest(self.operator, iterate.point, error)
+        by_paper = limits.stop == "paper"
+        done = iterate.paper_rule_met if by_paper else error <= limits.gap and not now.is_unfinished
+        self.best_gap = min(self.best_gap, survey.gap)
+        progress = Progress(
+            iteration,
+            self.operator.loadings,
+            self._ipopt_solves(),
+            self.clock.seconds,
+            survey.gap,
+            self.best_gap,
+            limits.gap,
+            len(scenario.paths),
+        )
+        spent_h = own.spent_h - smoothing_spent(scenario, iterate.point.rates)
+        self.log.add(progress, iterate, spent_h)
+        if now.beats(self.best) or done:
+            self.best = now
+        if self.callback is not None:
+            self.callback(progress)
+
+        if done:
+            raise Halt(Status.PAPER_RULE if by_paper else Status.CONSTRAINED)
+        if now.is_abandoned:
+            self.clock.check()
+        if not np.isfinite(error) or error > 1e12:
+            raise Halt(Status.DIVERGED)
+        measure = iterate.relative_step if by_paper else error
+        is_idle = self.patience.exhausted(iteration, measure, iterate.point, scenario.space)
+        if is_idle and limits.stall_rule:
+            swinging = self.log.recent_step(50) > _WIDE_SWING
+            raise Halt(Status.DIVERGED if swinging else Status.STALLED)
+        if limits.max_iterations is not None and iteration >= limits.max_iterations:
+            raise Halt(Status.ITERATION_LIMIT)
+        self.clock.check()
+        self._save_if_due()
+
+    def _save_if_due(self) -> None:
+        """Saving takes at most a tenth of the time, and is left out when the limit is near."""
+        began_s, ends_soon = self.clock.seconds, self.clock.seconds_left < AUTOSAVE_S / 3
+        if self.autosave and began_s >= self.save_due_s and not ends_soon:
+            self.autosave(self._result(Status.INTERRUPTED))
+            self.save_due_s = began_s + max(AUTOSAVE_S, 10 * (self.clock.seconds - began_s))
+
+    def _natural_residual(self, iterate: Iterate) -> float:
+        """‖X − P[X − αF]‖ as a cost, relative to the costs paid: zero exactly at a solution."""
+        space, x, alpha = self.operator.space, iterate.point, self.residual_step
+        residual = space.norm(x - self.projector.project(x - alpha * iterate.f))
+        paid = Point(np.where(x.rates > 0, iterate.f.rates, 0.0), iterate.f.demand)
+        return residual / max(min(alpha * space.norm(paid), space.norm(x)), residual, 1e-300)
+
+    def _ipopt_solves(self) -> int:
+        return self.earlier_solves + self.projector.ipopt_solves
+
+    def _result(self, status: Status, failure: str | None = None) -> Result:
+        assert self.best is not None
+        scenario, point = self.best.scenario, self.best.point
+        in_a_hurry = status in (Status.TIME_LIMIT, Status.INTERRUPTED) or self.best.is_abandoned
+        flows = self.best.flows if in_a_hurry else None
+        fresh = Operator(scenario)
+        loading, plain, survey = Surveyor(fresh).in_full(point, flows)
+        if (
+            scenario.demand.custom_inverse is not None
+            or type(scenario.penalty) not in PENALTIES.values()
+        ):
+            with suppress(InputError):  # now, since the user's functions may change afterwards
+                _ = loading.inverse_demand_h, loading.welfare
+        gap = survey.gap if scenario.find_paths else survey.gap_on_paths
+        misses_rule = self.limits.stop == "paper" and status is not Status.PAPER_RULE and gap > 0
+        remarks = [stopping.MISSED_RULE] if misses_rule else []
+        plain_gap = None
+        if scenario.smoothing:
+            plain_gap = plain.gap if scenario.find_paths else plain.gap_on_paths
+            remarks.append(stopping.smoothing_remark(scenario.smoothing, plain_gap))
+        if gap <= self.limits.gap and not (loading.gridlock or self.best.is_unfinished):
+            if status is Status.INTERRUPTED:
+                remarks.append(stopping.CUT_SHORT)
+            status = Status.CONVERGED
+        elif status is Status.CONSTRAINED and not self.projector.changes_feasible_set:
+            status, failure = Status.STALLED, _NOT_REPEATABLE
+        levelled_off = self.log.has_levelled_off() and not self.projector.changes_feasible_set
+        advice = failure or self.method.advice
+        is_stuck = failure is None and (levelled_off or status is Status.STALLED)
+        if is_stuck and self.method.is_last_resort:
+            advice = blockage_advice(loading) or advice
+            if scenario.delay is None:
+                advice += f" {stopping.smoothing_advice(scenario.smoothing)}"
+        settings: dict[str, Any] = asdict(self.method) if is_dataclass(self.method) else {}
+        settings = {key: value for key, value in settings.items() if value is not None}
+        warnings = _cautions(loading, fresh, gap)
+        if self.best.is_abandoned:
+            warnings = (
+                "The run was stopped within its first loading, so its costs and its gap are only "
+                "estimates. Allow it more time.",
+                *warnings,
+            )
+        if not survey.is_exact:
+            warnings += (INEXACT_SEARCH,)
+        if self.projector.name != self.first_projector:
+            warnings += (
+                "As paths were found, the problem outgrew the size up to which Ipopt is the "
+                "default, and the closed form took over. Name a projector to keep one throughout.",
+            )
+        message = stopping.explain(status, gap, self.limits, advice, levelled_off)
+        return Result(
+            loading=loading,
+            status=status,
+            message=" ".join([message, *remarks]),
+            method=self.method.name,
+            projector=self.projector.name,
+            relative_gap=gap,
+            gap_scope="network" if scenario.find_paths else "paths",
+            min_cost_h=plain.least_h if scenario.find_paths else plain.least_on_paths_h,
+            outside_saving_h=plain.least_on_paths_h - plain.least_h,
+            network_gap=survey.gap,
+            iterations=len(self.log) - 1,
+            loadings=self.operator.loadings + (flows is None),
+            ipopt_solves=self._ipopt_solves(),
+            seconds=self.clock.seconds,
+            history=self.log.history(),
+            settings={"gap": self.limits.gap, "stop": self.limits.stop, **settings},
+            changed_model=self.projector.changes_feasible_set,
+            warnings=warnings,
+            plain_gap=plain_gap,
+        )
+
+
+def _cautions(loading: Loading, operator: Operator, gap: float) -> tuple[str, ...]:
+    """``operator`` has just made the loading."""
+    if not gap < _NEAR_GAP:
+        return cautions(loading)
+    pays = None
+    if operator.loader is not None and operator.flows is not None:
+        pays = where_waiting_pays(loading, operator.loader, operator.flows.waits)
+    return *cautions(loading, pays), *roughness(loading, spikes_too=pays is None)
