@@ -54,3 +54,11 @@ def test_refining_lists_each_grid_and_exits_1_if_a_run_falls_short(edue):
     assert (run.status, "From 10 to 30 steps" in run.out) == (1, True)
     assert "solver error" in run.err
     assert pd.read_csv("a/refine.csv").steps.tolist() == [10, 30]
+
+
+def test_each_refined_grid_is_within_its_error_of_vickreys_demand(edue):
+    run = edue(f"refine bottleneck {QUICK} --steps 25 --factors 1 2")
+    rows = [line.replace(",", "").split() for line in run.out.splitlines()[-2:]]
+    assert (run.status, [row[0] for row in rows]) == (0, ["25", "50"])
+    for _, demand, _, error, *_ in rows:
+        assert abs(float(demand) - 10_000 / 7) < float(error) < 200
