@@ -36,7 +36,7 @@ def run(args: Namespace) -> int:
         )
     if status:
         return status
-    answer = quick_answer(spread.results[0], args.max_seconds)
+    answer = quick_answer(spread.results[-1], args.max_seconds)
     if isinstance(answer, str):
         print(printable(f"The grids' errors are not known. {answer}"))
         return status
