@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 7. The costate as a toll
+# # 7. A multiplier as a toll
 #
 # **This lesson teaches** how the multipliers of an optimal-control problem become prices that make
 # selfish travellers do what a planner would.
@@ -83,7 +83,7 @@ print(f"The toll delivers a welfare of {priced.welfare:.1f} +- {priced.welfare_e
 # 2. A multiplier is the worth of loosening its constraint. Show that one more vehicle an hour of
 #    capacity is worth the revenue divided by $s$, and check it with `scenario.with_link`.
 #
-# [Worked solutions](solutions/07_the_costate_as_a_toll.py)
+# [Worked solutions](solutions/07_a_multiplier_as_a_toll.py)
 #
 # ## The check
 #
