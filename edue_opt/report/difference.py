@@ -1,9 +1,10 @@
-"""What changed between two results: in all, by class, by pair and by link."""
+"""What changed between two results: in the inputs, in all, by class, by pair and by link."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import isfinite, isnan
 
 import numpy as np
@@ -13,13 +14,14 @@ from edue_opt.display import html_card, number, text_table, with_error, wrapped
 from edue_opt.formats.results.columns import Run, pair_columns
 from edue_opt.problem.measures import COLUMNS, MEASURES
 from edue_opt.problem.welfare import Welfare, datum_of
+from edue_opt.report.difference_inputs import changed_inputs, counts, first_lines, in_words
 from edue_opt.report.link import TWO_QUEUE_TOTALS, lost_hours, vehicles
 from edue_opt.run.continuous import Continuous, series_of, tables_of
 from edue_opt.run.extrapolation import change_errors
 from edue_opt.run.result import Result, Status, loading_of
 
 _SIDES = "before", "after"
-_SHOWN = 6
+_SHOWN, _INPUTS_SHOWN = 6, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +43,29 @@ class Difference:
     warnings: tuple[str, ...]
     """Why a change may not be the policy's."""
 
+    @cached_property
+    def inputs(self) -> pd.DataFrame:
+        """What differs between the scenarios, as text, indexed by table. Empty if nothing does.
+
+        The columns are row, change, column, before and after. A change is "added", "removed",
+        "altered", or "not compared" for two functions of your own.
+        """
+        return changed_inputs(self.before.scenario, self.after.scenario)
+
     def __repr__(self) -> str:
         return f"Difference(welfare {self.totals.change['total']:+,.1f})"
 
     def __str__(self) -> str:
         tables = map(text_table, summaries(self).values())
-        return "\n\n".join([wrapped(heading(self)), *tables, *map(wrapped, remarks(self))])
+        lines = (f"  {in_words(line)}" for line in first_lines(self.inputs, _INPUTS_SHOWN)[1:])
+        inputs = "\n".join(map(wrapped, [on_inputs(self), *lines]))
+        return "\n\n".join([wrapped(heading(self)), inputs, *tables, *map(wrapped, remarks(self))])
 
     def _repr_html_(self) -> str:
         cards = (html_card(title, rows=rows) for title, rows in summaries(self).items())
-        return html_card(heading(self), notes=[*self.warnings, *remarks(self)]) + "".join(cards)
+        lines = first_lines(self.inputs, _INPUTS_SHOWN) if len(self.inputs) else []
+        top = html_card(heading(self), notes=[*self.warnings, *remarks(self)])
+        return "".join([top, html_card(on_inputs(self), rows=lines), *cards])
 
 
 def diff(before: Run, after: Run) -> Difference:
@@ -164,6 +179,13 @@ def heading(difference: Difference) -> str:
     if "change_error" in difference.totals:
         text += " In continuous time, but for the links. ~ marks a change within its error."
     return text
+
+
+def on_inputs(difference: Difference) -> str:
+    """How many inputs changed, or that none did."""
+    if isinstance(difference.before, Result) and isinstance(difference.after, Result):
+        return counts(difference.inputs)
+    return f"{counts(difference.inputs)} A loading's given departures are not compared."
 
 
 def remarks(difference: Difference) -> list[str]:

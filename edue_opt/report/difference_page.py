@@ -13,10 +13,12 @@ from edue_opt.report.difference import (
     Difference,
     by_size,
     heading,
+    on_inputs,
     remarks,
     shown_change,
     summaries,
 )
+from edue_opt.report.difference_inputs import first_lines
 from edue_opt.report.page import Verdict, render
 from edue_opt.report.page_figures import Picture, Section, page_style, picture
 from edue_opt.report.page_tables import Table
@@ -24,7 +26,7 @@ from edue_opt.report.page_tables import Table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_BARS, _MOST_ROWS = 12, 200
+_MOST_BARS, _MOST_ROWS, _MOST_INPUTS = 12, 200, 25
 
 
 def diff_html(difference: Difference) -> str:
@@ -33,6 +35,10 @@ def diff_html(difference: Difference) -> str:
     with page_style():
         pictures = _pictures(difference)
     keys = {title: title.lower().replace(" ", "-") for title in summary}
+    tables = {keys[title]: _table(rows) for title, rows in summary.items()}
+    if len(difference.inputs):
+        lines = first_lines(difference.inputs, _MOST_INPUTS)
+        tables["inputs"] = _table(lines, names=len(lines[0]))
     totals = difference.totals.loc[list(WELFARE)].dropna()
     return render(
         name=f"{difference.before.scenario.name} → {difference.after.scenario.name}",
@@ -45,8 +51,11 @@ def diff_html(difference: Difference) -> str:
             "Times are vehicle-hours, and the rest is money. Total is surplus plus revenue.",
             *remarks(difference),
         ],
-        sections=[Section(keys[title], title, "", pictures[title]) for title in summary],
-        tables={keys[title]: _table(rows) for title, rows in summary.items()},
+        sections=[
+            Section("inputs", "Inputs", on_inputs(difference), []),
+            *(Section(keys[title], title, "", pictures[title]) for title in summary),
+        ],
+        tables=tables,
         setup={
             side: f"{run.scenario.loading} loading, {run.scenario.time.steps:,} steps"
             for side, run in (("before", difference.before), ("after", difference.after))
@@ -54,8 +63,8 @@ def diff_html(difference: Difference) -> str:
     )
 
 
-def _table(rows: list[list[str]]) -> Table:
-    return Table("", 1, {name: cells for name, *cells in zip(*rows, strict=True)})
+def _table(rows: list[list[str]], names: int = 1) -> Table:
+    return Table("", names, {name: cells for name, *cells in zip(*rows, strict=True)})
 
 
 def _pictures(difference: Difference) -> dict[str, list[Picture]]:
