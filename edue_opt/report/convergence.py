@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MEASURES = {"gap": "relative gap", "step": "relative step", "both": "relative gap and step"}
+# No curve is called "relative gap", which is the paper's name for the relative step.
+_MEASURES = {"gap": "equilibrium gap", "step": "relative step", "both": "gap and relative step"}
 _AGAINST = {
     "iteration": "iteration",
     "loadings": "network loadings",
@@ -34,7 +35,9 @@ def plot_convergence(
     measure: str = "both",
     against: str = "iteration",
 ) -> Axes:
-    """The gap (solid) and the paper's relative step, (42) or (43), (dotted) of one or more runs.
+    """The equilibrium gap (solid) and the relative step (dotted) of one or more runs.
+
+    The relative step is the left side of rule (42) or (43), which the paper calls "relative gap".
 
     Args:
         results: Named by their methods, or by a mapping's keys.

@@ -39,7 +39,7 @@ def rush_on_one_road():
 
 def test_convergence_shows_the_gap_and_the_step(seven_arc):
     ax, history = report.plot_convergence(seven_arc, axes(), against="loadings"), seven_arc.history
-    assert np.array_equal(curve(ax, "relative gap"), [history.loadings, history.relative_gap])
+    assert np.array_equal(curve(ax, "equilibrium gap"), [history.loadings, history.relative_gap])
     assert np.array_equal(curve(ax, "relative step")[1][1:], history.relative_step[1:])
     assert ax.get_yscale() == "log"
     named = report.plot_convergence({"_mine": seven_arc, "b": seven_arc}, axes(), measure="gap")

@@ -2,10 +2,12 @@
 
 import csv
 
+import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from edue_opt.cli import main
-from edue_opt.studies.reproduction import runs, tables
+from edue_opt.studies.reproduction import figures, runs, tables
 
 QUICK = ["reproduce", "--steps", "10", "--quiet"]
 
@@ -21,6 +23,11 @@ def test_every_run_starts_from_the_papers_demand_and_stops_by_its_rule():
         run = section.comparisons[row.network].results[row.method]
         threshold = 1e-6 if row.method == "self-adaptive" else 1e-5
         assert run.history.relative_step[-1] <= threshold < run.history.relative_step[-2]
+        papers, ours, _ = figures.plot_rule(run, Figure().subplots()).lines
+        rule = "(43)" if row.method == "self-adaptive" else "(42)"
+        assert "relative gap" in papers.get_label() and rule in papers.get_label()
+        assert np.array_equal(papers.get_ydata(), run.history.relative_step, equal_nan=True)
+        assert "relative gap" not in ours.get_label()
         assert row.total_demand == pytest.approx(row.equilibrium_demand, rel=1e-2)
     assert all(run.continuous.reached for run in section.smoothed.values())
 

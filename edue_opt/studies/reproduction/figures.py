@@ -6,20 +6,22 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from edue_opt.report.canvas import INK, png, set_title
-from edue_opt.report.convergence import plot_convergence
+from edue_opt.report.canvas import COLOURS, GREY, INK, count_along_x, finish, png, set_title
 from edue_opt.report.demand import plot_cost_history, plot_demand_history, plot_inverse_demand
 from edue_opt.report.departures import plot_departures
 from edue_opt.report.network import plot_network
+from edue_opt.run.result import Result
 from edue_opt.studies.reproduction.runs import Section6
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 CAPTIONS = (
     "The two networks. Italic numbers are links.",
-    "Seven-arc: the left sides of rules (42) and (43), with the equilibrium gap beside them. "
-    "The dashed line is the rule's threshold.",
+    "Seven-arc: the paper's “relative gap”, which is the left side of rule (42) or (43). Elsewhere "
+    "we call it the relative step. The dashed line is the rule's threshold. The grey curve is the "
+    "equilibrium gap of our tables, which the paper does not plot.",
     "Seven-arc: demand and average cost by iteration, and their path towards Θ.",
     "Seven-arc: departure rates and costs on the three paths, where each method stops on the "
     "smoothed problem and its finer grid.",
@@ -56,8 +58,20 @@ def _networks(section: Section6, figure: Figure) -> None:
 def _steps(network: str, section: Section6, figure: Figure) -> None:
     runs = section.comparisons[network].results.items()
     for ax, (method, run) in zip(figure.subplots(ncols=3, sharey=True), runs, strict=True):
-        ax.axhline(float(run.settings["epsilon"]), color=INK, linestyle="--", linewidth=0.8)
-        set_title(plot_convergence(run, ax), method)
+        set_title(plot_rule(run, ax), method)
+
+
+def plot_rule(run: Result, ax: Axes) -> Axes:
+    """A panel of figure 2 or 5. The paper's curve stands out, and has the paper's name."""
+    history, rule = run.history, 43 if run.method == "self-adaptive" else 42
+    papers = f"the paper's “relative gap”: left side of ({rule})"
+    ours = "equilibrium gap (not in the paper)"
+    ax.plot(history.iteration, history.relative_step, color=COLOURS[0], label=papers, zorder=3)
+    ax.plot(history.iteration, history.relative_gap, color=GREY, linewidth=1, label=ours)
+    ax.axhline(float(run.settings["epsilon"]), color=INK, linestyle="--", linewidth=0.8)
+    ax.set_yscale("log", nonpositive="mask")
+    count_along_x(ax)
+    return finish(ax, "iteration", "")
 
 
 def _demands(network: str, section: Section6, figure: Figure) -> None:
