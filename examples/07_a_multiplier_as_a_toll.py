@@ -1,7 +1,7 @@
 # %% [markdown]
 # # 7. A multiplier as a toll
 #
-# **This lesson teaches** how the multipliers of an optimal-control problem become prices that make
+# **This lesson teaches** how the multiplier of a capacity constraint becomes a toll that makes
 # selfish travellers do what a planner would.
 #
 # The road is that of [lesson 3](03_vickrey_bottleneck.py): capacity $s$, free-flow time $T$,
@@ -39,6 +39,9 @@ print(free.welfare)
 # constant, and transversality makes it $\Theta(Q)$: the worth of the last trip. $H$ is linear in
 # $h$, so the control is bang-bang: $h = s$ where $c < \lambda$, and $h = 0$ where $c > \lambda$.
 # The multiplier of $h \le s$ is $\mu(t) = \max(\lambda - c(t), 0)$.
+#
+# So there are two prices. The costate $\lambda$ is that of a whole trip, and the same all day.
+# The multiplier $\mu(t)$ is that of the road's capacity at time $t$. Only $\mu$ is the toll.
 
 # %%
 optimum = eo.solve_optimum(scenario)
@@ -100,4 +103,5 @@ revenue, gain = (
 print(f"Revenue {revenue:.1f} and gain {gain:.1f}, against {delta * Q**2 / (2 * s):.1f}")
 assert np.allclose([revenue, gain], delta * Q**2 / (2 * s), rtol=0.02)
 assert np.allclose(costate, a - b * Q, rtol=0.005)
+assert np.isclose(toll.max(), a - b * Q - T, rtol=0.01)  # at its peak, mu = lambda - T
 assert np.isclose(priced.welfare, b * Q**2 / 2 + delta * Q**2 / (2 * s), rtol=0.005)

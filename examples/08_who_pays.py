@@ -63,12 +63,27 @@ plt.show()
 # %% [markdown]
 # ## The difference
 #
-# The queue is gone and welfare is higher. The consultants pay what they did, and each shift worker
-# loses 0.96.
+# The table is in money, for each traveller. The *time saved* is the worth of less queueing and
+# better arrivals. Take off the *toll paid*, and what is left is the traveller's *own gain*: the
+# change in their surplus.
 
 # %%
 change = diff(free, priced)
-print(change.classes[["revenue_change", "surplus_change", "total_change"]].round())
+columns = {
+    "total_change": "time saved",
+    "revenue_change": "toll paid",
+    "surplus_change": "own gain",
+}
+each = change.classes[list(columns)].rename(columns=columns) / Q
+print(each.to_string(float_format="{:z.2f}".format))
+
+# %% [markdown]
+# A shift worker saves time worth 1.38, but pays 2.34 for it, and so **loses 0.96**. A consultant
+# pays just what the time saved is worth, and is no better off.
+#
+# Welfare still rises, by all the time saved, because a toll is not lost: someone collects it. So
+# `total_change`, which is surplus plus revenue, is positive even for the class that loses. To see
+# who gains, read `surplus_change`.
 
 # %% [markdown]
 # ## Exercises
@@ -90,3 +105,4 @@ found = [result.continuous.min_cost_h for result in (free, priced)]
 print("Costs in hours:", found[0].round(3), "then", found[1].round(3))
 print("In theory:     ", np.round(before, 3), "then", np.round(after, 3))
 assert np.allclose(found, [before, after], rtol=0.005)
+assert np.allclose(each, [[1.38, 2.34, -0.96], [0.72, 0.72, 0]], atol=0.02)
