@@ -12,6 +12,7 @@ extensions = [
     "sphinx.ext.napoleon",
     "sphinx-mathjax-offline",
     "repository_pages",
+    "type_aliases",
 ]
 html_theme = "furo"
 html_show_copyright = html_copy_source = False

@@ -1,7 +1,7 @@
 """What turns the repository's plain Markdown into a site.
 
 The pages hold no Sphinx syntax, so that they read well where they are. This adds the contents, the
-API reference, and a page for each lesson.
+API reference, the tutorial's output, and a page and a notebook for each lesson.
 """
 
 from __future__ import annotations
@@ -12,7 +12,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from lesson_pages import lesson_page
+from lesson_notebooks import write_notebook
+from lesson_pages import lesson_page, with_output
 from sphinx.application import Sphinx
 
 DOCS = Path(__file__).parent.parent
@@ -29,9 +30,12 @@ def generate(app: Sphinx) -> None:
         page = (GENERATED / script.relative_to(DOCS.parent)).with_suffix(".md")
         is_run = script.match(f"examples/{app.config.lessons_to_run}")
         text = lesson_page(script, page.parent, run=is_run)
-        page.write_text(text.replace(".py)", ".md)"), "utf-8")
+        title, _, body = text.replace(".py)", ".md)").partition("\n")
+        notebook = write_notebook(script, page.parent)
+        offer = f"{{download}}`Download as a Jupyter notebook <{notebook.name}>`"
+        page.write_text(f"{title}\n\n{offer}\n{body}", "utf-8")
     lessons = (DOCS.parent / "examples/README.md").read_text("utf-8").replace(".py)", ".md)")
-    lessons += _toctree(["0*", "solutions/*"], ":glob:")
+    lessons += _toctree(["[0-9]*", "solutions/*"], ":glob:")
     (GENERATED / "examples/README.md").write_text(lessons, "utf-8")
     models = (DOCS.parent / "models/README.md").read_text("utf-8")
     (GENERATED / "models/README.md").write_text(models.replace("../docs/", "../../"), "utf-8")
@@ -51,7 +55,7 @@ def _reference(package: str) -> str:
 
 
 def adapt(_: Sphinx, page: str, source: list[str]) -> None:
-    """Point links at the generated pages, and add the contents."""
+    """Point links at the generated pages, add the contents, and run the tutorial."""
     text = re.sub(
         r"\]\(\.\./((?:examples|models)/.*?)\.(?:py|md)\)", r"](generated/\1.md)", source[0]
     )
@@ -60,6 +64,8 @@ def adapt(_: Sphinx, page: str, source: list[str]) -> None:
             text += _toctree(
                 re.findall(r"^\| \[.*?\]\((.*?)\.md\)", section, re.M), f":caption: {heading}"
             )
+    if page == "tutorial":
+        text = with_output(text, GENERATED / "tutorial", DOCS)
     if page == "api":
         text = re.sub(r"\]\(\.\./(edue_opt.*?)/__init__.pyi\)", _to_reference, text)
         text += _toctree([f"generated/edue_opt{package}" for package in _PACKAGES])
