@@ -1,3 +1,6 @@
+from .dvi.result import DviResult
+from .dvi.run import DviProgress
+from .dvi.solve import solve_dvi
 from .errors import InputError, SolverError
 from .formats.results.reader import read_result
 from .formats.results.writer import write_result
@@ -38,6 +41,8 @@ __all__ = [
     "Continuous",
     "CrossSlope",
     "Demand",
+    "DviProgress",
+    "DviResult",
     "GridProgress",
     "InputError",
     "Iterate",
@@ -74,6 +79,7 @@ __all__ = [
     "read_scenario",
     "refine_time_grid",
     "solve",
+    "solve_dvi",
     "solve_from_starts",
     "solve_optimum",
     "starting_point",

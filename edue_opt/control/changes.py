@@ -71,10 +71,15 @@ def check_continuous(variable: VarData) -> None:
         )
 
 
+def is_traffic_model(model: pyo.ConcreteModel) -> bool:
+    """Whether it has the parts of ``projection_model``."""
+    return all(model.component(name) is not None for name in ("h", "y", "ode", "nodes", "pairs"))
+
+
 def check_solvable(model: pyo.ConcreteModel) -> None:
     """Refuse what no Ipopt can take, and departure rates that may be negative."""
     check_components(model)
-    if any(model.component(name) is None for name in ("h", "y", "ode", "nodes")):
+    if not is_traffic_model(model):
         raise InputError(
             f"The model {model.name} is not from projection_model or proximal_model. Solve your "
             'own with SolverFactory("edue_ipopt").'

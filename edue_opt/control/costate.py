@@ -8,15 +8,22 @@ So its multiplier is −λ(t_k)·w_k, however the ODE itself is written.
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
-from pyomo.dae import ContinuousSet, DerivativeVar
+from pyomo.common.collections import ComponentSet
+from pyomo.core.base import ConstraintData
+from pyomo.core.base.block import BlockData
+from pyomo.core.expr import differentiate, identify_variables
+from pyomo.core.expr.numvalue import native_types
+from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 
 from edue_opt.control.discretisation import radau_rule
-from edue_opt.errors import InputError
+from edue_opt.control.timeline import Axis, Table, by_time, name_in, one_axis, time_axes, values_of
+from edue_opt.errors import InputError, warn
+
+_SHORT_OF_AN_OPTIMUM = ("infeasible", "unbounded", "stoppedByLimit", "error", "failure")
 
 
 def node_weights(time: ContinuousSet) -> dict[float, float]:
@@ -61,26 +68,130 @@ def costates(derivative: DerivativeVar) -> pd.Series | pd.DataFrame:
     Returns:
         A series by time. If the state has other indices, a table with a row for each.
     """
+    axis = axis_of(derivative)
+    weights = node_weights(axis.time)
+    check_optimal(derivative.model())
+    if (doubt := foreign_quadrature(derivative.model(), axis.time)) is not None:
+        warn(doubt)
+    values = (
+        (index, -multiplier(equation) / weights[axis.split(index)[1]])
+        for index, equation in scheme_equations(derivative).items()
+    )
+    return by_time(axis, values, "costate")
+
+
+def axis_of(derivative: DerivativeVar) -> Axis:
+    """The time with respect to which it is a first derivative."""
     if not isinstance(derivative, DerivativeVar) or len(derivative.get_continuousset_list()) != 1:
         raise InputError(
             f"{derivative} is not a first derivative. Give the state's DerivativeVar, and write a "
             "second-order ODE as two of first order."
         )
     (time,) = derivative.get_continuousset_list()
-    weights, duals = node_weights(time), derivative.model().component("dual")
-    equations = derivative.parent_block().component(f"{derivative.local_name}_disc_eq")
-    place = derivative.get_state_var()._contset[time]
-    table: dict[Any, dict[float, float]] = {}
-    for index, equation in equations.items():
-        labels = list(index) if isinstance(index, tuple) else [index]
-        t = labels.pop(place)
-        if not isinstance(duals, pyo.Suffix) or equation not in duals:
-            raise InputError(
-                f"{equation.name} has no multiplier. Give the model "
-                "dual = Suffix(direction=Suffix.IMPORT), and solve it."
+    return next(axis for axis in time_axes(derivative) if axis.time is time)
+
+
+def derivatives_in(model: BlockData) -> list[DerivativeVar]:
+    """Those of a discretised model, which has reclassified them as variables."""
+    return [each for each in model.component_objects(pyo.Var) if isinstance(each, DerivativeVar)]
+
+
+def scheme_equations(derivative: DerivativeVar) -> pyo.Constraint:
+    """What the discretisation made of a derivative."""
+    return derivative.parent_block().component(f"{derivative.local_name}_disc_eq")
+
+
+def multiplier(row: ConstraintData) -> float:
+    """From the ``dual`` suffix of its block, or of one around that."""
+    block = row.parent_block()
+    while block is not None:
+        duals = block.component("dual")
+        if isinstance(duals, pyo.Suffix) and row in duals:
+            return float(duals[row])
+        block = block.parent_block()
+    raise InputError(
+        f"{row.name} has no multiplier. Give the model dual = Suffix(direction=Suffix.IMPORT), "
+        "and solve it to an optimum."
+    )
+
+
+def check_optimal(model: BlockData) -> None:
+    """Refuse a model whose last solve, by any solver that leaves its status, fell short."""
+    solutions = getattr(model.model(), "solutions", [])
+    if len(solutions) and solutions[-1].status in _SHORT_OF_AN_OPTIMUM:
+        raise InputError(
+            f"The last solve of {model.name} ended as {solutions[-1].status}, so its multipliers "
+            "are no costates. Solve it to an optimum first."
+        )
+
+
+def foreign_quadrature(model: BlockData, time: ContinuousSet) -> str | None:
+    """A warning, if the objective or a constraint uses an ``Integral`` over ``time``."""
+    integrals = [
+        each
+        for each in model.model().component_objects((pyo.Expression, Integral))
+        if isinstance(each, Integral) and each.get_continuousset() is time
+    ]
+    if not integrals:
+        return None
+    parts = model.component_data_objects((pyo.Objective, pyo.Constraint), active=True)
+    nodes, wanted = [part.expr for part in parts], set(map(id, integrals))
+    while nodes:
+        node = nodes.pop()
+        if type(node) in native_types or not node.is_expression_type():
+            continue
+        if node.is_named_expression_type() and id(node.parent_component()) in wanted:
+            harm = "at the ends" if is_euler(time) else "on every mesh"
+            return (
+                f"{node.parent_component().name} is Pyomo's Integral, a trapezoid rule that does "
+                f"not belong to the scheme, so controls and costates are wrong {harm}. After "
+                "discretising, write sum(w * f[t] for t, w in node_weights(m.t).items())."
             )
-        row = labels[0] if len(labels) == 1 else tuple(labels)
-        table.setdefault(row, {})[t] = -duals[equation] / weights[t]
-    if () in table:
-        return pd.Series(table[()], name="costate").rename_axis(time.local_name)
-    return pd.DataFrame.from_dict(table, orient="index").rename_axis(columns=time.local_name)
+        nodes += node.args
+    return None
+
+
+def is_euler(time: ContinuousSet) -> bool:
+    """Whether it has one node a step, so that the trapezoid rule differs only at the ends."""
+    scheme = time.get_discretization_info()
+    return scheme.get("ncp", 1) == 1 and scheme["scheme"] != "LAGRANGE-LEGENDRE"
+
+
+def states_and_controls(model: BlockData) -> tuple[dict[str, Table], dict[str, Table]]:
+    """The values of the variables that have a derivative, and of the others that follow time."""
+    is_state = ComponentSet(derivative.get_state_var() for derivative in derivatives_in(model))
+    states: dict[str, Table] = {}
+    controls: dict[str, Table] = {}
+    for variable in model.component_objects(pyo.Var):
+        if one_axis(variable) is not None and not isinstance(variable, DerivativeVar):
+            name = name_in(model, variable)
+            (states if variable in is_state else controls)[name] = values_of(variable, name)
+    return states, controls
+
+
+def costates_at_all_times(derivative: DerivativeVar) -> Table:
+    """Also at the times that have no weight, such as the first.
+
+    There, λ is what a unit more of the state is worth to the scheme's later equations. At the last
+    time it is what the unit cost the earlier ones.
+    """
+    axis, state = axis_of(derivative), derivative.get_state_var()
+    weights, found = node_weights(axis.time), dict.fromkeys(state, 0.0)
+    for index, row in scheme_equations(derivative).items():
+        found[index] = -multiplier(row) / weights[axis.split(index)[1]]
+    for rows in (scheme_equations(derivative), continuity_equations(derivative) or {}):
+        for index, row in rows.items():
+            for each in identify_variables(row.body):
+                t = axis.split(each.index())[1]
+                is_last = t == axis.time.last()
+                is_open = each.parent_component() is state and t not in weights
+                if is_open and (is_last or t < axis.split(index)[1]):
+                    worth = multiplier(row) * differentiate(row.body, wrt=each)
+                    found[each.index()] += worth if is_last else -worth
+    return by_time(axis, found.items(), "costate")
+
+
+def continuity_equations(derivative: DerivativeVar) -> pyo.Constraint | None:
+    """What joins the elements under Legendre's points."""
+    state, time = derivative.get_state_var(), axis_of(derivative).time
+    return state.parent_block().component(f"{state.local_name}_{time.local_name}_cont_eq")

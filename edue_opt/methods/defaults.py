@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import singledispatch
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -50,6 +51,7 @@ def delay_step(operator: Operator, start: Point) -> float:
     return by_capacity
 
 
+@singledispatch
 def default_step(operator: Operator, start: Point) -> float:
     """α for the paper's methods. They take Θ explicitly, which is safe while α × slope < 2.
 
@@ -61,6 +63,7 @@ def default_step(operator: Operator, start: Point) -> float:
     return alpha / (1 + alpha * float(scenario.smoothing_slope.max()))
 
 
+@singledispatch
 def feasible_diameter(operator: Operator) -> float:
     """D of Theorem 5.11: a bound on the diameter of Λ, with each Q_w at most its demand at no cost.
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import singledispatch
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -80,14 +81,15 @@ class SelfAdaptive(Method):
                     return  # F jumps here
             d = alpha * r + beta * scale * f_trial
             g = alpha * (r - change)
-            length = space.norm(d if self.step_rule == "printed" else _effective_part(space, x, d))
+            length = space.norm(d if self.step_rule == "printed" else effective_part(space, x, d))
             if length == 0:
                 return
             rho = space.inner(r, g) / length**2
             x = projector.project(x - self.gamma * rho * d)
 
 
-def _effective_part(space: Space, x: Point, d: Point) -> Point:
+@singledispatch
+def effective_part(space: Space, x: Point, d: Point) -> Point:
     """The part of the direction d that can move X.
 
     On Λ, Q is the integral of h, so (d_h, d_Q) and (d_h + d_Q, 0) have the same projection. A fixed

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from edue_opt.control.choice import default_projector, make_projector
 from edue_opt.display import html_card, text_table, wrapped
-from edue_opt.errors import InputError, one_of
+from edue_opt.errors import InputError
 from edue_opt.methods.method import Method
-from edue_opt.methods.registry import METHODS
+from edue_opt.methods.registry import METHODS, labelled
 from edue_opt.parsing.cells import protect
 from edue_opt.problem.demand import Pair
 from edue_opt.problem.network import Link
@@ -214,7 +214,7 @@ def compare(
         max_iterations: The limit for each method, as is ``max_seconds``.
         callback: Gets the method's label and its ``Progress`` after each iteration.
     """
-    chosen = _labelled(list(METHODS) if methods is None else methods)
+    chosen = labelled(methods)
     limits = Limits(gap, stop, max_iterations, max_seconds, stall_rule)
     if not (projector is None or isinstance(projector, str)):
         raise InputError("One projector object would carry a run's warm start on. Give its name.")
@@ -230,25 +230,6 @@ def compare(
         if was_interrupted(results[label]):
             break
     return Comparison(results, gap, stop, tuple(label for label in chosen if label not in results))
-
-
-def _labelled(methods: Iterable | Mapping) -> dict[str, Method]:
-    methods = [methods] if isinstance(methods, str | Method) else methods
-    entries = methods.items() if isinstance(methods, Mapping) else ((None, m) for m in methods)
-    chosen: dict[str, Method] = {}
-    for label, method in entries:
-        if not isinstance(method, Method):
-            method = METHODS[one_of("method", method, METHODS)]()
-        label = method.name if label is None else str(label)
-        if label in chosen:
-            raise InputError(
-                f"The method {label!r} is listed twice. Remove one, or from Python give a mapping "
-                "from your own labels to the methods."
-            )
-        chosen[label] = method
-    if not chosen:
-        raise InputError(f"No method is given. Name some of: {', '.join(METHODS)}.")
-    return chosen
 
 
 def _warm_up(methods: Iterable[Method], projector_for: Callable[[Space], Projector]) -> None:

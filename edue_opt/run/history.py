@@ -56,11 +56,6 @@ class HistoryLog:
             _Row(iterate.relative_step, iterate.point.demand.sum(), demand, average_h)
         )
 
-    def recent_step(self, iterations: int) -> float:
-        """The typical relative step of the last iterations."""
-        steps = [row.relative_step for row in self._rows[-iterations:]]
-        return float(np.median(np.nan_to_num(steps)))
-
     def has_levelled_off(self) -> bool:
         """Whether the second half of a run of some length has gained less than a tenth."""
         now = self._progress[-1]

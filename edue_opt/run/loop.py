@@ -29,10 +29,8 @@ from edue_opt.run.history import HistoryLog, Progress
 from edue_opt.run.path_finding import Survey, Surveyor, with_new_paths
 from edue_opt.run.result import INEXACT_SEARCH, Result, Status
 from edue_opt.run.start import Start, adopt
-from edue_opt.run.stopping import Clock, Halt, Limits, Patience
+from edue_opt.run.stopping import Clock, Halt, Limits, Referee
 
-_WIDE_SWING = 0.01
-"""A run that makes no progress with relative steps this long diverges; with shorter, it stalls."""
 _FIRST_LOADING_GRACE_S = 1.0
 """A run has no point to return before its first loading ends, so that may run a little over."""
 _NEAR_GAP = 0.05
@@ -90,7 +88,7 @@ class Run:
         self.method, self.limits, self.callback = method, limits, callback
         self.projector_for, self.autosave, self.save_due_s = projector_for, autosave, AUTOSAVE_S
         self.clock = Clock(limits.max_seconds)
-        self.patience = Patience(method.patience)
+        self.referee = Referee(limits, method.patience)
         self.best: Candidate | None = None
         self.best_gap = float("inf")
         self.earlier_solves = 0
@@ -115,7 +113,7 @@ class Run:
         if self.projector.changes_feasible_set:
             point = self.projector.project(point)
             self.residual_step = default_step(self.operator, point)
-            self.patience = Patience(self.method.patience or 200)
+            self.referee = Referee(self.limits, self.method.patience or 200)
 
         failure = None
         try:
@@ -190,15 +188,7 @@ class Run:
             raise Halt(Status.PAPER_RULE if by_paper else Status.CONSTRAINED)
         if now.is_abandoned:
             self.clock.check()
-        if not np.isfinite(error) or error > 1e12:
-            raise Halt(Status.DIVERGED)
-        measure = iterate.relative_step if by_paper else error
-        is_idle = self.patience.exhausted(iteration, measure, iterate.point, scenario.space)
-        if is_idle and limits.stall_rule:
-            swinging = self.log.recent_step(50) > _WIDE_SWING
-            raise Halt(Status.DIVERGED if swinging else Status.STALLED)
-        if limits.max_iterations is not None and iteration >= limits.max_iterations:
-            raise Halt(Status.ITERATION_LIMIT)
+        self.referee.check(iteration, error, iterate, scenario.space)
         self.clock.check()
         self._save_if_due()
 

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import signal
 import threading
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import inf
 
+import numpy as np
+
 from edue_opt.compiling import seconds_not_compiling
 from edue_opt.errors import finite, one_of, whole
-from edue_opt.methods.method import RunningMinimum
+from edue_opt.methods.method import Iterate, RunningMinimum
 from edue_opt.problem.space import Point, Space
 from edue_opt.run.result import Result, Status
 
 MISSED_RULE = "The paper's stopping rule was not met."
 CUT_SHORT = "It was interrupted."
+_WIDE_SWING = 0.01
+"""A run that makes no progress with relative steps this long diverges; with shorter, it stalls."""
 _STRAIGHT = 0.5
 """Drift covers at least this share of the distance travelled."""
 
@@ -141,6 +146,28 @@ class _Stretch:
         """Steps that die out are straight too, so X must have moved ``by`` this share of itself."""
         distance = self.space.norm(self._last - self._first)
         return distance > max(_STRAIGHT * self._travelled, by * self.space.norm(self._first))
+
+
+class Referee:
+    """Says when a run that has not met its target is over, for traffic and for any inequality."""
+
+    def __init__(self, limits: Limits, patience: int | None) -> None:
+        self._limits, self._patience = limits, Patience(patience)
+        self._steps: deque[float] = deque(maxlen=50)
+
+    def check(self, iteration: int, error: float, iterate: Iterate, space: Space) -> None:
+        """Raise ``Halt`` if it has diverged, stalled, or used up its iterations."""
+        limits = self._limits
+        self._steps.append(iterate.relative_step)
+        if not np.isfinite(error) or error > 1e12:
+            raise Halt(Status.DIVERGED)
+        measure = iterate.relative_step if limits.stop == "paper" else error
+        is_idle = self._patience.exhausted(iteration, measure, iterate.point, space)
+        if is_idle and limits.stall_rule:
+            swinging = np.median(np.nan_to_num(list(self._steps))) > _WIDE_SWING
+            raise Halt(Status.DIVERGED if swinging else Status.STALLED)
+        if limits.max_iterations is not None and iteration >= limits.max_iterations:
+            raise Halt(Status.ITERATION_LIMIT)
 
 
 class Clock:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from edue_opt.control.choice import make_projector
-from edue_opt.errors import InputError, finite, one_of
+from edue_opt.errors import InputError, finite
 from edue_opt.methods.method import Method
-from edue_opt.methods.registry import METHODS
+from edue_opt.methods.registry import method_named
 from edue_opt.problem.doubts import doubts_about
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario, check_scenario
@@ -76,8 +76,7 @@ def solve(
         totals_only: Asks the accuracy of the total demand, the mean cost and the welfare alone.
     """
     check_scenario(scenario)
-    if not isinstance(method, Method):
-        method = METHODS[one_of("method", method, METHODS)]()
+    method = method_named(method)
     target = method.default_gap if gap is None else gap
     limits = Limits(target, stop, max_iterations, max_seconds, stall_rule)
     if isinstance(projector, Projector):

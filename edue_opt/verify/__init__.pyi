@@ -4,6 +4,7 @@ from .assumptions.probe import AssumptionReport, probe_assumptions
 from .assumptions.proximal_bound import ProximalBound, proximal_bound
 from .assumptions.search import OperatorFindings, probe_operator
 from .conditions import optimality_errors
+from .optimal_control import OptimalityConditions, verify_optimal_control
 from .projection import verify_projection
 from .refinement import discretisation_errors
 from .verification import Verification
@@ -13,6 +14,7 @@ __all__ = [
     "Counterexample",
     "MswmEstimate",
     "OperatorFindings",
+    "OptimalityConditions",
     "ProximalBound",
     "Verification",
     "discretisation_errors",
@@ -21,5 +23,6 @@ __all__ = [
     "probe_assumptions",
     "probe_operator",
     "proximal_bound",
+    "verify_optimal_control",
     "verify_projection",
 ]

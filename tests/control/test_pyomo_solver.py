@@ -167,7 +167,7 @@ def test_infeasible_and_unbounded_models_say_so():
 def test_a_failure_is_raised_or_left_in_the_results():
     m = rosenbrock()
     m.cost.expr += pyo.log(m.x)
-    with pytest.raises(SolverError, match=r"Invalid_Number_Detected.*Start each variable"):
+    with pytest.raises(SolverError, match=r"cost has no finite value at x = -1.2.*Start"):
         solve(m)
     assert solve(m, load_solutions=False).solver.status == "error" and m.x.value == -1.2
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import edue_opt as eo
 from edue_opt.control.closed_form import ClosedFormProjector
-from edue_opt.methods.accelerated.linear_model import solve_complementarity
+from edue_opt.methods.accelerated.complementarity import solve_complementarity
 from edue_opt.methods.accelerated.reflected import StepSize, reflect
 from edue_opt.methods.accelerated.working_set import WorkingSet
 from edue_opt.problem.scenario import LOADINGS

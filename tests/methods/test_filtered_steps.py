@@ -6,7 +6,7 @@ from cases import affine_delay
 
 import edue_opt as eo
 from edue_opt.control.closed_form import ClosedFormProjector
-from edue_opt.methods.accelerated import schedule
+from edue_opt.methods.accelerated import schedule, traffic
 from edue_opt.methods.accelerated.filtered import FilteredSteps
 from edue_opt.methods.accelerated.reflected import StepSize
 from edue_opt.methods.accelerated.safeguards import StallWatch
@@ -35,7 +35,7 @@ def test_many_pairs_at_one_bottleneck_all_pay_vickreys_cost(loading):
 def test_filtered_steps_come_to_rest_at_the_equilibrium_of_the_true_costs(loading, monkeypatch):
     scenario = eo.read_scenario("seven-arc", steps=50).replace(loading=loading, paths=None)
     plain = eo.solve(scenario, projector="closed-form", gap=1e-8)
-    monkeypatch.setattr(schedule, "_MANY_PAIRS", 0)
+    monkeypatch.setattr(traffic, "_MANY_PAIRS", 0)
     filtered = eo.solve(scenario, projector="closed-form", gap=1e-8)
     assert plain.converged and filtered.converged and filtered.loadings != plain.loadings
     assert filtered.demand == pytest.approx(plain.demand, rel=1e-4)
@@ -102,7 +102,7 @@ def test_an_anchor_outlasts_a_round_with_a_users_own_delay_operator():
     scenario = affine_delay(3e-3)
     projector, start = ClosedFormProjector(scenario.space), eo.starting_point(scenario)
     operator = eo.Operator(scenario)
-    run = schedule.Schedule(operator, start)
+    run = traffic.TrafficSchedule(operator, start)
     rounds = run.run(operator, projector, start)
     next(rounds)
     run._anchor = schedule.Anchor()

@@ -10,7 +10,7 @@ from pyomo.core.base import ConcreteModel
 from pyomo.repn.plugins.lp_writer import LPWriter
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from edue_opt.control.changes import check_solvable
+from edue_opt.control.changes import check_components, check_solvable, is_traffic_model
 from edue_opt.control.export.latex import as_latex
 from edue_opt.errors import InputError, one_of
 
@@ -18,13 +18,19 @@ FORMATS = ("nl", "row", "col", "lp", "tex")
 
 
 def export_model(model: ConcreteModel, suffix: str) -> str:
-    """The text of a file with this ``suffix``, for one of our Pyomo models as it stands.
+    """The text of a file with this ``suffix``, for a Pyomo model as it stands.
 
     "nl" is AMPL's format, with "row" and "col" naming its constraints and variables; "lp" is
-    CPLEX's; and "tex" is a LaTeX document.
+    CPLEX's; and "tex" is a LaTeX document of a traffic model.
     """
     one_of("suffix", suffix, FORMATS)
-    check_solvable(model)
+    check_components(model)
+    if is_traffic_model(model):
+        check_solvable(model)
+    elif suffix == "tex":
+        raise InputError(
+            "Only the traffic models have a LaTeX form. Export nl or lp, or pprint it."
+        )
     if suffix == "tex":
         return as_latex(model)
     if suffix == "lp":

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import casadi
@@ -37,14 +37,18 @@ _ARITHMETIC = (
 
 
 class Translator(expr.ExpressionValueVisitor):
-    """Free variables become unknowns. Fixed ones and mutable Params become parameters."""
+    """Free variables become unknowns, and the Params among ``parameters`` stay symbols.
 
-    def __init__(self) -> None:
+    All else is folded into numbers. As symbols, a fixed 0 under a root or an exponent of 1 would
+    give a smooth model the derivative 0 × ∞.
+    """
+
+    def __init__(self, parameters: Sequence[Any] = ()) -> None:
         self.variables: list[VarData] = []
-        self.parameters: list[Any] = []
-        self._known: dict[int, casadi.SX] = {}
+        self._known = {id(each): casadi.SX.sym(f"p{k}") for k, each in enumerate(parameters)}
 
     def __call__(self, component: Any, expression: Any) -> casadi.SX:
+        """``component`` is what an error names."""
         self._component = component
         return casadi.SX(self.dfs_postorder_stack(expression))
 
@@ -61,16 +65,21 @@ class Translator(expr.ExpressionValueVisitor):
             if isinstance(node, expr.ExternalFunctionExpression):
                 raise self._refusal(f"calls the external function {node.getname()}")
             return False, None
-        is_variable = node.is_variable_type()
-        if not is_variable and (node.is_constant() or not node.is_parameter_type()):
-            return True, self._number(pyo.value(node))
-        (self.variables if is_variable and not node.fixed else self.parameters).append(node)
+        if not node.is_variable_type() or node.fixed:
+            value = node(exception=False) if node.is_component_type() else pyo.value(node)
+            if node.is_component_type() and _is_no_number(value):
+                raise InputError(f"{node.name} has the value {value}. Give it a number.")
+            return True, self._number(value)
+        self.variables.append(node)
         return True, self._known.setdefault(id(node), casadi.SX.sym(f"s{len(self._known)}"))
 
     def visit(self, node: Any, values: list[Any]) -> Any:
         values = [casadi.SX(values[0]), *values[1:]] if values else [casadi.SX(0)]
         if node.is_named_expression_type():
             return self._known.setdefault(id(node), values[0])
+        is_zero_base = isinstance(node, expr.PowExpression) and values[0].is_zero()
+        if is_zero_base and not casadi.SX(values[1]).is_constant():
+            return values[0]  # its derivative would be 0 × log 0
         if isinstance(node, _ARITHMETIC):
             return node._apply_operation(values)
         if isinstance(node, expr.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
@@ -84,12 +93,16 @@ class Translator(expr.ExpressionValueVisitor):
         raise self._refusal(f"uses {node.getname()}")
 
     def _number(self, value: Any) -> float:
-        if value is None or isinstance(value, str) or math.isnan(value):
-            raise InputError(f"{self._component.name} holds the value {value}. Give it a number.")
+        if _is_no_number(value):
+            raise InputError(f"{self._component} holds the value {value}. Give it a number.")
         return float(value)
 
     def _refusal(self, fault: str) -> InputError:
         return InputError(
-            f"{self._component.name} {fault}, which the embedded Ipopt cannot differentiate. "
+            f"{self._component} {fault}, which the embedded Ipopt cannot differentiate. "
             "Write it with Pyomo's own functions, or use an Ipopt executable."
         )
+
+
+def _is_no_number(value: Any) -> bool:
+    return value is None or isinstance(value, str) or math.isnan(value)

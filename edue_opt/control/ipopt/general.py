@@ -40,7 +40,8 @@ class InProcess:
     def __init__(self, model: pyo.ConcreteModel, watch: Watch | None = None) -> None:
         from edue_opt.control.ipopt.nonlinear import NonlinearProgram
 
-        self._model, self._program = model, NonlinearProgram(model)
+        given = [entry for param in data.params(model).values() for entry in param.values()]
+        self._model, self._program = model, NonlinearProgram(model, given)
         self._program.watch = watch
         self._duals: tuple[Floats, Floats] | None = None
 

@@ -25,9 +25,16 @@ def attach_suffixes(model: pyo.ConcreteModel) -> None:
         model.component(name).clear()
 
 
+def forget_solutions(block: pyo.ConcreteModel) -> None:
+    """Pyomo's record of how the whole model's last solve ended no longer holds."""
+    if hasattr(block.model(), "solutions"):
+        block.model().solutions.clear()
+
+
 def sense(model: pyo.ConcreteModel) -> int:
-    """1 if the objective is minimised, and −1 if it is maximised."""
-    return int(next(model.component_data_objects(pyo.Objective, active=True)).sense)
+    """−1 if the objective is maximised, and otherwise 1."""
+    objective = next(model.component_data_objects(pyo.Objective, active=True), None)
+    return 1 if objective is None else int(objective.sense)
 
 
 def bound_duals(model: pyo.ConcreteModel, variables: list[VarData]) -> Floats:
@@ -62,6 +69,7 @@ def store_solution(
 ) -> None:
     """Values and multipliers. Those are given as for a minimisation."""
     store_values(variables, x)
+    forget_solutions(model)
     attach_suffixes(model)
     model.dual.update(zip(rows, (sense(model) * row_dual).tolist(), strict=True))
     store_bound_duals(model, variables, bounds)

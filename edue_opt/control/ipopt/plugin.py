@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 import sys
 import time
@@ -13,12 +14,14 @@ from typing import Any
 import casadi
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.core.base.PyomoModel import Model, ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import OptSolver, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from edue_opt.arrays import Floats
 from edue_opt.control.changes import check_components, check_continuous
+from edue_opt.control.ipopt.multipliers import SUFFIXES, forget_solutions
 from edue_opt.control.ipopt.nonlinear import NonlinearAnswer, NonlinearProgram
 from edue_opt.control.ipopt.options import SOLVED, Options
 from edue_opt.errors import InputError, SolverError, suggestion
@@ -32,12 +35,19 @@ _ENDINGS = {
     "Maximum_WallTime_Exceeded": TerminationCondition.maxTimeLimit,
 }
 _REMEDIES = {
-    "Invalid_Number_Detected": "Start each variable where the model's functions are defined.",
+    "Invalid_Number_Detected": (
+        "Start and bound its variables where it is smooth, or write it in another form."
+    ),
     "Not_Enough_Degrees_Of_Freedom": "There are more equations than free variables. Remove some.",
 }
 _ABOUT_FILES = ("keepfiles", "symbolic_solver_labels", "file_determinism", "report_timing")
 _FOR_AMPL = ("halt_on_ampl_error", "wantsol")
 """Scripts written for the executable pass these two kinds, which mean nothing here."""
+_WARM: Options = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-6,
+    **{f"warm_start_{of}bound_push": 1e-8 for of in ("", "slack_", "mult_")},
+}
 
 
 class EmbeddedSolver(OptSolver):
@@ -48,6 +58,10 @@ class EmbeddedSolver(OptSolver):
         self._capabilities.update(
             dict.fromkeys(("linear", "quadratic_objective", "quadratic_constraint"), True)
         )
+        self._latest = ComponentMap()
+
+    def warm_start_capable(self) -> bool:
+        return True
 
     def _get_version(self) -> tuple[int, ...]:
         x, log = casadi.SX.sym("x"), StringIO()
@@ -66,13 +80,19 @@ class EmbeddedSolver(OptSolver):
         options_string: str = "",
         timelimit: float | None = None,
         logfile: str | Path | None = None,
+        warmstart: bool = False,
         **others: Any,
     ) -> SolverResults:
-        """Solve from the variables' values. ``tee`` shows Ipopt's log, and ``logfile`` keeps it."""
+        """Solve from the variables' values. ``tee`` shows Ipopt's log, and ``logfile`` keeps it.
+
+        ``warmstart`` also starts from the multipliers in the suffixes, or from the last call's.
+        """
         for name in set(others) - {*_ABOUT_FILES, "suffixes"}:
-            known = "tee", "load_solutions", "options", "options_string", "timelimit", "logfile"
+            known = inspect.signature(self.solve).parameters
             raise InputError(f"solve has no argument {name!r}. {suggestion(name, known)}")
         given = {**self.options, **(options or {}), **self._options_string_to_dict(options_string)}
+        if warmstart:
+            given = _WARM | given
         if timelimit is not None:
             given["max_wall_time"] = timelimit
         if logfile is not None:
@@ -82,12 +102,18 @@ class EmbeddedSolver(OptSolver):
         program = NonlinearProgram(model)
         for variable in program.variables:
             check_continuous(variable)
-        answer = _run(program, _ipopt_options(given), _warm_start(model, program), tee)
+        duals = _first_multipliers(model, program, self._latest if warmstart else None)
+        answer = _run(program, _ipopt_options(given), duals, tee)
+        found = np.append(answer.bound_dual, answer.row_dual).tolist()
+        self._latest = ComponentMap(
+            zip(program.variables + program.constraints, found, strict=True)
+        )
         results = _results(program, answer, time.perf_counter() - began)
         if load_solutions:
             if results.solver.status == SolverStatus.error:
                 remedy = _REMEDIES.get(answer.status, "Solve with tee=True to see its log.")
-                raise SolverError(f"Ipopt failed on {model.name}: {answer.status}. {remedy}")
+                cause = results.solver.message
+                raise SolverError(f"Ipopt failed on {model.name}: {cause}. {remedy}")
             _load(model, results)
         return results
 
@@ -111,14 +137,35 @@ def _ipopt_options(given: dict[str, Any]) -> Options:
     return options
 
 
-def _warm_start(model: pyo.ConcreteModel, program: NonlinearProgram) -> tuple[Floats, Floats]:
-    def exported(name: str, components: list[Any]) -> Floats:
-        suffix = model.component(name)
-        values = suffix if isinstance(suffix, pyo.Suffix) and suffix.export_enabled() else {}
-        return np.array([values.get(each, 0.0) if values else 0.0 for each in components], float)
+def _first_multipliers(
+    model: pyo.ConcreteModel, program: NonlinearProgram, latest: ComponentMap | None
+) -> tuple[Floats, Floats]:
+    """From the exported suffixes. With ``latest``, what they lack comes from earlier solves."""
 
-    low, high = (exported(name, program.variables) for name in ("ipopt_zL_in", "ipopt_zU_in"))
-    return exported("dual", program.constraints), low + high
+    def read(components: list[Any], *names: str, imported: bool = False) -> Floats:
+        values = np.full(len(components), np.nan)
+        for name in names:
+            for suffix in _suffixes(model, name)[:1]:
+                if imported or suffix.export_enabled():
+                    given = np.array([suffix.get(each, np.nan) for each in components], float)
+                    values = np.where(np.isnan(given), values, given + np.nan_to_num(values))
+        return values
+
+    rows, variables = program.constraints, program.variables
+    values = np.append(read(variables, "ipopt_zL_in", "ipopt_zU_in"), read(rows, "dual"))
+    if latest is not None:
+        of_bounds = read(variables, "ipopt_zL_out", "ipopt_zU_out", imported=True)
+        in_model = np.append(of_bounds, read(rows, "dual", imported=True))
+        for earlier in (in_model, [latest.get(each, np.nan) for each in variables + rows]):
+            values = np.where(np.isnan(values), earlier, values)
+    bound_dual, row_dual = np.split(np.nan_to_num(values), [len(variables)])
+    return row_dual, bound_dual
+
+
+def _suffixes(block: pyo.ConcreteModel, name: str) -> list[pyo.Suffix]:
+    """Those of the block and of the blocks around it, the nearest first."""
+    found = [block.component(name)] if isinstance(block.component(name), pyo.Suffix) else []
+    return found if block.parent_block() is None else found + _suffixes(block.parent_block(), name)
 
 
 def _run(
@@ -184,7 +231,26 @@ def _results(program: NonlinearProgram, answer: NonlinearAnswer, seconds: float)
 
 
 def _load(model: pyo.ConcreteModel, results: SolverResults) -> None:
-    """A block has no ``solutions`` of its own to load through."""
-    loader = model.solutions if isinstance(model, Model) else ModelSolutions(model)
-    loader.load_from(results)
+    if isinstance(model, Model) and model.parent_block() is None:
+        model.solutions.load_from(results)
+    else:
+        _load_block(model, results)
     results.solution.clear()
+
+
+def _load_block(block: pyo.ConcreteModel, results: SolverResults) -> None:
+    """The suffixes around it get its multipliers, and keep those of the other blocks.
+
+    A block cannot record how its solve ended, so only an optimum leaves multipliers.
+    """
+    solution, named = results.solution(0), results._smap.bySymbol
+    entries = [(named[name], entry) for name, entry in solution.variable.items()]
+    entries += [(named[name], entry) for name, entry in solution.constraint.items()]
+    ModelSolutions(block).load_from(results)
+    for name, key in (("dual", "Dual"), *((name, name) for name in SUFFIXES[1:])):
+        for suffix in filter(pyo.Suffix.import_enabled, _suffixes(block, name)):
+            for component, entry in entries:
+                suffix.pop(component, None)
+                if key in entry and solution.status == SolutionStatus.optimal:
+                    suffix[component] = entry[key]
+    forget_solutions(block)

@@ -1,14 +1,20 @@
-"""Our own method. docs/accelerated.md derives it, and ``schedule.py`` runs it."""
+"""Our own method. docs/accelerated.md derives it, and ``schedule.py`` runs it.
+
+``schedule``, ``reflected`` and ``newton`` serve any inequality, through the ``cells`` interface.
+The other files are for traffic.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import TYPE_CHECKING
 
 from edue_opt.methods.method import Iterate, Method
 
 if TYPE_CHECKING:
+    from edue_opt.methods.accelerated.schedule import Schedule
     from edue_opt.methods.operator import Operator
     from edue_opt.problem.projector import Projector
     from edue_opt.problem.space import Point
@@ -29,6 +35,12 @@ class Accelerated(Method):
     advice = "Try another start or time grid. If Ψ is your own, check that it is continuous."
 
     def iterate(self, operator: Operator, projector: Projector, start: Point) -> Iterator[Iterate]:
-        from edue_opt.methods.accelerated.schedule import Schedule
+        return schedule_for(operator, start).run(operator, projector, start)
 
-        return Schedule(operator, start).run(operator, projector, start)
+
+@singledispatch
+def schedule_for(operator: Operator, start: Point) -> Schedule:
+    """A new run's state."""
+    from edue_opt.methods.accelerated.traffic import TrafficSchedule
+
+    return TrafficSchedule(operator, start)

@@ -15,8 +15,9 @@ import numpy as np
 from edue_opt.arrays import Floats, Mask
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.wait_filter import filtered
+from edue_opt.methods.accelerated.cells import State
 from edue_opt.methods.accelerated.reflected import Anchor, CostOracle, StepSize, reflect
-from edue_opt.methods.accelerated.working_set import State, WorkingSet
+from edue_opt.methods.accelerated.working_set import WorkingSet
 
 _FIRST_GAIN, _LEAST_GAIN = 0.5, 0.45
 _CIRCLING, _STRAIGHT, _ZIGZAG = 0.75, 0.9, 0.6
@@ -24,7 +25,7 @@ _FACTOR_CHANGE, _FACTOR_MEMORY, _WIDEST_FACTOR = 1.2, 0.97, 100.0
 _CHATTER = 0.5
 
 
-class FilteredSteps(CostOracle):
+class FilteredSteps(CostOracle[WorkingSet]):
     """Rounds of filtered steps. What they learn outlives a change of the path set."""
 
     def __init__(self, step_size: StepSize, pairs: int) -> None:

@@ -13,9 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edue_opt.arrays import Floats
-from edue_opt.methods.accelerated.linear_model import LinearModel
+from edue_opt.methods.accelerated.cells import Cells, Linearisation, State
 from edue_opt.methods.accelerated.reflected import StepSize, reflect
-from edue_opt.methods.accelerated.working_set import State, WorkingSet
 
 _FIRST_SIGMA = 0.03
 _TRIALS = 8
@@ -50,7 +49,7 @@ class Newton:
         self._residuals: list[float] = []
         self._random = np.random.default_rng(seed)  # a fixed rule could lock into a cycle
 
-    def step(self, cells: WorkingSet, state: State) -> State | None:
+    def step(self, cells: Cells, state: State) -> State | None:
         """The next state, or None if no σ gives an acceptable one."""
         residual = cells.residual(state, self._step)
         self._residuals.append(residual)
@@ -61,7 +60,7 @@ class Newton:
         else:
             acceptable = max(self.rule.tolerated_rise * reference, residual)
 
-        model = LinearModel(cells, state, self._step, self._size)
+        model = cells.linearised(state, self._step, self._size)
         for _ in range(_TRIALS):
             rates = model.solution(self._sigma)
             if rates is not None:
@@ -77,7 +76,7 @@ class Newton:
         return None
 
     def _corrected(
-        self, cells: WorkingSet, state: State, rates: Floats, residual: float
+        self, cells: Cells, state: State, rates: Floats, residual: float
     ) -> tuple[State, float]:
         """The state at ``rates``, or after the corrector if that is better, and its residual."""
         trial = cells.load(rates)
@@ -91,17 +90,17 @@ class Newton:
         return (corrected, after) if after < reached else (trial, reached)
 
     def _past_first_kinks(
-        self, cells: WorkingSet, model: LinearModel, state: State, rates: Floats, residual: float
+        self, cells: Cells, model: Linearisation, state: State, rates: Floats, residual: float
     ) -> State | None:
         """Bisect for a point just past the first kinks, so that the next Jacobian sees them."""
         move = rates - state.rates
-        predicted, alpha = model.cost_change(move), self._step[cells.pair]
+        predicted = model.cost_change(move)
         low, high = 0.0, 1.0
         for _ in range(14):
             share = (low + high) / 2
             trial = cells.load(state.rates + share * move)
-            error = np.where(trial.rates > 0, trial.cost_h - state.cost_h - share * predicted, 0.0)
-            model_error = np.sqrt(alpha @ error**2)
+            error = trial.cost_h - state.cost_h - share * predicted
+            model_error = cells.size_of_error(error, trial.rates, self._step)
             if 0.15 * residual < model_error < 0.5 * residual or high < _SHORTEST_SHARE:
                 break
             low, high = (share, high) if model_error < 0.5 * residual else (low, share)

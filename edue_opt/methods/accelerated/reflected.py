@@ -9,15 +9,14 @@ steps spiral round the equilibrium. The extra term damps that, at no extra loadi
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from pathlib import Path
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from edue_opt.arrays import Floats, Indices, Mask
-from edue_opt.kernel_cache import cached_compiler
-from edue_opt.methods.accelerated.working_set import State, WorkingSet
+from edue_opt.arrays import Floats, Indices
+from edue_opt.methods.accelerated.cells import Cells, State
 
-_kernel = cached_compiler([Path(__file__)], nogil=True, error_model="numpy")
+C = TypeVar("C", bound=Cells)
 
 
 class Anchor:
@@ -88,14 +87,14 @@ class StepSize:
         self.tau = min(max(factor * self.tau, self.least), self.greatest)
 
 
-class CostOracle:
+class CostOracle(Generic[C]):
     """The costs that the steps use. Here they are Ψ itself; filtered steps replace them."""
 
-    def begin(self, cells: WorkingSet, state: State) -> tuple[State, Floats]:
+    def begin(self, cells: C, state: State) -> tuple[State, Floats]:
         """The state to go on from, and the last change in its costs."""
         return state, np.zeros(len(cells))
 
-    def load(self, cells: WorkingSet, rates: Floats) -> State:
+    def load(self, cells: C, rates: Floats) -> State:
         """The state after a step."""
         return cells.load(rates)
 
@@ -105,13 +104,13 @@ class CostOracle:
 
 
 def reflect(
-    cells: WorkingSet,
+    cells: C,
     state: State,
     size: Floats,
     step_size: StepSize,
     steps: int,
     anchor: Anchor | None = None,
-    oracle: CostOracle | None = None,
+    oracle: CostOracle[C] | None = None,
 ) -> State:
     """Take some steps, each of one projection and one loading."""
     oracle, used = oracle or CostOracle(), np.count_nonzero(state.rates)
@@ -129,29 +128,10 @@ def reflect(
         move, change = following.rates - state.rates, cells.plain_change(state, following)
         if not oracle.accept(move):
             break
-        step_size.adapt(_lipschitz_ratio(cells.pair, cells.space.fixed, move, change, step))
+        step_size.adapt(cells.lipschitz_ratio(move, change, step))
         if anchor is not None:
             anchor.follow(move)
         state = following
-        if 2 * np.count_nonzero(state.rates > 0) < used:
+        if 2 * np.count_nonzero(state.rates != 0) < used:
             break  # a smaller working set will be quicker
     return state
-
-
-@_kernel
-def _lipschitz_ratio(
-    pair: Indices, fixed: Mask, move: Floats, change: Floats, step: Floats
-) -> float:
-    """α ‖ΔΨ‖ / ‖Δh‖ over the cells that moved. A fixed pair's mean change moves no one."""
-    total, count = np.zeros(len(step)), np.zeros(len(step))
-    for cell in range(len(pair)):
-        if move[cell] != 0 and fixed[pair[cell]]:
-            total[pair[cell]] += change[cell]
-            count[pair[cell]] += 1
-    changed = moved = 0.0
-    for cell in range(len(pair)):
-        if move[cell] != 0:
-            w = pair[cell]
-            changed += step[w] * (change[cell] - total[w] / max(count[w], 1.0)) ** 2
-            moved += move[cell] ** 2 / step[w]
-    return float(np.sqrt(changed / max(moved, 1e-300)))

@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from edue_opt.methods.accelerated.working_set import State
+from edue_opt.methods.accelerated.cells import State
 from edue_opt.methods.defaults import with_demand
 from edue_opt.methods.method import RunningMinimum
 from edue_opt.problem.scenario import Scenario

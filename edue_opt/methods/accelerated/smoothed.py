@@ -19,8 +19,9 @@ from edue_opt.arrays import Floats, Indices
 from edue_opt.kernel_cache import cached_compiler
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.loader import Loader
+from edue_opt.methods.accelerated.cells import State
 from edue_opt.methods.accelerated.reflected import Anchor, CostOracle, StepSize, reflect
-from edue_opt.methods.accelerated.working_set import State, WorkingSet
+from edue_opt.methods.accelerated.working_set import WorkingSet
 
 _kernel = cached_compiler([Path(__file__)], nogil=True, error_model="numpy")
 
@@ -48,7 +49,7 @@ _GEARS = (
 """Each is slower than the one before, and damps more of the circling that a weak term leaves."""
 
 
-class SmoothedSteps(CostOracle):
+class SmoothedSteps(CostOracle[WorkingSet]):
     """Rounds of such steps.
 
     A path's estimate runs from when it last had no queue to its last cell in the working set. The

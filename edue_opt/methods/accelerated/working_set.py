@@ -2,54 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
-from edue_opt.arrays import Floats, Indices, sum_by
+from edue_opt.arrays import Floats, Indices, Mask, sum_by
+from edue_opt.kernel_cache import cached_compiler
 from edue_opt.loading.compiled import in_threads
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.loader import Flows, own_costs
+from edue_opt.methods.accelerated.cells import Cells, State
+from edue_opt.methods.accelerated.complementarity import solve_complementarity
 from edue_opt.methods.operator import Operator
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.space import Point, Space
 
-_JAMMING_RISE = 1.5
-"""One step that multiplies the mean cost by this has all but locked the network."""
+_kernel = cached_compiler([Path(__file__)], nogil=True, error_model="numpy")
+_DIFFERENCE_STEP = 1e-7
+"""The relative step of the finite differences."""
 _SLOPES_EVERY_STEP = 50
 """Up to this many pairs, a user's Θ is linearised anew at every step."""
 _WORTH_A_THREAD = 200_000
 """In a loading of less work, Python's share of the time leaves threads nothing to gain."""
 
 
-@dataclass(frozen=True, eq=False)
-class State:
-    """Departure rates on the cells, and their costs with any smoothing term."""
-
-    rates: Floats
-    cost_h: Floats
-    flows: Flows | None = None
-    """None with a user's own Ψ."""
-
-    @property
-    def locked(self) -> bool:
-        """In gridlock, costs are only stand-ins."""
-        return self.flows is not None and self.flows.locked
-
-    @cached_property
-    def mean_cost_h(self) -> float:
-        """What the average traveller pays; 0 if there is none."""
-        return float(self.rates @ self.cost_h / (self.rates.sum() or 1.0))
-
-    def jams(self, before: State) -> bool:
-        """Whether, since ``before``, the network has locked or all but."""
-        return not before.locked and (
-            self.locked or self.mean_cost_h > _JAMMING_RISE * before.mean_cost_h > 0
-        )
-
-
-class WorkingSet:
+class WorkingSet(Cells):
     """Loads, prices and projects on some cells, with h = 0 on all others."""
 
     def __init__(
@@ -66,14 +43,10 @@ class WorkingSet:
         if operator.scenario.smoothing:
             np.maximum.at(self.steepest_slope, self.pair, self.smoothing_slope)
         self.work = self.space.cells
-        """Roughly the arithmetic of one loading."""
         if operator.loader is not None:
             self._timetable = operator.loader.timetable(cells)
             steps = self.space.time.steps * operator.loader.roads.substeps
             self.work = steps * self._timetable.layout.work
-
-    def __len__(self) -> int:
-        return len(self.cells)
 
     def total(self, values: Floats) -> Floats:
         """The sum over each pair's cells."""
@@ -178,6 +151,77 @@ class WorkingSet:
             state.rates / alpha, state.cost_h - self.reference_cost(state)[self.pair]
         )
         return float(np.sqrt(alpha @ excess**2))
+
+    def lipschitz_ratio(self, move: Floats, change: Floats, step: Floats) -> float:
+        return _lipschitz_ratio(self.pair, self.space.fixed, move, change, step)
+
+    def size_of_error(self, error: Floats, rates: Floats, step: Floats) -> float:
+        return float(np.sqrt(step[self.pair] @ np.where(rates > 0, error, 0.0) ** 2))
+
+    def linearised(self, state: State, step: Floats, size: Floats) -> LinearModel:
+        return LinearModel(self, state, step, size)
+
+
+class LinearModel:
+    """The equilibrium of Ψ and Θ linearised at a point, on a working set.
+
+    The unknowns are Δh/α and Δv. All are in hours, whatever the problem's scale.
+    """
+
+    def __init__(self, cells: WorkingSet, state: State, step: Floats, size: Floats) -> None:
+        self._cells, self._state, self._step = cells, state, step
+        space, n, alpha = cells.space, len(cells), step[cells.pair]
+        travelling, cell, pair = cells.travelling(state.rates), np.arange(n), np.arange(space.pairs)
+        nudge = _DIFFERENCE_STEP * np.maximum(state.rates, size[cells.pair] / space.time.length_h)
+
+        matrix = np.zeros((n + space.pairs, n + space.pairs))
+        matrix[:n, :n] = cells.jacobian(state, nudge) * alpha
+        matrix[cell, n + cells.pair] = -1.0
+        # An elastic pair has Δv + slopes·ΔQ = 0, and a fixed pair ΔQ = 0.
+        own = np.where(space.fixed, 1 / step, cells.demand.slope(travelling))
+        slopes = np.diag(own) + cells.demand.cross_slopes(travelling).toarray()
+        matrix[n:, :n] = slopes[:, cells.pair] * (space.time.step_h * alpha)
+        matrix[n + pair, n + pair] = np.where(space.fixed, 1e-14, 1.0)
+        self._matrix, self._reference_h = matrix, cells.reference_cost(state)
+        excess_h = state.cost_h - self._reference_h[cells.pair]
+        self._value = np.concatenate([excess_h, np.zeros(space.pairs)])
+
+    def cost_change(self, move: Floats) -> Floats:
+        """What the model expects of a move."""
+        n = len(move)
+        return self._matrix[:n, :n] @ (move / self._step[self._cells.pair])
+
+    def solution(self, sigma: float) -> Floats | None:
+        """The equilibrium with σ Δh/α added to the costs. The projector puts it into Λ exactly."""
+        cells, rates, n = self._cells, self._state.rates, len(self._cells)
+        alpha, matrix = self._step[cells.pair], self._matrix.copy()
+        matrix[np.arange(n), np.arange(n)] += sigma
+        change = solve_complementarity(
+            matrix, rates / alpha, self._value, cells.operator.checkpoint
+        )
+        if change is None:
+            return None
+        cost_h = self._state.cost_h + matrix[:n, :n] @ change[:n]
+        return cells.project(rates + alpha * change[:n], cost_h, self._step)
+
+
+@_kernel
+def _lipschitz_ratio(
+    pair: Indices, fixed: Mask, move: Floats, change: Floats, step: Floats
+) -> float:
+    """α ‖ΔΨ‖ / ‖Δh‖ over the cells that moved. A fixed pair's mean change moves no one."""
+    total, count = np.zeros(len(step)), np.zeros(len(step))
+    for cell in range(len(pair)):
+        if move[cell] != 0 and fixed[pair[cell]]:
+            total[pair[cell]] += change[cell]
+            count[pair[cell]] += 1
+    changed = moved = 0.0
+    for cell in range(len(pair)):
+        if move[cell] != 0:
+            w = pair[cell]
+            changed += step[w] * (change[cell] - total[w] / max(count[w], 1.0)) ** 2
+            moved += move[cell] ** 2 / step[w]
+    return float(np.sqrt(changed / max(moved, 1e-300)))
 
 
 def choose_cells(

@@ -1,0 +1,197 @@
+"""Projecting onto any smooth model's feasible set again and again.
+
+Ipopt solves on the face of its last answer, and its multipliers correct that face. If a few
+corrections do not settle it, the interior-point method finds the face.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+from scipy.sparse import csc_array, eye_array, vstack
+
+from edue_opt.arrays import Floats, Indices
+from edue_opt.control.ipopt import options
+from edue_opt.control.ipopt.active_set import ActiveSet, Trial, face_near
+from edue_opt.control.ipopt.interrupts import interrupts_deferred
+from edue_opt.control.ipopt.nonlinear import NonlinearProgram, bounds_of
+from edue_opt.errors import SolverError
+
+_WARM_ROUNDS, _POLISH_ROUNDS = 10, 10
+_ROUNDING, _NUDGE = 1e-14, 1e-9
+_LINEAR: options.Options = {f"{part}_constant": "yes" for part in ("hessian", "jac_c", "jac_d")}
+_PIVOTS: options.Options = {"mumps_pivot_order": 0, "mumps_permuting_scaling": 0}
+
+
+class Nearest(NamedTuple):
+    """Ipopt's answer. ``value`` and ``multiplier`` are by variable, and then by scaled row."""
+
+    status: str
+    value: Floats
+    multiplier: Floats
+    """Positive at a lower bound, and in the value's units."""
+
+
+class NoNearestPoint(SolverError):
+    """With the point at which Ipopt gave up."""
+
+    def __init__(self, last: Nearest) -> None:
+        super().__init__(
+            f"Ipopt did not solve a projection, even from a cold start: {last.status}."
+        )
+        self.last = last
+
+
+class NearestPoint:
+    """The ``program`` minimises a weighted distance from its parameters, with a typical ``weight``.
+
+    Each row is scaled so that its largest slope at ``start`` is about 1.
+    """
+
+    def __init__(self, program: NonlinearProgram, weight: float, start: Floats) -> None:
+        self.ipopt_solves, self.weight, self.size = 0, weight, len(start)
+        self._x, self._p, self._f, g = (program.problem[name] for name in "xpfg")
+        slopes = casadi.jacobian(g, self._x)
+        self.is_linear = not casadi.depends_on(slopes, self._x)
+        at_start: Any = casadi.Function("slopes", [self._x], [slopes])(start)
+        largest = abs(csc_array(at_start.sparse())).max(axis=1).toarray().ravel()
+        self.row_scale = _power_of_two(np.where(np.isfinite(largest) & (largest > 0), largest, 1.0))
+        self._g = g / casadi.DM(self.row_scale) if len(largest) else g
+        self.lower, self.upper = np.hstack(
+            [bounds_of(program.variables), bounds_of(program.constraints) / self.row_scale]
+        )
+        self._start = start
+        self._active_set = ActiveSet(np.zeros(0, np.intp), np.zeros(0, bool))
+        self._ipopts: dict[str, Any] = {}
+        self._side: Indices | None = None
+        self.last: Nearest
+
+    def __call__(self, target: Floats) -> Nearest:
+        """Raises ``NoNearestPoint`` if Ipopt fails."""
+        found = None
+        if self._side is not None:
+            found = self._corrected(target, self.last, self._side, _WARM_ROUNDS)
+        self.last, self._side = found or self._from_the_interior(target)
+        self._start = self.last.value[: self.size]
+        return self.last
+
+    def _from_the_interior(self, target: Floats) -> tuple[Nearest, Indices]:
+        bounds, best = (self.lower, self.upper), None
+        for kind in ("interior", "thorough", "relaxed"):
+            inside = self._run(kind, target, self._start, np.zeros(len(self.lower)), *bounds)
+            if inside.status not in options.SOLVED:
+                continue
+            side = face_near(inside.value, inside.multiplier, *bounds)
+            if found := self._corrected(target, inside, side, _POLISH_ROUNDS):
+                return found
+            best = inside._replace(value=np.clip(inside.value, *bounds)), side
+            if kind == "thorough":  # bounds that depend on each other leave no face with one answer
+                break
+        if best is None:
+            raise NoNearestPoint(inside)
+        return best
+
+    def _corrected(
+        self, target: Floats, start: Nearest, side: Indices, rounds: int
+    ) -> tuple[Nearest, Indices] | None:
+        answer = start
+
+        def solve_on(side: Indices) -> Trial | None:
+            nonlocal answer
+            held = np.where(side > 0, self.upper, self.lower)
+            bounds = np.where(side == 0, -np.inf, held), np.where(side == 0, np.inf, held)
+            x, multiplier = answer.value[: self.size], np.where(side == 0, 0.0, answer.multiplier)
+            answer = self._run("face", target, x, multiplier, *bounds)
+            if answer.status not in options.SOLVED:
+                return None
+            noise = _ROUNDING * _largest(target, answer.value[: self.size])
+            return Trial(answer.value, answer.multiplier, np.full(len(side), noise))
+
+        bounds = self.lower, self.upper
+        found = self._active_set.settle(solve_on, side, start.multiplier, bounds, rounds)
+        return found and (answer._replace(value=found[0]), found[1])
+
+    def _run(
+        self, kind: str, target: Floats, x: Floats, multiplier: Floats, lower: Floats, upper: Floats
+    ) -> Nearest:
+        """One call of Ipopt, in units in which the largest number is about 1."""
+        if kind not in self._ipopts:
+            self._ipopts[kind] = self._set_up(kind)
+        n, (given, found, run, stats) = self.size, self._ipopts[kind]
+        unit = float(_power_of_two(_largest(target, x, np.clip(0, self.lower, self.upper))))
+        given["p"][:] = np.append(target / unit, unit)
+        # From a start that is within its tolerance, Ipopt would take no step.
+        given["x0"][:n], given["x0"][n:] = x / unit * (1 + _NUDGE), 1.0
+        given["lam_g0"][:] = -multiplier[n:] / unit
+        for end, values in (("lb", lower), ("ub", upper)):
+            given[f"{end}x"][:n], given[f"{end}g"][:] = values[:n] / unit, values[n:] / unit
+        # With no more free variables than equations, Ipopt would ignore the objective.
+        is_held = lower == upper
+        end_of_spare = n + 1 + max(int(is_held.sum()) - n, 0)
+        given["lbx"][n:end_of_spare], given["ubx"][n:end_of_spare] = -np.inf, np.inf
+        given["lbx"][end_of_spare:] = given["ubx"][end_of_spare:] = 0.0
+        self.ipopt_solves += 1
+        with interrupts_deferred():
+            run()
+            status = str(stats()["return_status"])
+        value = np.append(found["x"][:n], found["g"])
+        return Nearest(status, unit * value, -unit * np.append(found["lam_x"][:n], found["lam_g"]))
+
+    def _set_up(self, kind: str) -> tuple[dict[str, Floats], dict[str, Floats], Any, Any]:
+        """Ipopt with the arrays that it reads and writes, since converting them takes as long."""
+        settings = {
+            "face": options.FACE | {"max_iter": 5 if self.is_linear else 20},
+            "interior": options.interior_point() | {"max_iter": 1000},
+            "thorough": options.thorough_interior_point(),
+            "relaxed": options.RELAXED,
+        }[kind]
+        settings = options.SILENT | _PIVOTS | (_LINEAR if self.is_linear else {}) | settings
+        with interrupts_deferred():
+            solver = casadi.nlpsol(
+                "ipopt", "ipopt", self._scaled, {**options.CASADI, "ipopt": settings}
+            )
+        buffer: Any
+        buffer, run = solver.buffer()
+        given = {name: np.zeros(solver.nnz_in(name)) for name in solver.name_in()}
+        found = {name: np.zeros(solver.nnz_out(name)) for name in ("x", "g", "lam_x", "lam_g")}
+        for name, array in given.items():
+            buffer.set_arg(solver.index_in(name), array.data)
+        for name, array in found.items():
+            buffer.set_res(solver.index_out(name), array.data)
+        return given, found, run, buffer.stats
+
+    @cached_property
+    def _scaled(self) -> dict[str, Any]:
+        x, p, unit = self._x, self._p, casadi.SX.sym("unit")
+        spare = casadi.SX.sym("spare", self._g.shape[0] + 1)
+        return {
+            "x": casadi.vertcat(x, spare),
+            "p": casadi.vertcat(p, unit),
+            "f": self._f / self.weight + casadi.sumsqr(spare) / 2,
+            "g": casadi.densify(casadi.substitute(self._g, x, unit * x) / unit),
+        }
+
+    def linearised(self, x: Floats, multiplier: Floats) -> tuple[Floats, csc_array, csc_array]:
+        """The variables and scaled rows at ``x``, their slopes, and Σ multiplier × curvature."""
+        rows, slopes, curvature = self._derivatives(x, multiplier[self.size :])
+        matrix = vstack([eye_array(self.size), csc_array(slopes.sparse())], format="csc")
+        return np.append(x, rows.full()), csc_array(matrix), csc_array(curvature.sparse())
+
+    @cached_property
+    def _derivatives(self) -> Any:
+        x, g = self._x, self._g
+        multiplier = casadi.SX.sym("multiplier", g.shape[0])
+        curvature = casadi.hessian(casadi.dot(multiplier, g), x)[0]
+        return casadi.Function("rows", [x, multiplier], [g, casadi.jacobian(g, x), curvature])
+
+
+def _largest(*arrays: Floats) -> float:
+    return max(float(np.abs(array).max(initial=0.0)) for array in arrays) or 1.0
+
+
+def _power_of_two(size: Floats | float) -> Floats:
+    """The nearest one, by which scaling rounds nothing."""
+    return np.exp2(np.round(np.log2(size)))

@@ -1,0 +1,60 @@
+"""The places at which F has a component, and their weights in the inner product."""
+
+from __future__ import annotations
+
+from math import prod
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core.base import VarData
+
+from edue_opt.control.costate import node_weights
+from edue_opt.control.timeline import as_tuple, name_in, time_axes
+from edue_opt.errors import InputError, suggestion
+
+
+class Entry(NamedTuple):
+    """One number of F: a variable at one node, or at the last time."""
+
+    variable: VarData
+    weight: float
+    labels: tuple[Any, ...]
+    """What its rule gets after the model."""
+    place: int
+    """In the flat array that a function returns for the variable."""
+
+
+def variable_named(model: pyo.ConcreteModel, key: Any) -> pyo.Var:
+    """The variable that a key of the operator stands for."""
+    known = {name_in(model, each): each for each in model.component_objects(pyo.Var)}
+    name = name_in(model, key) if isinstance(key, pyo.Var) else str(key)
+    if name not in known or (isinstance(key, pyo.Var) and known[name] is not key):
+        remedy = suggestion(name, known)
+        if name.partition("[")[0] in known:
+            remedy = "Name the whole variable; for its value at the last time, under terminal."
+        raise InputError(
+            f"The operator names {name!r}, which is no variable of the model. {remedy}"
+        )
+    return known[name]
+
+
+def entries_of(variable: pyo.Var, is_terminal: bool) -> list[Entry]:
+    """Where F has a component for it. A fixed value needs none, nor does a time with no weight."""
+    axes = time_axes(variable)
+    if is_terminal:
+        if len(axes) != 1:
+            raise InputError(
+                f"terminal names {variable.name}, which is not indexed by one ContinuousSet. "
+                "Give its component in the operator."
+            )
+        split = ((each, *axes[0].split(index)) for index, each in variable.items())
+        last = [(each, labels) for each, labels, t in split if t == axes[0].time.last()]
+        entries = [Entry(each, 1.0, labels, k) for k, (each, labels) in enumerate(last)]
+    else:
+        weights = [(axis.place, node_weights(axis.time)) for axis in axes]
+        entries = []
+        for k, (index, each) in enumerate(variable.items()):
+            labels = as_tuple(index)
+            weight = prod(nodes.get(labels[place], 0.0) for place, nodes in weights)
+            entries.append(Entry(each, float(weight), labels, k))
+    return [entry for entry in entries if entry.weight and not entry.variable.fixed]

@@ -1,0 +1,101 @@
+"""``solve_dvi``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict, is_dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from edue_opt.control import costate
+from edue_opt.control.ipopt import multipliers
+from edue_opt.control.timeline import name_in, one_axis
+from edue_opt.dvi.components import Given
+from edue_opt.dvi.feasible_set import doubts
+from edue_opt.dvi.problem import Dvi
+from edue_opt.dvi.result import DviResult
+from edue_opt.dvi.run import DviProgress, DviRun
+from edue_opt.errors import warn
+from edue_opt.methods.method import Method
+from edue_opt.methods.registry import method_named
+from edue_opt.run.result import Status
+from edue_opt.run.stopping import Limits
+
+
+def solve_dvi(
+    model: pyo.ConcreteModel,
+    operator: Given,
+    method: str | Method = "accelerated",
+    *,
+    gap: float = 1e-8,
+    terminal: Given | None = None,
+    stop: str = "gap",
+    max_iterations: int | None = None,
+    max_seconds: float | None = None,
+    callback: Callable[[DviProgress], None] | None = None,
+    stall_rule: bool = True,
+) -> DviResult:
+    """Find a feasible X with ⟨F(X), Y − X⟩ ≥ 0 for every feasible Y, and leave it in the model.
+
+    The run starts from the feasible point nearest to the variables' values. If it converges, the
+    model's ``dual`` suffix holds the inequality's multipliers, for ``costates``.
+
+    Args:
+        model: The feasible set: a discretised Pyomo.DAE model with no objective.
+        operator: F. Either ``{"u": rule}``, where ``rule(model, *index)`` is the component for
+            that variable as a Pyomo expression; or a function from a mapping of all variables'
+            arrays to a mapping of such components. They are integrated over time by the scheme's
+            own quadrature.
+        method: "accelerated", "projection", "self-adaptive", "proximal", or a ``Method``.
+        gap: The target for the relative natural residual.
+        terminal: F's components for values at the last time, in either form, without the time.
+        stop: "gap", or "paper" for the method's own rule.
+        max_iterations: An optional limit.
+        max_seconds: An optional limit. Time spent compiling the model does not count.
+        callback: Gets a ``DviProgress`` after each iteration.
+        stall_rule: False keeps a run going that makes no progress. Give it a limit too.
+    """
+    method, limits = (
+        method_named(method),
+        Limits(gap, stop, max_iterations, max_seconds, stall_rule),
+    )
+    space = Dvi(model, operator, terminal)
+    run = DviRun(space, method, limits, callback)
+    run.solve()
+    x, f, reached = run.best
+    multipliers.store_values(space.variables, x)
+    space.components.check_at(x)
+    warnings = tuple(doubts(space, [run.start, x]))
+    for message in warnings:
+        warn(message)
+
+    costates = {}
+    if np.isfinite(reached):
+        space.projector.leave_in_model(x, f, run.scales.alpha)
+        for each in costate.derivatives_in(model):
+            if one_axis(each) and len(each.get_continuousset_list()) == 1:
+                costates[name_in(model, each.get_state_var())] = costate.costates_at_all_times(each)
+    if run.status is not Status.CONVERGED:
+        multipliers.attach_suffixes(model)  # empty, so that no one takes them for costates
+    settings: dict[str, Any] = asdict(run.method) if is_dataclass(run.method) else {}
+    return DviResult(
+        status=run.status,
+        message=run.message,
+        method=method.name,
+        relative_gap=reached,
+        alpha=run.scales.alpha,
+        trajectories=space.tables(x),
+        costates=costates,
+        iterations=max(len(run.history) - 1, 0),
+        evaluations=run.totals.evaluations,
+        ipopt_solves=run.totals.ipopt_solves,
+        seconds=run.totals.seconds,
+        history=pd.DataFrame(run.history, columns=DviProgress._fields),
+        settings={"gap": gap, "stop": stop} | {k: v for k, v in settings.items() if v is not None},
+        warnings=warnings,
+        _run=run,
+        _curves=costate.states_and_controls(model),
+    )
