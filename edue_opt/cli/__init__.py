@@ -32,7 +32,7 @@ _COMMANDS = {
     "solve it": {
         "solve": "find the equilibrium of a scenario",
         "load": "one network loading of given departures",
-        "report": "write an HTML page about the output of solve or load",
+        "report": "write an HTML page about a result or a loading",
     },
     "study a policy": {
         "sweep": "vary a parameter: a table and a plot with error bars, and derivatives",

@@ -12,7 +12,7 @@ from edue_opt.formats.results.reader import read_run
 from edue_opt.formats.tables.writer import write_table
 
 _PAGE = "diff.html"
-_TABLES = "totals", "classes", "pairs", "links"
+_TABLES = "totals", "classes", "pairs", "links", "inputs"
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -16,7 +16,7 @@ from edue_opt.cli.outcome import print_continuous, print_result, print_warnings,
 from edue_opt.cli.solver_options import accuracy_from, add_accuracy, add_workers, workers_from
 from edue_opt.formats.output import check_output, remove_output
 from edue_opt.formats.ownership import SCENARIO_OWNER
-from edue_opt.formats.results.writer import check_result_folder, write_result
+from edue_opt.formats.results.writer import REPORT_FILE, check_result_folder, write_result
 from edue_opt.formats.scenarios.reader import scenario_files
 from edue_opt.formats.scenarios.writer import scenario_file_names, write_scenario
 from edue_opt.run.result import Status
@@ -72,7 +72,9 @@ def run(args: Namespace) -> int:
 
 
 def _write(optimum: Optimum, out: Path) -> None:
-    remove_output(out / _DELIVERED, "result")  # an earlier one was under other tolls
+    # First, so that no kill leaves another pattern's tolls beside this one.
+    remove_output(out / _DELIVERED, "result", [REPORT_FILE])
+    remove_output(out / _TOLLED, SCENARIO_OWNER)
     write_result(optimum.result, out)
     remark = f"{optimum.tolled.name}, with the tolls of the pattern one folder up."
     write_scenario(optimum.tolled, out / _TOLLED, remarks=[remark])

@@ -7,23 +7,24 @@ from argparse import ArgumentParser, Namespace
 from edue_opt.cli import options
 from edue_opt.formats.output import check_output, output_file
 from edue_opt.formats.results.reader import read_run
-from edue_opt.formats.results.writer import SUMMARY_FILE
+from edue_opt.formats.results.writer import REPORT_FILE, SUMMARY_FILE
 from edue_opt.report.page import report_html
-
-_FILE = "report.html"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "folder", type=options.path, metavar="DIR", help="a folder that solve or load wrote"
+        "folder",
+        type=options.path,
+        metavar="DIR",
+        help="a folder that solve, optimum or load wrote",
     )
 
 
 def run(args: Namespace) -> int:
     folder = args.folder.parent if args.folder.name == SUMMARY_FILE else args.folder
     source = read_run(folder)
-    check_output(folder, [_FILE])
-    with output_file(folder / _FILE) as temporary:
+    check_output(folder, [REPORT_FILE])
+    with output_file(folder / REPORT_FILE) as temporary:
         temporary.write_bytes(report_html(source).encode())
-    print(f"The report is {folder / _FILE}")
+    print(f"The report is {folder / REPORT_FILE}")
     return 0

@@ -30,7 +30,7 @@ from edue_opt.cli.solver_options import (
 from edue_opt.errors import InputError
 from edue_opt.formats.output import remove_output
 from edue_opt.formats.results.reader import read_loading
-from edue_opt.formats.results.writer import check_result_folder, write_result
+from edue_opt.formats.results.writer import REPORT_FILE, check_result_folder, write_result
 from edue_opt.formats.scenarios.reader import scenario_files
 from edue_opt.run.result import Result
 
@@ -70,10 +70,10 @@ def run(args: Namespace) -> int:
         print_result(result)
         print_continuous(result)
         print_warnings(result.warnings)
+        if not inputs[0].resolve().is_relative_to((out / "delivered").resolve()):
+            remove_output(out / "delivered", "result", [REPORT_FILE])  # it was an optimum's
         write_or_rescue(partial(write_result, result), out)
         restart.remove()
-        if not inputs[0].resolve().is_relative_to((out / "delivered").resolve()):
-            remove_output(out / "delivered", "result")  # it belonged to an optimum
     print(f"Results are in {out}")
     return 0 if succeeded(result) else 1
 

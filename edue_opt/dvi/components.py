@@ -45,8 +45,11 @@ class Components:
 
     def __call__(self, x: Floats) -> Floats:
         """c(X)."""
-        values = np.concatenate([part(x) for part in self._parts])
-        return sum_by(self.columns, self._weights * values, len(x))
+        return sum_by(self.columns, self._weights * self.by_entry(x), len(x))
+
+    def by_entry(self, x: Floats) -> Floats:
+        """F(X), as the user gives it."""
+        return np.concatenate([part(x) for part in self._parts])
 
     @property
     def jacobian_cost(self) -> int:

@@ -43,7 +43,8 @@ def idle_controls(model: pyo.ConcreteModel, weights: ComponentMap) -> ComponentM
         }
         for index, each in variable.items():
             labels, t = axis.split(index)
-            other = (*labels[: axis.place], nearest.get(t), *labels[axis.place :])
+            other: Any = (*labels[: axis.place], nearest.get(t), *labels[axis.place :])
+            other = other if labels else other[0]
             if t in nearest and each in weights and other in variable:
                 found[each] = variable[other]
     return found

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
@@ -123,12 +122,11 @@ class DviResult:
         space, (x, f, _) = self._run.space, self._run.best
         space.projector.leave_in_model(x, f, self.alpha)
         # The square adds nothing at X*, but gives the errors a scale where F is zero.
-        variables = [space.variables[j] for j in space.acted_on]
-        numbers = np.column_stack([space.weight, f, x])[space.acted_on].tolist()
+        parts = zip(space.components.entries, space.components.by_entry(x).tolist(), strict=True)
         frozen = pyo.Objective(
             expr=sum(
-                w * (component * each + (each - value) ** 2 / (2 * self.alpha))
-                for each, (w, component, value) in zip(variables, numbers, strict=True)
+                weight * (component * each + (each - each.value) ** 2 / (2 * self.alpha))
+                for (each, weight, _, _), component in parts
             )
         )
         space.model.add_component(unique_component_name(space.model, "frozen"), frozen)

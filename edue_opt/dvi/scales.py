@@ -25,6 +25,7 @@ class Scales:
         self._operator, space = operator, operator.space
         self.first_size = space.size(start) or space.size(np.ones(len(start)))
         far = [self._secant(start, f, -f, share * self.first_size)[0] for share in (1.0, 0.1)]
+        self._measured_at = np.full(len(start), np.inf)
         self.measure_at(start, f, max(far))
         self.first_alpha = self.alpha
         self._size_of_f = max(space.norm(f), self.first_size / self.alpha)
@@ -35,6 +36,9 @@ class Scales:
         size = (
             max(space.size(x), _LEAST_SIZE * self.first_size) if space.size(x) else self.first_size
         )
+        if space.size(x - self._measured_at) < _NEAR * size:
+            return
+        self._measured_at = x
         direction = np.random.default_rng(0).normal(1.0, 1.0, len(x))
         for _ in range(_POWER_STEPS):
             slope, change = self._secant(x, f, direction, _NEAR * size)
@@ -53,7 +57,7 @@ class Scales:
         residual = space.norm(x - space.projector.project(x - self.alpha * f))
         size = max(space.size(x), _LEAST_SIZE * self.first_size)
         size = min(size, self.alpha * max(self._size_of_f, space.norm(f)))
-        return residual / size if size > 0 else 0.0
+        return residual / max(size, residual) if residual else 0.0
 
     def _secant(self, x: Floats, f: Floats, towards: Floats, length: float) -> tuple[float, Floats]:
         """‖ΔF‖/‖ΔX‖ over a step within the feasible set, and ΔF. It is 0 if there is none."""
@@ -71,13 +75,13 @@ class ScaledOperator(DviOperator):
     scales: Scales
 
 
-@default_step.register(ScaledOperator)
-def _default_step(operator: Any, start: Any) -> float:
-    return float(operator.scales.first_alpha)
+@default_step.register
+def _default_step(operator: ScaledOperator, start: Any) -> float:
+    return operator.scales.first_alpha
 
 
-@feasible_diameter.register(DviOperator)
-def _diameter(operator: Any) -> float:
+@feasible_diameter.register
+def _diameter(operator: DviOperator) -> float:
     """That of the variables' bounds."""
     space, nearest = operator.space, operator.space.projector.nearest
     width = (nearest.upper - nearest.lower)[space.normed]
@@ -86,7 +90,7 @@ def _diameter(operator: Any) -> float:
     return float(np.sqrt(space.weight[space.normed] @ width**2))
 
 
-@effective_part.register(Dvi)
-def _effective_part(space: Any, x: Any, d: Any) -> Any:
+@effective_part.register
+def _effective_part(space: Dvi, x: Any, d: Any) -> Any:
     """What a projection leaves of the direction."""
     return x - space.projector.project(x - d)

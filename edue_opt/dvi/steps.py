@@ -133,6 +133,6 @@ class DviSchedule(Schedule[AllVariables]):
         return super()._patience()
 
 
-@schedule_for.register(ScaledOperator)
-def _schedule(operator: Any, start: Any) -> Schedule[Any]:
+@schedule_for.register
+def _schedule(operator: ScaledOperator, start: Any) -> Schedule[Any]:
     return DviSchedule(operator)

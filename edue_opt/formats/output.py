@@ -78,15 +78,21 @@ def output_file(path: Path) -> Iterator[Path]:
         yield staging / path.name
 
 
-def remove_output(folder: Path, owner: str) -> None:
-    """Remove what ``owner`` wrote here and no one has changed, and the folder if that was all."""
-    manifest = folder / manifest_name(owner)
-    with suppress(OSError):
-        whole_folder(folder, owner)
-        files = read_manifest(manifest)
+def remove_output(folder: Path, owner: str, obsolete: Iterable[str] = ()) -> None:
+    """Remove what ``owner`` wrote here and no one has changed, and the folder if that was all.
+
+    What a kill left goes too, and so do the ``obsolete`` files of ``output_file``.
+    """
+    manifest, of_files = folder / manifest_name(owner), folder / manifest_name("files")
+    with suppress(OSError, InputError), _writing_in(folder):
+        files, single = read_manifest(manifest), read_manifest(of_files)
         for name in reversed(_heads_last(files)):
             ownership.remove_if_ours(folder / name, files[name])
-        manifest.unlink()
+        for name in obsolete:
+            ownership.remove_if_ours(folder / name, single.get(name, []))
+        manifest.unlink(missing_ok=True)
+        if not any((folder / name).exists() for name in single):
+            of_files.unlink(missing_ok=True)
         folder.rmdir()
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import singledispatch
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -52,7 +52,7 @@ def delay_step(operator: Operator, start: Point) -> float:
 
 
 @singledispatch
-def default_step(operator: Operator, start: Point) -> float:
+def default_step(operator: Any, start: Point) -> float:
     """α for the paper's methods. They take Θ explicitly, which is safe while α × slope < 2.
 
     They take the smoothing term explicitly too, so its slope counts as well.
@@ -64,7 +64,7 @@ def default_step(operator: Operator, start: Point) -> float:
 
 
 @singledispatch
-def feasible_diameter(operator: Operator) -> float:
+def feasible_diameter(operator: Any) -> float:
     """D of Theorem 5.11: a bound on the diameter of Λ, with each Q_w at most its demand at no cost.
 
     Two points are farthest apart when each puts a pair's whole demand into a different cell.

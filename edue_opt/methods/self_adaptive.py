@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import singledispatch
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from edue_opt.errors import finite, one_of
 from edue_opt.methods.defaults import default_step
 from edue_opt.methods.method import Iterate, Method, relative, setting
-from edue_opt.problem.space import Point, Space
+from edue_opt.problem.space import Point
 
 if TYPE_CHECKING:
     from edue_opt.methods.operator import Operator
@@ -89,7 +89,7 @@ class SelfAdaptive(Method):
 
 
 @singledispatch
-def effective_part(space: Space, x: Point, d: Point) -> Point:
+def effective_part(space: Any, x: Point, d: Point) -> Point:
     """The part of the direction d that can move X.
 
     On Λ, Q is the integral of h, so (d_h, d_Q) and (d_h + d_Q, 0) have the same projection. A fixed

@@ -50,7 +50,7 @@ class Translator(expr.ExpressionValueVisitor):
     def __call__(self, component: Any, expression: Any) -> casadi.SX:
         """``component`` is what an error names."""
         self._component = component
-        return casadi.SX(self.dfs_postorder_stack(expression))
+        return _symbolic(self.dfs_postorder_stack(expression))
 
     def symbols(self, components: list[Any]) -> casadi.SX:
         """The column of symbols for ``variables`` or ``parameters``."""
@@ -74,7 +74,7 @@ class Translator(expr.ExpressionValueVisitor):
         return True, self._known.setdefault(id(node), casadi.SX.sym(f"s{len(self._known)}"))
 
     def visit(self, node: Any, values: list[Any]) -> Any:
-        values = [casadi.SX(values[0]), *values[1:]] if values else [casadi.SX(0)]
+        values = [_symbolic(values[0]), *values[1:]] if values else [casadi.SX(0)]
         if node.is_named_expression_type():
             return self._known.setdefault(id(node), values[0])
         is_zero_base = isinstance(node, expr.PowExpression) and values[0].is_zero()
@@ -102,6 +102,11 @@ class Translator(expr.ExpressionValueVisitor):
             f"{self._component} {fault}, which the embedded Ipopt cannot differentiate. "
             "Write it with Pyomo's own functions, or use an Ipopt executable."
         )
+
+
+def _symbolic(value: Any) -> casadi.SX:
+    """Converting what is one already would take a quarter of the time."""
+    return value if isinstance(value, casadi.SX) else casadi.SX(value)
 
 
 def _is_no_number(value: Any) -> bool:

@@ -20,7 +20,9 @@ from edue_opt.control.ipopt.interrupts import interrupts_deferred
 from edue_opt.control.ipopt.nonlinear import NonlinearProgram, bounds_of
 from edue_opt.errors import SolverError
 
-_WARM_ROUNDS, _POLISH_ROUNDS = 10, 10
+_WARM_ROUNDS, _POLISH_ROUNDS = 10, 6
+_FEWEST_ROUNDS = 3
+"""An arc of a state constraint moves by one node a round, so after a failure fewer are tried."""
 _ROUNDING, _NUDGE = 1e-14, 1e-9
 _LINEAR: options.Options = {f"{part}_constant": "yes" for part in ("hessian", "jac_c", "jac_d")}
 _PIVOTS: options.Options = {"mumps_pivot_order": 0, "mumps_permuting_scaling": 0}
@@ -67,13 +69,15 @@ class NearestPoint:
         self._active_set = ActiveSet(np.zeros(0, np.intp), np.zeros(0, bool))
         self._ipopts: dict[str, Any] = {}
         self._side: Indices | None = None
+        self._rounds = _WARM_ROUNDS
         self.last: Nearest
 
     def __call__(self, target: Floats) -> Nearest:
         """Raises ``NoNearestPoint`` if Ipopt fails."""
         found = None
         if self._side is not None:
-            found = self._corrected(target, self.last, self._side, _WARM_ROUNDS)
+            found = self._corrected(target, self.last, self._side, self._rounds)
+            self._rounds = min(self._rounds + 2, _WARM_ROUNDS) if found else _FEWEST_ROUNDS
         self.last, self._side = found or self._from_the_interior(target)
         self._start = self.last.value[: self.size]
         return self.last

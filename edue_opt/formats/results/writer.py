@@ -53,6 +53,9 @@ _FACTS = ("accuracy", "reached", "relative_error", "message", "total_demand", "t
 _BY_PAIR = ("demand", "demand_error", "min_cost_h", "min_cost_error_h")
 
 
+REPORT_FILE = "report.html"
+
+
 def write_result(result: Result, folder: PathLike) -> Path:
     """Write all of a result, with its own copy of the scenario. Returns the folder."""
     return _write(result, Path(folder))
@@ -87,7 +90,7 @@ def scenario_checksum(folder: Path) -> str:
 
 def _write(run: Run, folder: Path) -> Path:
     loading, pairs = loading_of(run), columns.pair_columns(run)
-    with output_folder(folder, "result", obsolete=["report.html"]) as staging:
+    with output_folder(folder, "result", obsolete=[REPORT_FILE]) as staging:
         copy = staging / SCENARIO_FOLDER
         copy.mkdir()
         remark = "The scenario of the results one folder up. To change it, copy it elsewhere."

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import singledispatch
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from edue_opt.methods.method import Iterate, Method
 
@@ -39,7 +39,7 @@ class Accelerated(Method):
 
 
 @singledispatch
-def schedule_for(operator: Operator, start: Point) -> Schedule:
+def schedule_for(operator: Any, start: Point) -> Schedule:
     """A new run's state."""
     from edue_opt.methods.accelerated.traffic import TrafficSchedule
 
