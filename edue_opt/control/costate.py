@@ -158,14 +158,19 @@ def is_euler(time: ContinuousSet) -> bool:
 
 
 def states_and_controls(model: BlockData) -> tuple[dict[str, Table], dict[str, Table]]:
-    """The values of the variables that have a derivative, and of the others that follow time."""
+    """The values of the variables that have a derivative, and of the others at the nodes."""
     is_state = ComponentSet(derivative.get_state_var() for derivative in derivatives_in(model))
     states: dict[str, Table] = {}
     controls: dict[str, Table] = {}
     for variable in model.component_objects(pyo.Var):
-        if one_axis(variable) is not None and not isinstance(variable, DerivativeVar):
-            name = name_in(model, variable)
-            (states if variable in is_state else controls)[name] = values_of(variable, name)
+        if (axis := one_axis(variable)) is None or isinstance(variable, DerivativeVar):
+            continue
+        name, nodes = name_in(model, variable), node_weights(axis.time)
+        table: Table = values_of(variable, name)
+        if variable in is_state:
+            states[name] = table
+        else:
+            controls[name] = table.filter(items=nodes, axis=table.ndim - 1)
     return states, controls
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from edue_opt.display import html_card, text_table, wrapped
-from edue_opt.report.canvas import colour, count_along_x, finish, panels, plain
+from edue_opt.report.canvas import colour, finish, panels, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +57,7 @@ class DviComparison:
         (ax,) = panels(ax, 1)
         for number, (name, run) in enumerate(self._runs.items()):
             plot_gap(pd.DataFrame(run.history), ax, name, number)
-        count_along_x(ax, logarithmic=True)
+        ax.set_xscale("log")
         return ax
 
     def _rows(self) -> list[list[str]]:

@@ -128,7 +128,7 @@ class DviSchedule(Schedule[AllVariables]):
 
     def _patience(self) -> float:
         """A Newton step with exact derivatives costs little more than a few projections."""
-        if self._wants_early_newton() and self._cells == 0 and self._rounds >= 2:
+        if self._wants_early_newton() and self._cells == 0:
             return 0
         return super()._patience()
 

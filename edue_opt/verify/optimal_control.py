@@ -10,16 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.core.base import VarData
 from pyomo.core.expr import identify_variables
 from pyomo.dae import DerivativeVar
 
+from edue_opt.arrays import Floats, sum_by
 from edue_opt.control import costate
 from edue_opt.control.changes import check_components
 from edue_opt.control.timeline import Table, by_time, name_in, one_axis
 from edue_opt.display import html_card, text_table, wrapped
 from edue_opt.errors import InputError, finite, warn
 from edue_opt.verify.hamiltonian import hamiltonian, nodes_in
-from edue_opt.verify.residuals import Lagrangian, Residual
+from edue_opt.verify.residuals import Family, Lagrangian, Residual
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +43,7 @@ class OptimalityConditions:
 
     states: Mapping[str, Table]
     controls: Mapping[str, Table]
-    """With the algebraic variables."""
+    """With the algebraic variables, at the scheme's nodes."""
     costates: Mapping[str, Table]
     """λ by the state's name, at every time."""
     multipliers: Mapping[str, Table]
@@ -171,30 +173,43 @@ def _multipliers(model: pyo.ConcreteModel, lagrangian: Lagrangian) -> dict[str, 
     """What loosening an inequality gains; the objective's rise with an equation's right side."""
     program, axes = lagrangian.program, {}
     found: dict[str, list[Any]] = defaultdict(list)
-    for component, axis, members, _, weights in lagrangian.rows:
-        rows = [program.constraints[k] for k in members]
-        is_ode = any(
-            isinstance(each.parent_component(), DerivativeVar)
-            for each in identify_variables(rows[-1].body)
+    for family in lagrangian.rows:
+        component, axis, row = (
+            family.component,
+            family.axis,
+            program.constraints[family.members[-1]],
         )
-        if axis is None or component in lagrangian.of_scheme or (is_ode and rows[-1].equality):
+        read = (each.parent_component() for each in identify_variables(row.body))
+        is_ode = row.equality and any(isinstance(each, DerivativeVar) for each in read)
+        if axis is None or is_ode or component in lagrangian.of_scheme:
             continue
-        dual, name = lagrangian.dual[members] / weights, name_in(model, component)
-        values = program.sense * dual if rows[-1].equality else np.abs(dual)
-        axes[name] = axis
-        found[name] += zip((row.index() for row in rows), values, strict=True)
-    for component, axis, members, _, weights in lagrangian.variables:
-        variables = [program.variables[k] for k in members]
-        for side, sign, has in (("lower", 1, "has_lb"), ("upper", -1, "has_ub")):
-            if axis is not None and any(getattr(each, has)() for each in variables):
-                name = f"{name_in(model, component)} {side}"
-                values = np.maximum(sign * lagrangian.bound_dual[members], 0.0) / weights
-                axes[name] = axis
-                found[name] += zip((each.index() for each in variables), values, strict=True)
-    at_nodes = {
-        name: [pair for pair in pairs if not np.isnan(pair[1])] for name, pairs in found.items()
-    }
-    return {name: by_time(axes[name], pairs, name) for name, pairs in at_nodes.items() if pairs}
+        dual, name = lagrangian.dual[family.members], name_in(model, component)
+        if name not in axes:  # a row whose variables are all fixed has no multiplier
+            axes[name], nodes = axis, costate.node_weights(axis.time)
+            found[name] += [(index, 0.0) for index in component if axis.split(index)[1] in nodes]
+        values = program.sense * dual if row.equality else np.abs(dual)
+        found[name] += _per_unit_time(family, program.constraints, values)
+    for family in lagrangian.variables:
+        variables = [program.variables[k] for k in family.members]
+        for side, sign, has in (("lower", 1, VarData.has_lb), ("upper", -1, VarData.has_ub)):
+            if family.axis is not None and any(map(has, variables)):
+                name = f"{name_in(model, family.component)} {side}"
+                values = np.maximum(sign * lagrangian.bound_dual[family.members], 0.0)
+                axes[name] = family.axis
+                found[name] += _per_unit_time(family, program.variables, values)
+    return {name: by_time(axes[name], pairs, name) for name, pairs in found.items() if pairs}
+
+
+def _per_unit_time(family: Family, parts: list[Any], values: Floats) -> list[tuple[Any, float]]:
+    """What falls on a time with no weight is shared by the nodes beside it, so ∫μ dt is whole."""
+    nodes = np.flatnonzero(np.isfinite(family.weights))
+    if len(nodes) == 0:
+        return []
+    after = np.searchsorted(nodes, np.arange(len(values)))
+    before = np.searchsorted(nodes, np.arange(len(values)), "right") - 1
+    beside = np.clip(np.append(before, after), 0, len(nodes) - 1)
+    density = sum_by(beside, np.tile(values / 2, 2), len(nodes)) / family.weights[nodes]
+    return [(parts[k].index(), mu) for k, mu in zip(family.members[nodes], density, strict=True)]
 
 
 def _integrals(lagrangian: Lagrangian) -> list[tuple[float, Any]]:

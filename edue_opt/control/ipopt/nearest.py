@@ -1,11 +1,12 @@
 """Projecting onto any smooth model's feasible set again and again.
 
-Ipopt solves on the face of its last answer, and its multipliers correct that face. If a few
-corrections do not settle it, the interior-point method finds the face.
+Ipopt solves on the face of its answer for the nearest recent target, and its multipliers correct
+that face. If a few corrections do not settle it, the interior-point method finds the face.
 """
 
 from __future__ import annotations
 
+from collections import deque
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -23,8 +24,10 @@ from edue_opt.errors import SolverError
 _WARM_ROUNDS, _POLISH_ROUNDS = 10, 6
 _FEWEST_ROUNDS = 3
 """An arc of a state constraint moves by one node a round, so after a failure fewer are tried."""
+_REMEMBERED = 8
 _ROUNDING, _NUDGE = 1e-14, 1e-9
 _LINEAR: options.Options = {f"{part}_constant": "yes" for part in ("hessian", "jac_c", "jac_d")}
+_PROBING: options.Options = {"mu_strategy": "adaptive", "mu_oracle": "probing", "mu_min": 1e-15}
 _PIVOTS: options.Options = {"mumps_pivot_order": 0, "mumps_permuting_scaling": 0}
 
 
@@ -68,17 +71,19 @@ class NearestPoint:
         self._start = start
         self._active_set = ActiveSet(np.zeros(0, np.intp), np.zeros(0, bool))
         self._ipopts: dict[str, Any] = {}
-        self._side: Indices | None = None
+        self._recent: deque[tuple[Floats, Nearest, Indices]] = deque(maxlen=_REMEMBERED)
         self._rounds = _WARM_ROUNDS
         self.last: Nearest
 
     def __call__(self, target: Floats) -> Nearest:
         """Raises ``NoNearestPoint`` if Ipopt fails."""
         found = None
-        if self._side is not None:
-            found = self._corrected(target, self.last, self._side, self._rounds)
+        if self._recent:
+            _, start, side = min(self._recent, key=lambda each: np.abs(each[0] - target).sum())
+            found = self._corrected(target, start, side, self._rounds)
             self._rounds = min(self._rounds + 2, _WARM_ROUNDS) if found else _FEWEST_ROUNDS
-        self.last, self._side = found or self._from_the_interior(target)
+        self.last, side = found or self._from_the_interior(target)
+        self._recent.append((target, self.last, side))
         self._start = self.last.value[: self.size]
         return self.last
 
@@ -146,9 +151,10 @@ class NearestPoint:
 
     def _set_up(self, kind: str) -> tuple[dict[str, Floats], dict[str, Floats], Any, Any]:
         """Ipopt with the arrays that it reads and writes, since converting them takes as long."""
+        predictor = _PROBING if self.is_linear else {}
         settings = {
             "face": options.FACE | {"max_iter": 5 if self.is_linear else 20},
-            "interior": options.interior_point() | {"max_iter": 1000},
+            "interior": options.interior_point() | {"max_iter": 1000} | predictor,
             "thorough": options.thorough_interior_point(),
             "relaxed": options.RELAXED,
         }[kind]
