@@ -86,7 +86,7 @@ def run_and_draw(method, axes):
 
 _, axes = plt.subplots(figsize=(6, 5), layout="constrained")
 plain = run_and_draw(eo.Projection(), axes)
-adaptive = run_and_draw(eo.SelfAdaptive(gamma=1.0), axes)
+adaptive = run_and_draw(eo.SelfAdaptive(gamma=1.0, scale=1.2), axes)
 axes.set(xlabel="shipping u", ylabel="effort v")
 axes.legend()
 plt.show()

@@ -8,7 +8,7 @@ from pyomo.dae import ContinuousSet
 
 from edue_opt.arrays import Floats
 from edue_opt.control.costate import foreign_quadrature, node_weights
-from edue_opt.control.ipopt.nearest import NoNearestPoint
+from edue_opt.control.ipopt.nearest import INFEASIBLE, NoNearestPoint
 from edue_opt.control.timeline import time_axes
 from edue_opt.display import listed
 from edue_opt.dvi.problem import Dvi, DviOperator
@@ -42,9 +42,7 @@ def _why_there_is_none(space: Dvi, failure: NoNearestPoint) -> Exception:
     if undefined := space.program.undefined_at(last.value[: nearest.size], 0.0):
         return InputError(f"{undefined}. Initialise and bound its variables where it is smooth.")
     excess = np.maximum(nearest.lower - last.value, last.value - nearest.upper)
-    if last.status != "Infeasible_Problem_Detected" and not (
-        nearest.is_linear and excess.max() > 1e-6
-    ):
+    if last.status != INFEASIBLE:
         return SolverError(f"{failure} Initialise the variables nearer a feasible point.")
     # Those that hold Ipopt back conflict with each other.
     parts, force = space.variables + space.program.constraints, np.abs(last.multiplier)

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from edue_opt.arrays import Floats
 from edue_opt.dvi.problem import Dvi, DviOperator
-from edue_opt.errors import InputError
-from edue_opt.methods.defaults import default_step, feasible_diameter
+from edue_opt.errors import InputError, SolverError
+from edue_opt.methods.defaults import default_regularisation, default_step, feasible_diameter
 from edue_opt.methods.self_adaptive import effective_part
 
 _NEAR, _POWER_STEPS = 1e-3, 4
 _LONGEST = 1e3
 """α‖F‖ is at most this times ‖X‖, or rounding would swamp the projection."""
-_LEAST_SIZE = 1e-6
+_LEAST_SIZE, _SHORTEST, _DECADES = 1e-6, 1e-6, 14
 
 
 class Scales:
@@ -23,26 +24,46 @@ class Scales:
 
     def __init__(self, operator: DviOperator, start: Floats, f: Floats) -> None:
         self._operator, space = operator, operator.space
-        self.first_size = space.size(start) or space.size(np.ones(len(start)))
-        far = [self._secant(start, f, -f, share * self.first_size)[0] for share in (1.0, 0.1)]
+        reach, steepest = self._downhill(start, f)
+        self.first_size = max(space.size(start), reach) or space.size(np.ones(len(start)))
+        """How large a solution is likely to be, which a start need not show."""
         self._measured_at = np.full(len(start), np.inf)
-        self.measure_at(start, f, max(far))
+        self._measure(start, f, self.first_size, steepest)
         self.first_alpha = self.alpha
-        self._size_of_f = max(space.norm(f), self.first_size / self.alpha)
+        self._size_of_f = max(space.norm(f), space.size(start) / self.alpha)
 
-    def measure_at(self, x: Floats, f: Floats, steepest: float = 0.0) -> None:
-        """Take α from the neighbourhood of ``x``, by the power method."""
+    def _downhill(self, start: Floats, f: Floats) -> tuple[float, float]:
+        """How far −F leads before F turns or the set ends, and the steepest secant on the way."""
+        space, reach, steepest = self._operator.space, 0.0, 0.0
+        unit = space.size(np.ones(len(start)))
+        length = space.size(start) if space.size(start) > _LEAST_SIZE * unit else unit
+        for _ in range(_DECADES):
+            step, change = self._secant(start, f, -f, length)
+            moved = space.norm(step)
+            steepest = max(steepest, space.norm(change) / (moved or 1.0))
+            if moved <= 2 * reach or space.inner(f + change, step) >= 0:
+                return max(reach, moved / 10), steepest
+            reach, length = moved, 10 * length
+        return 0.0, steepest
+
+    def measure_at(self, x: Floats, f: Floats) -> None:
+        """Take α from the neighbourhood of ``x``."""
+        self._measure(x, f, self._size(x), 0.0)
+
+    def _size(self, x: Floats) -> float:
+        return max(self._operator.space.size(x), _LEAST_SIZE * self.first_size)
+
+    def _measure(self, x: Floats, f: Floats, size: float, steepest: float) -> None:
+        """By the power method."""
         space = self._operator.space
-        size = (
-            max(space.size(x), _LEAST_SIZE * self.first_size) if space.size(x) else self.first_size
-        )
         if space.size(x - self._measured_at) < _NEAR * size:
             return
         self._measured_at = x
         direction = np.random.default_rng(0).normal(1.0, 1.0, len(x))
         for _ in range(_POWER_STEPS):
-            slope, change = self._secant(x, f, direction, _NEAR * size)
-            steepest, direction = max(steepest, slope), change if slope else -direction
+            step, change = self._secant(x, f, direction, _NEAR * size)
+            steepest = max(steepest, space.norm(change) / (space.norm(step) or 1.0))
+            direction = change if change.any() else -direction
         self.alpha = 1 / (max(steepest / 0.7, space.norm(f) / (_LONGEST * size)) or 1.0)
 
     def gap(self, x: Floats, f: Floats) -> float:
@@ -55,18 +76,20 @@ class Scales:
         if not np.isfinite(f).all():
             return np.inf
         residual = space.norm(x - space.projector.project(x - self.alpha * f))
-        size = max(space.size(x), _LEAST_SIZE * self.first_size)
-        size = min(size, self.alpha * max(self._size_of_f, space.norm(f)))
+        size = min(self._size(x), self.alpha * max(self._size_of_f, space.norm(f)))
         return residual / max(size, residual) if residual else 0.0
 
-    def _secant(self, x: Floats, f: Floats, towards: Floats, length: float) -> tuple[float, Floats]:
-        """‖ΔF‖/‖ΔX‖ over a step within the feasible set, and ΔF. It is 0 if there is none."""
+    def _secant(
+        self, x: Floats, f: Floats, towards: Floats, length: float
+    ) -> tuple[Floats, Floats]:
+        """ΔX and ΔF of a step within the feasible set. Zeros if there is none, or no F there."""
         space = self._operator.space
-        other = space.projector.project(x + length / (space.norm(towards) or 1.0) * towards)
-        if (moved := space.norm(other - x)) < 1e-6 * length:
-            return 0.0, 0 * f
-        change = self._operator(other) - f
-        return (space.norm(change) / moved, change) if np.isfinite(change).all() else (0.0, 0 * f)
+        with suppress(SolverError):
+            other = space.projector.project(x + length / (space.norm(towards) or 1.0) * towards)
+            has_moved = space.norm(other - x) > _SHORTEST * length
+            if has_moved and np.isfinite(change := self._operator(other) - f).all():
+                return other - x, change
+        return 0 * x, 0 * f
 
 
 class ScaledOperator(DviOperator):
@@ -78,6 +101,12 @@ class ScaledOperator(DviOperator):
 @default_step.register
 def _default_step(operator: ScaledOperator, start: Any) -> float:
     return operator.scales.first_alpha
+
+
+@default_regularisation.register
+def _regularisation(operator: DviOperator, alpha: float) -> float:
+    """An inner step contracts by √(1 + α²L²)/(1 + aα) for any monotone F, which is then ¾."""
+    return 0.6 / alpha
 
 
 @feasible_diameter.register

@@ -64,6 +64,12 @@ def default_step(operator: Any, start: Point) -> float:
 
 
 @singledispatch
+def default_regularisation(operator: Any, alpha: float) -> float:
+    """The proximal method's a."""
+    return 0.2 / alpha
+
+
+@singledispatch
 def feasible_diameter(operator: Any) -> float:
     """D of Theorem 5.11: a bound on the diameter of Λ, with each Q_w at most its demand at no cost.
 

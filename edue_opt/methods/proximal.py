@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 from edue_opt.errors import InputError, finite, whole
-from edue_opt.methods.defaults import default_step, feasible_diameter
+from edue_opt.methods.defaults import default_regularisation, default_step, feasible_diameter
 from edue_opt.methods.method import Iterate, Method, relative, setting
 
 if TYPE_CHECKING:
@@ -51,7 +51,8 @@ class Proximal(Method):
     def with_defaults(self, operator: Operator, start: Point) -> Self:
         alpha = self.alpha or default_step(operator, start)
         diameter = self.diameter or (self.delta and feasible_diameter(operator)) or None
-        return replace(self, alpha=alpha, a=self.a or 0.2 / alpha, diameter=diameter)
+        a = self.a or default_regularisation(operator, alpha)
+        return replace(self, alpha=alpha, a=a, diameter=diameter)
 
     def iterate(self, operator: Operator, projector: Projector, start: Point) -> Iterator[Iterate]:
         space, settings = operator.space, self.with_defaults(operator, start)

@@ -108,12 +108,16 @@ class Lagrangian:
         self.bound_dual = slope - self._unexplained
 
     def _sizes(self) -> Floats:
-        """Of each variable's family. One that is all but zero has the largest size."""
-        size, largest = np.zeros(len(self.x)), np.abs(self.x).max() or 1.0
+        """Of each variable's family. One that is all but zero has the largest size.
+
+        Only nodes count: nothing holds a control at other times, so Ipopt may leave it far off.
+        """
+        size = np.zeros(len(self.x))
         for family in self.variables:
-            own = np.abs(self.x[family.members]).max()
-            size[family.members] = own if own > 1e-7 * largest else largest
-        return size
+            at_nodes = family.members[np.isfinite(family.weights)]
+            size[family.members] = np.abs(self.x[at_nodes]).max(initial=0.0)
+        largest = size.max() or 1.0
+        return np.where(size > 1e-7 * largest, size, largest)
 
     def residuals(self) -> Iterator[Residual]:
         """Every check that applies."""

@@ -39,7 +39,7 @@ def quickest(D):
 m, found = quickest(12.0)
 slope = -sum(w * found.multipliers["limit"][t] for t, w in node_weights(m.tau).items())
 print(f"dT/dV = {slope:.4f}, against {1 / A - 12 / V**2:.4f}")
-assert np.isclose(slope, 1 / A - 12 / V**2, rtol=0.02)
+assert np.isclose(slope, 1 / A - 12 / V**2, atol=2 * 2.0 / 120)  # each end of the arc, by a step
 
 # %% [markdown]
 # ## Exercise 2: a short track

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from contextlib import suppress
 from itertools import count
 
 import pandas as pd
@@ -140,3 +141,18 @@ def test_a_live_writers_staging_folder_is_left_alone(runs, tmp_path):
         (staging / "verify.json").write_text("{}")
         eo.write_result(runs[1100], tmp_path)
     assert (tmp_path / "verify.json").is_file() and not hidden_folders(tmp_path)
+
+
+def test_no_other_patterns_tolls_stay_beside_an_optimum(tmp_path, monkeypatch):
+    from edue_opt.cli import main, optimum
+
+    def killed(*_, **__):
+        raise SystemExit
+
+    line = ["optimum", "bottleneck", "--steps", "20", "--no-check-tolls", "--out", str(tmp_path)]
+    main(line)
+    (tmp_path / "delivered/.edue-0123456789ab").mkdir(parents=True)
+    monkeypatch.setattr(optimum, "write_scenario", killed)
+    with suppress(SystemExit):
+        main(line)
+    assert not (tmp_path / "tolled").exists() and not (tmp_path / "delivered").exists()

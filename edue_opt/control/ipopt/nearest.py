@@ -21,6 +21,7 @@ from edue_opt.control.ipopt.interrupts import interrupts_deferred
 from edue_opt.control.ipopt.nonlinear import NonlinearProgram, bounds_of
 from edue_opt.errors import SolverError
 
+INFEASIBLE = "Infeasible_Problem_Detected"
 _WARM_ROUNDS, _POLISH_ROUNDS = 10, 6
 _FEWEST_ROUNDS = 3
 """An arc of a state constraint moves by one node a round, so after a failure fewer are tried."""
@@ -69,6 +70,11 @@ class NearestPoint:
             [bounds_of(program.variables), bounds_of(program.constraints) / self.row_scale]
         )
         self._start = start
+        rows = np.array(casadi.Function("rows", [self._x], [self._g])(start)).ravel()
+        value = np.nan_to_num(np.append(start, rows), posinf=0.0, neginf=0.0)
+        away = np.abs(np.clip(value, self.lower, self.upper) - value)
+        self._first_size = float(away.max())
+        """Fixed values are folded into the rows, so only this shows their size at first."""
         self._active_set = ActiveSet(np.zeros(0, np.intp), np.zeros(0, bool))
         self._ipopts: dict[str, Any] = {}
         self._recent: deque[tuple[Floats, Nearest, Indices]] = deque(maxlen=_REMEMBERED)
@@ -88,10 +94,11 @@ class NearestPoint:
         return self.last
 
     def _from_the_interior(self, target: Floats) -> tuple[Nearest, Indices]:
-        bounds, best = (self.lower, self.upper), None
+        bounds, best, failure = (self.lower, self.upper), None, None
         for kind in ("interior", "thorough", "relaxed"):
             inside = self._run(kind, target, self._start, np.zeros(len(self.lower)), *bounds)
             if inside.status not in options.SOLVED:
+                failure = inside if inside.status == INFEASIBLE else failure
                 continue
             side = face_near(inside.value, inside.multiplier, *bounds)
             if found := self._corrected(target, inside, side, _POLISH_ROUNDS):
@@ -100,7 +107,7 @@ class NearestPoint:
             if kind == "thorough":  # bounds that depend on each other leave no face with one answer
                 break
         if best is None:
-            raise NoNearestPoint(inside)
+            raise NoNearestPoint(failure or inside)
         return best
 
     def _corrected(
@@ -130,7 +137,8 @@ class NearestPoint:
         if kind not in self._ipopts:
             self._ipopts[kind] = self._set_up(kind)
         n, (given, found, run, stats) = self.size, self._ipopts[kind]
-        unit = float(_power_of_two(_largest(target, x, np.clip(0, self.lower, self.upper))))
+        least = np.clip(0, self.lower, self.upper) if self._recent else np.array(self._first_size)
+        unit = float(_power_of_two(_largest(target, x, least)))
         given["p"][:] = np.append(target / unit, unit)
         # From a start that is within its tolerance, Ipopt would take no step.
         given["x0"][:n], given["x0"][n:] = x / unit * (1 + _NUDGE), 1.0
