@@ -29,6 +29,9 @@ from .run.history import Progress
 from .run.result import Result, Status
 from .run.start import starting_point
 from .studies.accuracy.study import GridProgress
+from .studies.design.driver import design
+from .studies.design.result import Design
+from .studies.design.tolls import cordon_links
 from .studies.optimum.driver import Optimum, solve_optimum
 from .studies.sensitivity import refine_time_grid, solve_from_starts
 from .studies.solve import solve
@@ -41,6 +44,7 @@ __all__ = [
     "Continuous",
     "CrossSlope",
     "Demand",
+    "Design",
     "DviProgress",
     "DviResult",
     "GridProgress",
@@ -74,6 +78,8 @@ __all__ = [
     "TravellerClass",
     "Turn",
     "Welfare",
+    "cordon_links",
+    "design",
     "load",
     "read_result",
     "read_scenario",

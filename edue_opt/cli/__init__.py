@@ -37,6 +37,7 @@ _COMMANDS = {
     "study a policy": {
         "sweep": "vary a parameter: a table and a plot with error bars, and derivatives",
         "optimum": "the best pattern without queues, and its tolls",
+        "design": "the best toll or value when not every road can be priced",
         "diff": "what changed between two results, and for whom",
     },
     "test an answer": {

@@ -31,6 +31,11 @@ _MOST_BARS, _MOST_ROWS, _MOST_INPUTS = 12, 200, 25
 
 def diff_html(difference: Difference) -> str:
     """The page as text. It needs no other file, no network and no script."""
+    return render(**page_parts(difference))
+
+
+def page_parts(difference: Difference) -> dict[str, Any]:
+    """The arguments of ``render``."""
     summary = summaries(difference, _MOST_ROWS)
     with page_style():
         pictures = _pictures(difference)
@@ -40,7 +45,7 @@ def diff_html(difference: Difference) -> str:
         lines = first_lines(difference.inputs, _MOST_INPUTS)
         tables["inputs"] = _table(lines, names=len(lines[0]))
     totals = difference.totals.loc[list(WELFARE)].dropna()
-    return render(
+    return dict(
         name=f"{difference.before.scenario.name} → {difference.after.scenario.name}",
         verdict=Verdict("plain", "What changed", heading(difference)),
         facts={

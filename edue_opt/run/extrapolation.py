@@ -66,6 +66,14 @@ def limit_of(series: Series) -> Limit:
     return _limit(series.step_h, series.readings, [(series, np.arange(len(series.step_h)))])
 
 
+def limit_of_values(step_h: Floats, values: Floats) -> tuple[float, float]:
+    """For a number that is no reading. Nothing is known of what the smoothing term hides of it, so
+    half of the way from the finest grid is added to its error."""
+    limit, half_width = _fit(step_h, values)
+    drift = limit - _fit(step_h[:-2], values[:-2]).values
+    return float(limit), float(np.hypot(half_width, drift) + abs(limit - values[-1]) / 2)
+
+
 def change_errors(change: Floats, before: Series, after: Series) -> Floats:
     """The error of a ``change`` that was found in any way. Infinite if too few grids are shared.
 

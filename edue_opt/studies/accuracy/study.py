@@ -111,6 +111,10 @@ class AccuracyStudy:
             obstacle = f"The size limits allow no finer grid. {_SOONER}."
         except SolverError as error:
             obstacle = str(error)
+        return self.finished(obstacle)
+
+    def finished(self, obstacle: str) -> Result:
+        """The result with the answer from the grids so far."""
         answer, warnings = self._answer(obstacle), [*self.result.warnings, *self.pool.remarks]
         if answer.grids.fitted.any():
             finest = self._trusted()[-1]
@@ -127,7 +131,7 @@ class AccuracyStudy:
     def _climb(self) -> str:
         """Returns what stands in the way, or "" once the accuracy is reached."""
         while len(self.samples) < self.goal.most_grids:
-            self._halve_the_step()
+            self.halve_the_step()
             if len(self.samples) - self.blind < FEWEST_GRIDS:
                 continue
             if self._mass_departure():
@@ -140,7 +144,7 @@ class AccuracyStudy:
                 return obstacle
         return ""
 
-    def _halve_the_step(self) -> None:
+    def halve_the_step(self) -> None:
         """The grids of one round are solved at once, from the finest before them."""
         start = self.samples[-1].pattern if self.samples else self.start
         first = self.ladder.first + len(self.samples)

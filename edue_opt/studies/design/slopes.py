@@ -1,0 +1,76 @@
+"""Gradients through the equilibrium, with no further solve.
+
+On the cells in use, Ψ(h, θ) equals the pair's level v, and v = Θ(Q) or Q is fixed. Differentiating
+that gives one linear system for ∂h/∂θ, with the Jacobian that Newton's steps use.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from edue_opt.arrays import Floats
+from edue_opt.control.closed_form import ClosedFormProjector
+from edue_opt.loading.loader import Loader, load
+from edue_opt.methods.accelerated.working_set import WorkingSet
+from edue_opt.methods.operator import Operator
+from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.tolls import Toll
+from edue_opt.run.result import Result
+from edue_opt.studies.accuracy.sample import readings_between
+from edue_opt.studies.design.aim import Aim
+from edue_opt.studies.design.trial import Rung
+
+MOST_CELLS = 1500
+"""Past this, the Jacobian costs more than solving again for each of a few directions."""
+_DIFFERENCE_STEP, _IN_USE = 1e-7, 1e-6
+
+
+def changes(
+    rung: Rung,
+    scenario: Scenario,
+    nudged: Sequence[Sequence[Toll]],
+    aim: Aim,
+    max_seconds: float | None,
+) -> Floats:
+    """How the scores change, to first order, under each of some slightly different tolls."""
+    result, _ = rung.solve(scenario, max_seconds)
+    solved, rates = result.scenario, result.rates_vph
+    space, cells = solved.space, np.flatnonzero(rates > _IN_USE * rates.max())
+    if len(cells) == 0:
+        return np.zeros((len(nudged), 1 + len(aim.floors)))
+    others = [solved.replace(tolls=tolls) for tolls in nudged]
+    cost_changes = [(load(each, rates).cost_h - result.cost_h).take(cells) for each in others]
+    right = np.pad(-np.transpose(cost_changes), ((0, space.pairs), (0, 0)))
+    moves = np.linalg.solve(_conditions(result, cells), right)[: len(cells)].T
+    before, found = _scores(result, solved, rates, aim), []
+    for other, move in zip(others, moves, strict=True):
+        moved = rates.copy()
+        moved.put(cells, np.maximum(rates.take(cells) + move, 0.0))
+        found.append(_scores(result, other, moved, aim) - before)
+    return np.array(found)
+
+
+def _conditions(result: Result, cells: np.ndarray) -> Floats:
+    """Their derivatives in the cells' rates, and then in the pairs' levels."""
+    scenario, travelling = result.scenario, result.demand
+    space, n, demand = scenario.space, len(cells), scenario.demand
+    in_use = WorkingSet(Operator(scenario), ClosedFormProjector(space), cells, travelling)
+    rates, pairs = result.rates_vph.take(cells), np.arange(space.pairs)
+    matrix = np.zeros((n + space.pairs, n + space.pairs))
+    nudge = np.full(n, _DIFFERENCE_STEP * rates.max())
+    matrix[:n, :n] = in_use.jacobian(in_use.load(rates), nudge)
+    matrix[np.arange(n), n + in_use.pair] = -1.0
+    slopes = np.diag(np.where(space.fixed, 1.0, demand.slope(travelling)))
+    slopes += demand.cross_slopes(travelling).toarray()
+    matrix[n:, :n] = space.time.step_h * slopes[:, in_use.pair]
+    matrix[n + pairs, n + pairs] = np.where(space.fixed, 1e-12, 1.0)
+    return matrix
+
+
+def _scores(result: Result, scenario: Scenario, rates: Floats, aim: Aim) -> Floats:
+    loading, loader = load(scenario, rates), Loader(scenario)
+    moved = replace(result, loading=loading, min_cost_h=scenario.space.least(loading.cost_h))
+    return aim.scores(moved, readings_between(moved, loader, loader.propagate(rates).waits))

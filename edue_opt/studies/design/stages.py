@@ -1,0 +1,194 @@
+"""Which families of designs are searched, and in which order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edue_opt.arrays import Floats
+from edue_opt.problem.demand import demand_at
+from edue_opt.problem.scenario import Scenario
+from edue_opt.studies.design.search import Box, Candidate, Search
+from edue_opt.studies.design.tolls import FreeTolls
+
+_MOST_HATS, _HATS_A_TOLL, _HATS_WITHOUT_GRADIENTS = 40, 12, 5
+_GRADIENT_STEPS, _ROUNDS = 12, 3
+_WORTH_A_ROUND = 0.004
+"""Of the gain."""
+_SMALL_LOSS = 0.15
+"""Of the gain. Within it, the objective is taken to be a parabola, if it looks like one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """The named ones, of which there may be none."""
+
+    names: tuple[str, ...]
+    low: Floats
+    high: Floats
+    build: Callable[[Floats], Scenario]
+
+    def box(self, free: FreeTolls | None = None, curves: Floats | None = None) -> Box:
+        """With any free tolls held."""
+
+        def candidates(points: Sequence[Floats]) -> list[Candidate]:
+            return [self.candidate(point, free, curves) for point in points]
+
+        return Box(candidates, self.low, self.high)
+
+    def candidate(self, values: Floats, free: FreeTolls | None, curves: Floats | None) -> Candidate:
+        """Not yet scored."""
+        scenario = self.build(values)
+        if free is not None and curves is not None:
+            scenario = scenario.replace(tolls=free.rows(scenario, curves))
+            curves = free.admissible(curves)
+        return Candidate(values, curves, scenario)
+
+
+def search_parameters(search: Search, parameters: Parameters) -> None:
+    """From the middle of the bounds."""
+    box, count = parameters.box(), len(parameters.names)
+    start = search.scan(box, (box.low + box.high) / 2, range(count))
+    search.without_gradients(box, start, 0.1, (8 if search.bench.is_costly else 15) * count + 4)
+
+
+def search_tolls(search: Search, parameters: Parameters, free: FreeTolls) -> None:
+    """A flat toll, plus a share of the toll that would replace the queues which that one leaves.
+
+    That family holds the best toll on one road, and on one of two. Its best is then reshaped.
+    """
+    bench, count, groups = search.bench, len(parameters.names), len(free.groups)
+    typical = _typical_toll(search)
+
+    def candidates(points: Sequence[Floats]) -> list[Candidate]:
+        flats = [np.outer(point[count:-1], np.ones(len(free.times_h))) for point in points]
+        under_flats = [
+            parameters.candidate(point[:count], free, flat).scenario
+            for point, flat in zip(points, flats, strict=True)
+        ]
+        queues = bench.queue_tolls(under_flats, free)
+        return [
+            parameters.candidate(point[:count], free, flat + point[-1] * queue)
+            for point, flat, queue in zip(points, flats, queues, strict=True)
+        ]
+
+    lowest = float(np.clip(-typical / 2, free.least, free.most))
+    lowest = min(lowest, free.most - min(typical, free.most - free.least) / 2)
+    highest = min(free.most, max(lowest, 0.0) + typical)
+    low, high = (
+        np.r_[parameters.low, [lowest] * groups, 0],
+        np.r_[parameters.high, [highest] * groups, 1.5],
+    )
+    middle, box = (parameters.low + parameters.high) / 2, Box(candidates, low, high)
+    start = np.r_[middle, np.full(groups, np.clip(0.0, lowest, highest)), 1.0]
+    start = search.scan(box, start, range(count + (groups if groups <= 2 else 0)))
+    search.without_gradients(box, start, 0.05, (5 if bench.is_costly else 8) * len(start) + 8)
+    for _ in range(1 if bench.is_costly else _ROUNDS):
+        if not _reshape(search, parameters, free, typical):
+            break
+
+
+def _typical_toll(search: Search) -> float:
+    """What would keep most travellers at home; or where none can stay, what a trip costs."""
+    rung = search.bench.rungs()[1]
+    demand = rung.start.scenario.demand
+    travelling = rung.start.scenario.space.integral(rung.start.rates_vph)
+    worth_h = demand.inverse(demand_at(demand, rung.level_h) / 10)
+    hours = np.maximum(np.where(demand.fixed, 0.0, worth_h), np.abs(rung.level_h))
+    return float(np.average(demand.value_of_time * hours, weights=travelling + 1e-9)) or 1.0
+
+
+def _reshape(search: Search, parameters: Parameters, free: FreeTolls, typical: float) -> bool:
+    """Replace what queues are left, and add tents. Returns whether that gained on other grids too."""
+    bench, before = search.bench, search.best
+    if before is None or before.curves is None or before.scores is None:
+        return False
+    values, (left,) = before.values, bench.queue_tolls([before.scenario], free)
+    search.try_out([parameters.candidate(values, free, before.curves + s * left) for s in (0.5, 1)])
+    assert search.best is not None and search.best.curves is not None
+    curves = search.best.curves
+    count = _HATS_A_TOLL if bench.has_gradients else _HATS_WITHOUT_GRADIENTS
+    hats = free.hats(curves, bench.rungs()[1], max(min(count, _MOST_HATS // len(curves)), 2))
+    reach = np.full(len(hats), max(0.3 * float(np.ptp(curves)), 0.05 * typical))
+
+    def candidates(points: Sequence[Floats]) -> list[Candidate]:
+        return [
+            parameters.candidate(values, free, curves + np.tensordot(x, hats, 1)) for x in points
+        ]
+
+    box = Box(candidates, -reach, reach)
+    if bench.has_gradients:
+        search.with_gradients(box, _GRADIENT_STEPS)
+    else:
+        search.without_gradients(box, 0 * reach, 0.2, 4 * len(hats) + 4)
+    after = search.best
+    if after is before or search.rank(after)[0] > search.rank(before)[0]:
+        return after is not before
+    old, new = bench.scores([before.scenario, after.scenario], shift=1)
+    if new is None or (old is not None and new[0] < old[0]):
+        search.best = before  # it had only fitted the grids
+        return False
+    return old is None or new[0] - old[0] > _WORTH_A_ROUND * abs(search.gain(after))
+
+
+def profile(search: Search, box: Box, centre: Floats, axis: int) -> tuple[Floats, Floats]:
+    """The values tried along one axis near the best, and their gains. −∞ where none is allowed.
+
+    The grids leave a ripple on the objective, whose highest crest need not be the best value. So
+    where the points lie on a parabola, the best becomes its vertex.
+    """
+    best, low, high = search.best, box.low[axis], box.high[axis]
+    gains, top = {float(centre[axis]): search.gain(best)}, search.gain(best)
+
+    def at(values: Sequence[float]) -> list[Candidate]:
+        points = [np.where(np.arange(len(centre)) == axis, value, centre) for value in values]
+        found = search.try_out(box.build(points))
+        for value, each in zip(values, found, strict=True):
+            gains[value] = search.gain(each) if search.rank(each)[0] == 0 else -np.inf
+        return found
+
+    def around(width: float) -> list[float]:
+        values = np.clip(centre[axis] + np.array([-width, width]), low, high).tolist()
+        at([value for value in values if value not in gains])
+        return [gains[value] for value in values]
+
+    width = (high - low) / 4
+    for _ in range(6):
+        if top - min(around(width)) <= _SMALL_LOSS * abs(top):
+            break
+        width /= 2
+    for share in (0.5,) if search.bench.is_costly else (0.75, 0.5, 0.25):
+        around(share * width)
+    x, y = np.array(sorted(gains.items())).T
+    near = np.abs(x - centre[axis]) <= 1.001 * width
+    if np.isfinite(y[near]).all() and near.sum() >= 5:
+        parabola = np.polynomial.Polynomial.fit(x[near], y[near], 2)
+        (vertex,), ripple = parabola.deriv().roots(), np.abs(parabola(x[near]) - y[near]).max()
+        is_peak = parabola.coef[2] < 0 and x[near].min() < vertex < x[near].max()
+        if is_peak and ripple < 0.1 * np.ptp(y[near]):
+            (found,) = at([float(vertex)])
+            if gains[float(vertex)] >= search.gain(search.best) - 2 * ripple:
+                search.best = found
+    x, y = np.array(sorted(gains.items())).T
+    return x, y
+
+
+def as_good(values: Floats, gains: Floats, error: float, bounds: tuple[float, float]) -> Floats:
+    """The range in which a profile is within ``error`` of its top, by a parabola through the points
+    on each side. It is the bound where nothing that was tried is clearly worse."""
+    top, ends = int(gains.argmax()), []
+    loss = np.sqrt(gains[top] - gains)
+    for way, bound in (
+        (np.arange(top, -1, -1), bounds[0]),
+        (np.arange(top, len(gains)), bounds[1]),
+    ):
+        worse = np.flatnonzero(loss[way] > np.sqrt(error))
+        if len(worse) == 0:
+            ends.append(bound)
+            continue
+        last, first = way[worse[0] - 1], way[worse[0]]
+        share = (np.sqrt(error) - loss[last]) / (loss[first] - loss[last])
+        ends.append(values[last] + share * (values[first] - values[last]))
+    return np.array(ends)

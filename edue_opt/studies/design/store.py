@@ -1,0 +1,75 @@
+"""A design's folder: the best scenario, its numbers, and a page."""
+
+from __future__ import annotations
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from edue_opt.formats.output import output_folder, remove_output
+from edue_opt.formats.scenarios.writer import python_parts, write_scenario
+from edue_opt.report.canvas import MOST_CURVES, colour, finish, plain
+from edue_opt.report.difference import diff
+from edue_opt.report.difference_page import page_parts
+from edue_opt.report.page import Verdict, render
+from edue_opt.report.page_figures import Section, page_style, picture
+from edue_opt.report.page_tables import Table
+from edue_opt.studies.design.result import INFEASIBLE, Design
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BEST_FOLDER, FILES = "best", ("design.json", "design.html")
+
+
+def write_design(design: Design, out: Path) -> None:
+    """The old numbers go first, so that none ever stand beside another design's scenario."""
+    page = design_html(design)
+    remove_output(out, "design")
+    if not python_parts(design.scenario):
+        write_scenario(design.scenario, out / BEST_FOLDER, remarks=["The best design found."])
+    with output_folder(out, "design") as staging:
+        (staging / FILES[0]).write_text(json.dumps(design.summary(), indent=1) + "\n", "ascii")
+        if page is not None:
+            (staging / FILES[1]).write_bytes(page.encode())
+
+
+def design_html(design: Design) -> str | None:
+    """The tolls, above the page of who gains and loses. None if the best was never solved."""
+    if design.best is None:
+        return None
+    parts = page_parts(diff(design.baseline, design.best))
+    with page_style():
+        pictures = [picture(partial(plot_tolls, design), "The tolls", wide=True)]
+    title = "No design meets the floors" if design.status == INFEASIBLE else "The best design found"
+    parts["verdict"] = Verdict("plain", title, design.message)
+    parts["facts"], parts["warnings"] = design.facts(), design.warnings
+    parts["sections"].insert(
+        0, Section("design", "The design", "", pictures if design.scenario.tolls else [])
+    )
+    if len(rows := design.rows()) > 1:
+        parts["tables"]["design"] = Table(
+            "", 1, {name: cells for name, *cells in zip(*rows, strict=True)}
+        )
+    return render(**parts)
+
+
+def plot_tolls(design: Design, ax: Axes) -> Axes:
+    """The highest few of the best scenario's tolls. Links that share one have one curve."""
+    curves: dict[tuple[str, str | None], list[tuple[float | None, float]]] = {}
+    for row in design.scenario.tolls:
+        curves.setdefault((row.link_id, row.traveller_class), []).append((row.time_h, row.toll))
+    shared: dict[tuple[tuple[float | None, float], ...], list[str]] = {}
+    for (link, name), knots in curves.items():
+        shared.setdefault(tuple(knots), []).append(f"{link} ({name})" if name else link)
+    time = design.scenario.time
+    highest = sorted(shared, key=lambda knots: -max(abs(toll) for _, toll in knots))
+    for k, curve in enumerate(highest[:MOST_CURVES]):
+        times_h, tolls = np.array(sorted((t or time.start_h, toll) for t, toll in curve)).T
+        shown_h = np.unique([time.start_h, *times_h, time.end_h])
+        label = plain(", ".join(shared[curve]))
+        ax.plot(shown_h, np.interp(shown_h, times_h, tolls), color=colour(k), label=label)
+    return finish(ax, "time of entering the link (h)", "toll")

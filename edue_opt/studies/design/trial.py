@@ -1,0 +1,75 @@
+"""One candidate on one grid. It always starts from the baseline, so no answer depends on another."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edue_opt.arrays import Floats
+from edue_opt.errors import InputError
+from edue_opt.loading.result import Loading
+from edue_opt.problem.scenario import Scenario
+from edue_opt.run.cautions.waiting_pays import NOTICEABLE
+from edue_opt.run.result import Result
+from edue_opt.run.start import adopt, starting_point
+from edue_opt.studies.accuracy.ladder import Ladder
+from edue_opt.studies.accuracy.sample import Effort, Pattern, Sample, settle, within_window
+from edue_opt.studies.design.aim import Aim
+
+USABLE_GAP = 2e-3
+"""A candidate that is solved less well than this is taken to have no equilibrium."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rung:
+    """A grid of the ladder, with the baseline's solution there."""
+
+    ladder: Ladder
+    number: int
+    start: Loading
+    level_h: Floats
+    accuracy: float
+
+    @property
+    def step_h(self) -> float:
+        """Δt."""
+        return self.ladder.step_h(self.number)
+
+    def solve(self, scenario: Scenario, max_seconds: float | None) -> tuple[Result, Sample]:
+        """On the part of the grid that could be used."""
+        effort, results = Effort(self.accuracy, max_seconds), []
+
+        def on_window(windowed: Scenario, start: Pattern) -> Sample:
+            results.append(settle(windowed, start.on(windowed.time), effort))
+            return Sample.of(results[-1])
+
+        sample = within_window(on_window, self._start(scenario), self.ladder, self.number)
+        return results[-1], sample
+
+    def _start(self, scenario: Scenario) -> Pattern:
+        """A user's function may have made another network, which then starts afresh."""
+        if scenario.demand.labels == self.start.scenario.demand.labels:
+            with suppress(InputError):
+                on_grid, point = adopt(scenario.replace(time=self.start.scenario.time), self.start)
+                cells = np.flatnonzero(point.rates)
+                return Pattern(on_grid, cells, point.rates.take(cells), self.level_h)
+        return Pattern.of(settle(scenario, starting_point(scenario).rates, Effort(self.accuracy)))
+
+
+def baseline_on(result: Result, ladder: Ladder, number: int, accuracy: float) -> Rung:
+    """Solve the baseline on a grid, from its solution on another."""
+    earlier = Rung(ladder, number, result.loading, Pattern.of(result).level_h, accuracy)
+    solved, sample = earlier.solve(result.scenario, None)
+    start = replace(solved.loading, links=None)
+    return replace(earlier, start=start, level_h=sample.pattern.level_h)
+
+
+def scored(rung: Rung, scenario: Scenario, aim: Aim, max_seconds: float | None) -> Floats:
+    """The task of a worker. Gives the gap, whether waiting pays under a toll, and the scores."""
+    result, sample = rung.solve(scenario, max_seconds)
+    pays = sample.waiting_pays
+    breaks_a1 = pays is not None and pays.link is not None and pays.share > NOTICEABLE
+    gap = np.inf if result.loading.gridlock else result.relative_gap
+    return np.r_[gap, breaks_a1, aim.scores(result, sample.readings)]
