@@ -1,4 +1,4 @@
-"""Second-best tolls against theory, from a zero toll. Each gain is measured afresh with an accuracy.
+"""Second-best tolls against theory, from a zero toll. Each gain is measured afresh.
 
 python benchmarks/design.py flat one-road two-roads five-links
 python benchmarks/design.py cordon --folder FOLDER
@@ -78,8 +78,12 @@ def two_roads(_: argparse.Namespace) -> None:
 def five_links(_: argparse.Namespace) -> None:
     """The optimum's own tolls get 80% of its gain."""
     rows = (
-        ("oa", 1900, 7.3), ("ad", 1100, 16.9), ("ob", 900, 14.2), ("bd", 2100, 6.1), ("ab", 1300, 2.6)
-    )  # fmt: skip
+        ("oa", 1900, 7.3),
+        ("ad", 1100, 16.9),
+        ("ob", 900, 14.2),
+        ("bd", 2100, 6.1),
+        ("ab", 1300, 2.6),
+    )
     links = [eo.Link(name, name[0], name[1], capacity, minutes) for name, capacity, minutes in rows]
     net = scenario(links, [eo.Pair("o", "d", 3.03, trips=3300), eo.Pair("a", "d", 2.9, trips=900)])
     found = timed(net, tolls=[link.link_id for link in links])

@@ -26,7 +26,8 @@ from edue_opt.studies.accuracy.ladder import RUNGS_PER_HALVING, Ladder
 from edue_opt.studies.accuracy.sample import Pattern
 from edue_opt.studies.design import slopes
 from edue_opt.studies.design.aim import Aim
-from edue_opt.studies.design.tolls import FreeTolls, queue_tolls
+from edue_opt.studies.design.queues import queue_tolls
+from edue_opt.studies.design.tolls import FreeTolls
 from edue_opt.studies.design.trial import USABLE_GAP, Rung, baseline_on, scored
 from edue_opt.studies.sweeps.store import fingerprint
 
@@ -57,7 +58,7 @@ class Bench:
         self._rungs: dict[int, tuple[Rung, Rung]] = {}
 
     def rungs(self, shift: int = 0) -> tuple[Rung, Rung]:
-        """The coarse grid and the fine one. A ``shift`` gives a pair that the search has not seen."""
+        """The coarse grid and the fine one. A ``shift`` gives two that the search has not seen."""
         if shift not in self._rungs:
             accuracy = _ROUGH_ACCURACY if self.is_costly else _ACCURACY
             numbers = (self._fine + shift - down for down in (RUNGS_PER_HALVING, 0))
@@ -85,7 +86,7 @@ class Bench:
     @property
     def has_gradients(self) -> bool:
         """Whether few enough cells are in use for them to pay."""
-        return np.count_nonzero(self.rungs()[1].start.rates_vph) <= slopes.MOST_CELLS
+        return int(np.count_nonzero(self.rungs()[1].start.rates_vph)) <= slopes.MOST_CELLS
 
     def queue_tolls(self, scenarios: Sequence[Scenario], free: FreeTolls) -> list[Floats]:
         """The curves that would replace each one's queues."""

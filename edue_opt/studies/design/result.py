@@ -28,7 +28,7 @@ class Design:
     values: Mapping[str, float]
     """The parameters' best values."""
     tolls: Mapping[str, Mapping[float | None, float]]
-    """The free tolls by link, each as ``Scenario.with_toll`` takes it. A flat one has the key None."""
+    """The free tolls by link and time. A flat one has the time None."""
     gain: float
     """Over the baseline, in continuous time."""
     gain_error: float

@@ -95,7 +95,7 @@ class Search:
         def tried(share: Floats) -> Candidate:
             point = np.clip(box.low + share * width, box.low, box.high)
             if share.tobytes() not in seen:
-                seen[share.tobytes()] = point, *self.try_out(box.build([point]))
+                seen[share.tobytes()] = point, self.try_out(box.build([point]))[0]
             return seen[share.tobytes()][1]
 
         first = (start - box.low) / width

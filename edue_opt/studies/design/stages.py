@@ -14,7 +14,7 @@ from edue_opt.studies.design.search import Box, Candidate, Search
 from edue_opt.studies.design.tolls import FreeTolls
 
 _MOST_HATS, _HATS_A_TOLL, _HATS_WITHOUT_GRADIENTS = 40, 12, 5
-_GRADIENT_STEPS, _ROUNDS = 12, 3
+_GRADIENT_STEPS, _REPLACEMENTS, _ROUNDS = 10, 4, 3
 _WORTH_A_ROUND = 0.004
 """Of the gain."""
 _SMALL_LOSS = 0.15
@@ -83,6 +83,9 @@ def search_tolls(search: Search, parameters: Parameters, free: FreeTolls) -> Non
     )
     middle, box = (parameters.low + parameters.high) / 2, Box(candidates, low, high)
     start = np.r_[middle, np.full(groups, np.clip(0.0, lowest, highest)), 1.0]
+    shares = [np.append(start[:-1], share) for share in (1.0, 0.5, 0.0)]
+    ranks = list(map(search.rank, search.try_out(candidates(shares))))
+    start = shares[ranks.index(max(ranks))]
     start = search.scan(box, start, range(count + (groups if groups <= 2 else 0)))
     search.without_gradients(box, start, 0.05, (5 if bench.is_costly else 8) * len(start) + 8)
     for _ in range(1 if bench.is_costly else _ROUNDS):
@@ -101,14 +104,19 @@ def _typical_toll(search: Search) -> float:
 
 
 def _reshape(search: Search, parameters: Parameters, free: FreeTolls, typical: float) -> bool:
-    """Replace what queues are left, and add tents. Returns whether that gained on other grids too."""
+    """Replace what queues are left, and add tents. Returns whether other grids gain too."""
     bench, before = search.bench, search.best
     if before is None or before.curves is None or before.scores is None:
         return False
-    values, (left,) = before.values, bench.queue_tolls([before.scenario], free)
-    search.try_out([parameters.candidate(values, free, before.curves + s * left) for s in (0.5, 1)])
-    assert search.best is not None and search.best.curves is not None
-    curves = search.best.curves
+    values, curves = before.values, before.curves
+    for _ in range(1 if bench.is_costly else _REPLACEMENTS):
+        latest = search.best
+        (left,) = bench.queue_tolls([parameters.candidate(values, free, curves).scenario], free)
+        search.try_out([parameters.candidate(values, free, curves + s * left) for s in (0.5, 1)])
+        if search.best is latest:
+            break
+        assert search.best is not None and search.best.curves is not None
+        curves = search.best.curves
     count = _HATS_A_TOLL if bench.has_gradients else _HATS_WITHOUT_GRADIENTS
     hats = free.hats(curves, bench.rungs()[1], max(min(count, _MOST_HATS // len(curves)), 2))
     reach = np.full(len(hats), max(0.3 * float(np.ptp(curves)), 0.05 * typical))
@@ -176,19 +184,18 @@ def profile(search: Search, box: Box, centre: Floats, axis: int) -> tuple[Floats
 
 
 def as_good(values: Floats, gains: Floats, error: float, bounds: tuple[float, float]) -> Floats:
-    """The range in which a profile is within ``error`` of its top, by a parabola through the points
-    on each side. It is the bound where nothing that was tried is clearly worse."""
+    """The range in which a profile is within ``error`` of its top. On each side, the loss is taken
+    to grow with the square of the distance between the points, and beyond the last."""
     top, ends = int(gains.argmax()), []
-    loss = np.sqrt(gains[top] - gains)
-    for way, bound in (
-        (np.arange(top, -1, -1), bounds[0]),
-        (np.arange(top, len(gains)), bounds[1]),
+    root_loss, allowed = np.sqrt(gains[top] - gains), np.sqrt(error)
+    for way, bound in zip(
+        (np.arange(top, -1, -1), np.arange(top, len(gains))), bounds, strict=True
     ):
-        worse = np.flatnonzero(loss[way] > np.sqrt(error))
-        if len(worse) == 0:
+        worse = np.flatnonzero(root_loss[way] > allowed)
+        near, far = (way[worse[0] - 1], way[worse[0]]) if len(worse) else (top, way[-1])
+        if root_loss[far] == root_loss[near]:
             ends.append(bound)
-            continue
-        last, first = way[worse[0] - 1], way[worse[0]]
-        share = (np.sqrt(error) - loss[last]) / (loss[first] - loss[last])
-        ends.append(values[last] + share * (values[first] - values[last]))
-    return np.array(ends)
+        else:
+            share = (allowed - root_loss[near]) / (root_loss[far] - root_loss[near])
+            ends.append(values[near] + share * (values[far] - values[near]))
+    return np.clip(ends, *bounds)

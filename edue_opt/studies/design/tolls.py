@@ -1,23 +1,19 @@
-"""Tolls as free functions of time: the toll that replaces a queue, and what keeps one admissible."""
+"""Tolls as free functions of time, and what keeps them admissible."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from edue_opt.arrays import Floats, Indices, sum_by
+from edue_opt.arrays import Floats, Indices
 from edue_opt.errors import InputError, finite, one_of
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.tolls import Toll
-from edue_opt.run.result import Result
 from edue_opt.studies.design.trial import Rung
 
-_A1_MARGIN = 0.9
-_ROUGHNESS = 0.004
-"""Of a toll's height. Knots that add less than this would only fit the grid."""
+_A1_MARGIN, _CHAIN_ROUNDS = 0.9, 30
 
 
 def cordon_links(scenario: Scenario, nodes: Iterable[str]) -> list[str]:
@@ -42,6 +38,8 @@ class FreeTolls:
     times_h: Floats
     falls: Floats
     """The most by which each curve may fall from one time to the next."""
+    chains: tuple[tuple[tuple[int, int], ...], ...]
+    """The paths that pay several: each toll's group, and how many times later it is met."""
 
     @staticmethod
     def checked(
@@ -73,13 +71,35 @@ class FreeTolls:
         longest_h = float(scenario.paths.total(scenario.network.free_flow_h).max())
         times_h = np.arange(horizon.start_h, horizon.end_h + longest_h + rung.step_h, rung.step_h)
         falls = [_steepest_falls(rung, group, times_h[:-1]) * rung.step_h for group in groups]
-        return cls(groups, least, np.inf if most is None else most, times_h, np.array(falls))
+        return cls(
+            groups,
+            least,
+            np.inf if most is None else most,
+            times_h,
+            np.array(falls),
+            _chains(rung, groups),
+        )
 
     def admissible(self, curves: Floats) -> Floats:
-        """Within the bounds, and lowered wherever it would then fall too fast."""
-        may_fall = np.pad(np.cumsum(self.falls, axis=1), ((0, 0), (1, 0)))
-        ceiling = np.clip(curves, self.least, self.most) + may_fall
-        return np.minimum.accumulate(ceiling[:, ::-1], axis=1)[:, ::-1] - may_fall
+        """Within the bounds, and lowered wherever they would fall too fast, alone or in sum."""
+        falls = self.falls.copy()
+        for _ in range(_CHAIN_ROUNDS):
+            may_fall = np.pad(np.cumsum(falls, axis=1), ((0, 0), (1, 0)))
+            ceiling = np.clip(curves, self.least, self.most) + may_fall
+            curves = np.minimum.accumulate(ceiling[:, ::-1], axis=1)[:, ::-1] - may_fall
+            fall, before = np.maximum(-np.diff(curves), 0.0), falls.copy()
+            for chain in self.chains:
+                span = falls.shape[1] - chain[-1][1]
+                met = [(group, slice(later, later + span)) for group, later in chain]
+                limit = np.max([self.falls[each] for each in met], axis=0)
+                in_all = np.sum([fall[each] for each in met], axis=0)
+                too_fast = in_all > 1.001 * limit
+                for each in met:
+                    share = fall[each][too_fast] * limit[too_fast] / in_all[too_fast]
+                    falls[each][too_fast] = np.minimum(falls[each][too_fast], share)
+            if (falls == before).all():
+                break
+        return curves
 
     def rows(self, scenario: Scenario, curves: Floats) -> list[Toll]:
         """The scenario's tolls, with these in place of any on the same links."""
@@ -109,6 +129,18 @@ class FreeTolls:
         return found.reshape(-1, *curves.shape)
 
 
+def _chains(rung: Rung, groups: Sequence[Sequence[str]]) -> tuple[tuple[tuple[int, int], ...], ...]:
+    scenario, found = rung.start.scenario, set()
+    group_of = {scenario.network.link_index[a]: g for g, group in enumerate(groups) for a in group}
+    for path in range(len(scenario.paths)):
+        links = scenario.paths.links_of(path)
+        steps = np.cumsum(np.append(0.0, scenario.network.free_flow_h[links])) / rung.step_h
+        met = [(group_of[a], steps[k]) for k, a in enumerate(links.tolist()) if a in group_of]
+        if len(met) > 1:
+            found.add(tuple((group, round(step - met[0][1])) for group, step in met))
+    return tuple(sorted(found))
+
+
 def _passages(rung: Rung, group: Sequence[str]) -> tuple[Indices, Floats, Floats, Floats]:
     """Of each path through the group: its pair, the first and last entry of its travellers if
     nothing held them up, and the free-flow time from there on."""
@@ -130,83 +162,18 @@ def _steepest_falls(rung: Rung, group: Sequence[str], times_h: Floats) -> Floats
     It holds for those who might enter then. Delays on the way make f′ larger, so free flow is safe.
     """
     scenario = rung.start.scenario
-    pair, first_h, last_h, ahead_h = (each[:, None] for each in _passages(rung, group))
+    pair, first_h, last_h, ahead_h = _passages(rung, group)
     if len(pair) == 0:  # no one passes yet, so anyone might
-        pair = np.arange(len(scenario.demand))[:, None]
-        first_h, last_h, ahead_h = np.zeros((3, *pair.shape)) + [[[-np.inf]], [[np.inf]], [[0]]]
+        pair = np.arange(len(scenario.demand))
+        first_h, last_h, ahead_h = np.outer([times_h[0], times_h[-1], 0.0], np.ones(len(pair)))
+    pair, first_h, last_h, ahead_h = (
+        pair[:, None],
+        first_h[:, None],
+        last_h[:, None],
+        ahead_h[:, None],
+    )
     here, later = (scenario.trip_cost(pair, times_h, ahead_h + h) for h in (0.0, 1e-6))
     limit = _A1_MARGIN * scenario.demand.value_of_time[pair] * np.maximum(later - here, 0) / 1e-6
     room_h = (last_h - first_h) / 4
     is_near = (first_h - room_h <= times_h) & (times_h <= last_h + room_h)
     return np.where(is_near, limit, limit.max(axis=0)).min(axis=0)
-
-
-def queue_tolls(rung: Rung, scenario: Scenario, free: FreeTolls, seconds: float | None) -> Floats:
-    """The curves that charge each traveller what they now lose in the groups' queues.
-
-    They are read off Vickrey's queues, which stand on the link that causes them. Once a queue is
-    gone, every loading agrees.
-    """
-    result, _ = rung.solve(scenario.replace(loading="vickrey"), seconds)
-    network, size = result.scenario.network, len(free.times_h)
-    group_of = np.full(len(network.links), -1)
-    for g, group in enumerate(free.groups):
-        group_of[[network.link_index[link] for link in group]] = g
-    group, entry_h, money, vehicles = _waits_in_groups(result, group_of)
-    # A traveller stands for all who enter up to the next, so each is shared between two times.
-    place = np.clip((entry_h - free.times_h[0]) / rung.step_h, 0, size - 1.001)
-    cell, share = group * size + place.astype(np.intp), place % 1
-    cells, weight = np.append(cell, cell + 1), np.append(1 - share, share) * np.tile(vehicles, 2)
-    total, paid, when = (
-        sum_by(cells, weight * np.tile(each, 2), len(free.groups) * size).reshape(-1, size)
-        for each in (np.ones(len(money)), money, entry_h)
-    )
-    curves = np.zeros(total.shape)
-    for g in np.flatnonzero(total.any(axis=1)):
-        seen = np.flatnonzero(total[g] > 1e-6 * total[g].max())
-        before, after = free.times_h[seen[[0, -1]]] + [-rung.step_h, rung.step_h]
-        times_h = np.r_[before, when[g, seen] / total[g, seen], after]
-        curve = np.interp(free.times_h, times_h, np.pad(paid[g, seen] / total[g, seen], 1))
-        curves[g] = _simplified(curve)
-    return curves
-
-
-def _waits_in_groups(result: Result, group_of: Indices) -> tuple[Indices, Floats, Floats, Floats]:
-    """For each passage of a tolled link: its group, when it would begin with those queues gone and
-    the same arrival, the wait in money, and the vehicles."""
-    scenario, curves = result.scenario, result.loading.links
-    assert curves is not None
-    time, paths, free_flow_h = scenario.time, scenario.paths, scenario.network.free_flow_h
-    found = [np.zeros((4, 0))]
-    for path in np.flatnonzero(result.rates_vph.any(axis=1) & (paths.total(group_of + 1.0) > 0)):
-        links, used = paths.links_of(path), np.flatnonzero(result.rates_vph[path])
-        rates, now_h, waits_h = result.rates_vph[path, used], time.departures_h[used], []
-        for link in links:
-            waits_h.append(
-                np.interp(now_h + free_flow_h[link], curves.times_h, curves.delay_h[link])
-            )
-            now_h = now_h + free_flow_h[link] + waits_h[-1]
-        # Above its value at capacity, the smoothing term stands in for a part of the queue.
-        in_all_h = np.sum(waits_h, axis=0)
-        excess_h = scenario.smoothing_slope[path] * rates - scenario.smoothing * time.step_h
-        scale = np.maximum(in_all_h + excess_h, 0.0) / np.maximum(in_all_h, time.step_h)
-        value = scenario.demand.value_of_time[paths.pair[path]]
-        for link, wait_h in zip(links[::-1], waits_h[::-1], strict=True):
-            now_h = now_h - free_flow_h[link] - (wait_h if group_of[link] < 0 else 0.0)
-            if group_of[link] >= 0:
-                group = np.full(len(used), group_of[link])
-                found.append(np.array([group, now_h, value * scale * wait_h, rates]))
-    group, entry_h, money, vehicles = np.hstack(found)
-    return group.astype(np.intp), entry_h, money, vehicles
-
-
-def _simplified(curve: Floats) -> Floats:
-    """With few knots, by Douglas and Peucker's rule."""
-    places, knots = np.arange(len(curve)), [0, len(curve) - 1]
-    while True:
-        line = np.interp(places, knots, curve[knots])
-        error = np.abs(curve - line)
-        worst = (a + int(error[a:b].argmax()) for a, b in pairwise(knots))
-        if not (added := [k for k in worst if error[k] > _ROUGHNESS * curve.max()]):
-            return line
-        knots = sorted([*knots, *added])

@@ -1,4 +1,4 @@
-"""One candidate on one grid. It always starts from the baseline, so no answer depends on another."""
+"""One candidate on one grid. It starts from the baseline, so no answer depends on another."""
 
 from __future__ import annotations
 
@@ -12,14 +12,24 @@ from edue_opt.errors import InputError
 from edue_opt.loading.result import Loading
 from edue_opt.problem.scenario import Scenario
 from edue_opt.run.cautions.waiting_pays import NOTICEABLE
-from edue_opt.run.result import Result
+from edue_opt.run.history import Progress
+from edue_opt.run.result import Result, Status
 from edue_opt.run.start import adopt, starting_point
+from edue_opt.run.stopping import Halt
 from edue_opt.studies.accuracy.ladder import Ladder
 from edue_opt.studies.accuracy.sample import Effort, Pattern, Sample, settle, within_window
 from edue_opt.studies.design.aim import Aim
 
 USABLE_GAP = 2e-3
 """A candidate that is solved less well than this is taken to have no equilibrium."""
+
+
+class _Brief(Effort):
+    """A queue that has only just gone is slow to settle, and its last digits decide nothing."""
+
+    def check(self, progress: Progress) -> None:
+        if progress.loadings > (400 if progress.best_gap <= 10 * self.gap else 1500):
+            raise Halt(Status.ITERATION_LIMIT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +49,7 @@ class Rung:
 
     def solve(self, scenario: Scenario, max_seconds: float | None) -> tuple[Result, Sample]:
         """On the part of the grid that could be used."""
-        effort, results = Effort(self.accuracy, max_seconds), []
+        effort, results = _Brief(self.accuracy, max_seconds), []
 
         def on_window(windowed: Scenario, start: Pattern) -> Sample:
             results.append(settle(windowed, start.on(windowed.time), effort))

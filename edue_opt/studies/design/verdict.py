@@ -52,7 +52,7 @@ class _Scored(Sample):
 def judge(
     baseline: Result, best: Result, aim: Aim, share: float, pool: Pool, seconds: float | None
 ) -> Verdict:
-    """Halve the step until the gain is known to this ``share`` of itself, or nothing more is won."""
+    """Halve the step until the gain is known to this ``share``, or nothing more is won."""
     goal, solver = Goal(_ACCURACY, True, seconds), partial(_solve_grid, aim)
     studies = [
         AccuracyStudy(replace(result, seconds=0.0), goal, pool, solver=solver)
