@@ -9,6 +9,7 @@ from pyomo.dae import ContinuousSet
 from edue_opt.arrays import Floats
 from edue_opt.control.costate import foreign_quadrature, node_weights
 from edue_opt.control.ipopt.nearest import INFEASIBLE, NoNearestPoint
+from edue_opt.control.ipopt.nonlinear import bounds_of
 from edue_opt.control.timeline import time_axes
 from edue_opt.display import listed
 from edue_opt.dvi.problem import Dvi, DviOperator
@@ -23,6 +24,15 @@ def first_point(operator: DviOperator) -> tuple[Floats, Floats]:
     nearest = space.projector.nearest
     if (culprit := space.program.never_holds(nearest.lower > nearest.upper)) is not None:
         raise InputError(f"The feasible set is empty: {culprit.name} can never hold. Relax it.")
+    for each in space.model.component_data_objects(pyo.Var):
+        if (
+            each.fixed
+            and each.value is not None
+            and not np.isclose(np.clip(each.value, *bounds_of([each])[:, 0]), each.value)
+        ):
+            raise InputError(
+                f"The feasible set is empty: {each.name} is fixed outside its bounds. Change one."
+            )
     # F is often infinite at a bound of zero, where variables with no value begin.
     for shift in (0.0, 1.0):
         try:

@@ -16,6 +16,7 @@ from edue_opt.methods.self_adaptive import effective_part
 _NEAR, _POWER_STEPS = 1e-3, 4
 _LONGEST = 1e3
 """α‖F‖ is at most this times ‖X‖, or rounding would swamp the projection."""
+_OVERSHOOT, _ROUNDING, _NOTICEABLE = 30, 1e-13, 1e-3
 _LEAST_SIZE, _SHORTEST, _DECADES = 1e-6, 1e-6, 14
 
 
@@ -27,9 +28,10 @@ class Scales:
         reach, steepest = self._downhill(start, f)
         self.first_size = max(space.size(start), reach) or space.size(np.ones(len(start)))
         """How large a solution is likely to be, which a start need not show."""
-        self._measured_at = np.full(len(start), np.inf)
-        self._measure(start, f, self.first_size, steepest)
-        self.first_alpha = self.alpha
+        self._measured_at, self._measured_size = np.full(len(start), np.inf), 0.0
+        self._measure(start, f, self.first_size)
+        self.first_alpha = 1 / max(1 / self.alpha, steepest / 0.7)
+        """The methods' step must suit the way ahead too. The gap's must not."""
         self._size_of_f = max(space.norm(f), space.size(start) / self.alpha)
 
     def _downhill(self, start: Floats, f: Floats) -> tuple[float, float]:
@@ -40,6 +42,13 @@ class Scales:
         for _ in range(_DECADES):
             step, change = self._secant(start, f, -f, length)
             moved = space.norm(step)
+            if (
+                space.norm(change) > _OVERSHOOT * space.norm(f) > 0
+            ):  # and F may be far steeper there
+                if reach:
+                    return reach, steepest
+                length /= 4
+                continue
             steepest = max(steepest, space.norm(change) / (moved or 1.0))
             if moved <= 2 * reach or space.inner(f + change, step) >= 0:
                 return max(reach, moved / 10), steepest
@@ -48,17 +57,17 @@ class Scales:
 
     def measure_at(self, x: Floats, f: Floats) -> None:
         """Take α from the neighbourhood of ``x``."""
-        self._measure(x, f, self._size(x), 0.0)
+        self._measure(x, f, self._size(x))
 
     def _size(self, x: Floats) -> float:
         return max(self._operator.space.size(x), _LEAST_SIZE * self.first_size)
 
-    def _measure(self, x: Floats, f: Floats, size: float, steepest: float) -> None:
+    def _measure(self, x: Floats, f: Floats, size: float) -> None:
         """By the power method."""
         space = self._operator.space
-        if space.size(x - self._measured_at) < _NEAR * size:
+        if space.size(x - self._measured_at) < _NEAR * size and size > self._measured_size / 2:
             return
-        self._measured_at = x
+        self._measured_at, self._measured_size, steepest = x, size, 0.0
         direction = np.random.default_rng(0).normal(1.0, 1.0, len(x))
         for _ in range(_POWER_STEPS):
             step, change = self._secant(x, f, direction, _NEAR * size)
@@ -78,6 +87,28 @@ class Scales:
         residual = space.norm(x - space.projector.project(x - self.alpha * f))
         size = min(self._size(x), self.alpha * max(self._size_of_f, space.norm(f)))
         return residual / max(size, residual) if residual else 0.0
+
+    def flat_spot(self, x: Floats, f: Floats) -> str | None:
+        """A warning, if F is somewhere so flat that the gap hides a large error there."""
+        space, rng = self._operator.space, np.random.default_rng(0)
+        nearest, unit = space.projector.nearest, self._size(x) / space.size(np.ones(len(x)))
+        found = space.projector.in_full(x - self.alpha * f)
+        residual, noise = np.abs(x - found.value[: len(x)]), _ROUNDING * unit
+        nudges = _SHORTEST * unit * rng.normal(size=(2, len(x)))
+        nudged = np.clip(
+            x + np.vstack([nudges, -nudges]), nearest.lower[: len(x)], nearest.upper[: len(x)]
+        )
+        change = np.nan_to_num([self._operator(each) - f for each in nudged], posinf=0, neginf=0)
+        steepness = self.alpha * np.abs(change).max(axis=0) / (_SHORTEST * unit)
+        is_free = (steepness > 0) & (np.abs(found.multiplier[: len(x)]) <= noise)
+        error = np.where(is_free, np.maximum(residual, noise) / np.where(is_free, steepness, 1), 0)
+        if error[j := error.argmax()] < _NOTICEABLE * unit or steepness[j] > _NOTICEABLE:
+            return None
+        return (
+            f"At {space.variables[j].name}, F is only {steepness[j]:.0e} times as steep as "
+            "elsewhere, so a small gap does not fix the answer there. Ask for a smaller gap, "
+            "change the units, or shorten a discounted horizon."
+        )
 
     def _secant(
         self, x: Floats, f: Floats, towards: Floats, length: float

@@ -69,6 +69,8 @@ def solve_dvi(
     multipliers.store_values(space.variables, x)
     space.components.check_at(x)
     warnings = tuple(doubts(space, [run.start, x]))
+    if run.status is Status.CONVERGED and (flat := run.scales.flat_spot(x, f)):
+        warnings += (flat,)
     for message in warnings:
         warn(message)
 

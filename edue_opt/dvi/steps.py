@@ -111,7 +111,9 @@ class DviSchedule(Schedule[AllVariables]):
 
     def __init__(self, operator: ScaledOperator) -> None:
         tau = operator.scales.first_alpha / 2
-        super().__init__(operator, StepSize(tau, least=1e-9 * tau, greatest=1e4 * tau))
+        super().__init__(
+            operator, StepSize(tau, least=1e-9 * tau, greatest=1e4 * operator.scales.alpha)
+        )
         self._all = AllVariables(operator)
 
     def _visit(self, point: Floats, step: float, flows: object) -> tuple[Iterate, float]:

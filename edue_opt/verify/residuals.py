@@ -68,6 +68,13 @@ def families(parts: list[Any]) -> list[Family]:
     return found
 
 
+def _natural_size(program: NonlinearProgram, gradient: Floats, curvature: csc_array) -> float:
+    """What the bounds and the objective suggest for the variables, up to 1."""
+    bounds, bend = np.abs(bounds_of(program.variables)), np.abs(curvature.diagonal())
+    sizes = np.append(bounds[np.isfinite(bounds)], np.abs(gradient[bend > 0]) / bend[bend > 0])
+    return min(float(sizes.max(initial=0.0)) or _SLIGHT, 1.0)
+
+
 class Lagrangian:
     """All is as for a minimum. ``dual`` is positive at a row's lower bound."""
 
@@ -94,8 +101,10 @@ class Lagrangian:
             [row.parent_component() not in self.of_scheme for row in program.constraints]
         )
         self._terms = np.abs(gradient) + np.abs(is_own * self.dual) @ abs(slopes)
-        self._terms += abs(curvature) @ np.abs(self.x)
         self._size = self._sizes()
+        if self._size.max() < _SLIGHT * (natural := _natural_size(program, gradient, curvature)):
+            self._size[:] = natural  # the solution is zero, and what is left is Ipopt's tolerance
+        self._terms += abs(curvature) @ self._size
         self._row_size = abs(slopes) @ self._size
         self._largest = max(self._terms[v.members] @ self._size[v.members] for v in self.variables)
         self._largest = self._largest or 1.0

@@ -15,6 +15,7 @@ from edue_opt.studies.design import bench, slopes, trial
 from edue_opt.studies.design.aim import Aim
 from edue_opt.studies.design.stages import as_good
 from edue_opt.studies.design.tolls import FreeTolls
+from edue_opt.studies.sweeps.parameters import parameter
 
 S, T, A, B, EARLY, LATE = 1700, 0.15, 1.1, 0.0006, 0.45, 1.8
 DELTA = EARLY * LATE / (EARLY + LATE)
@@ -125,6 +126,13 @@ def test_the_range_is_exact_on_a_parabola():
     gains = 40 - 8 * (values - 2) ** 2
     assert as_good(values, gains, 0.72, (0, 5)) == pytest.approx([1.7, 2.3])
     assert as_good(values, gains, 18, (0, 5)) == pytest.approx([0.5, 3.5])
+
+
+def test_a_classs_rebate_has_a_name():
+    town = eo.read_scenario("tolled-bridge").replace(tolls=[eo.Toll("bridge", None, 3)])
+    town = parameter("tolls.bridge-lorry.toll", town).apply(town, -2.0)
+    town = parameter("tolls.bridge-lorry.toll.scale", town).apply(town, 0.25)
+    assert {row.traveller_class: row.toll for row in town.tolls} == {None: 3, "lorry": -0.5}
 
 
 def test_a_cordons_links_lead_inwards():

@@ -130,3 +130,26 @@ def test_no_feasible_point_is_downhill_from_a_solution(seed):
     f = operator({"u": u})["u"][1:]
     weights = np.array(list(node_weights(m.t).values()))
     assert weights @ (f * (np.where(f > 0, -2, 3) - u[1:])) > -1e-5
+
+
+def test_a_steep_operator_does_not_flatter_its_start():
+    m = integrator(steps=2)
+    m.u[:].set_value(20)
+    result = eo.solve_dvi(m, {"u": lambda m, t: pyo.exp(m.u[t]) - np.exp(20 + t)})
+    u = result.trajectories["u"].iloc[1:]
+    np.testing.assert_allclose(u, 20 + u.index, rtol=1e-6)
+
+
+def test_a_tail_that_is_discounted_to_nothing_gets_a_warning():
+    m = integrator(bounds=(0, None))
+    with pytest.warns(UserWarning, match="a small gap does not fix the answer there"):
+        eo.solve_dvi(m, {"u": lambda m, t: np.exp(-17 * t) * (m.u[t] - 2)})
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_solution_that_is_zero_at_its_bound_is_verified_and_a_fixed_value_keeps_its_bounds():
+    m = integrator(first=0.0, bounds=(0, None))
+    assert eo.solve_dvi(m, {"u": lambda m, t: m.u[t] + 2}).verify().passed
+    m.x.setlb(0.5)
+    with pytest.raises(eo.InputError, match=r"x\[0\] is fixed outside its bounds"):
+        eo.solve_dvi(m, REGULATOR)

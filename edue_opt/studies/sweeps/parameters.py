@@ -51,7 +51,7 @@ def parameter(name: str, scenario: Scenario) -> Parameter:
         one_of("the column", column, _COLUMNS[table])
         scales = name.endswith(_SCALE)
         if table == "tolls" and not scales:
-            return Parameter(float, partial(_with_flat_toll, _tolled_links(scenario, row_id)))
+            return Parameter(float, partial(_with_flat_toll, *_tolled_links(scenario, row_id)))
         rows = _rows(scenario, table, row_id, column, scales)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
@@ -81,6 +81,8 @@ def _entries(scenario: Scenario, table: str) -> Sequence[Any]:
 
 def _ids(scenario: Scenario, table: str) -> list[tuple[str, ...]]:
     """What each row may be called. Its first name is the one that messages suggest."""
+    if table == "tolls":
+        return [(t.link_id, f"{t.link_id}-{t.traveller_class}") for t in scenario.tolls]
     if table != "demand":
         return [(getattr(e, "link_id", None) or e.name,) for e in _entries(scenario, table)]
     demand = scenario.demand
@@ -124,9 +126,15 @@ def _with_cells(
     return scenario.replace(demand=scenario.demand.with_rows(**{rows_name: entries}))
 
 
-def _tolled_links(scenario: Scenario, row_id: str) -> list[str]:
-    """A link needs no toll yet to be given one. "all" means those that have one."""
+def _tolled_links(scenario: Scenario, row_id: str) -> tuple[list[str], str | None]:
+    """A link needs no toll yet. "all" means those that have one, and LINK-CLASS one class's."""
     tolls, known = scenario.tolls, scenario.network.link_index
+    for name in scenario.demand.class_names:
+        if row_id not in known and (link := row_id.removesuffix(f"-{name}")) in known:
+            own = (t for t in tolls if (t.link_id, t.traveller_class) == (link, name))
+            if any(toll.time_h is not None for toll in own):
+                raise InputError(f"that toll differs by time. Add {_SCALE} to multiply it.")
+            return [link], name
     if row_id not in known and row_id in _EVERY_ROW and tolls:
         links = list(dict.fromkeys(toll.link_id for toll in tolls))
     else:
@@ -136,10 +144,12 @@ def _tolled_links(scenario: Scenario, row_id: str) -> list[str]:
             f"that toll differs by time or class, so one number cannot set it. Add {_SCALE} to "
             "the name, to multiply it."
         )
-    return links
+    return links, None
 
 
-def _with_flat_toll(links: list[str], scenario: Scenario, value: Any) -> Scenario:
+def _with_flat_toll(
+    links: list[str], traveller_class: str | None, scenario: Scenario, value: Any
+) -> Scenario:
     for link in links:
-        scenario = scenario.with_toll(link, finite("the toll", value))
+        scenario = scenario.with_toll(link, finite("the toll", value), traveller_class)
     return scenario
