@@ -34,6 +34,7 @@ from edue_opt.studies.sweeps.store import fingerprint
 SOLVES_FOLDER = "solves"
 _SMOOTHING = 1.0
 """More than an accuracy takes, since a search needs a smooth objective more than a small term."""
+_LEAD_INS = (4,)
 _MOST_STEPS, _MOST_CELLS = 400, 800_000
 _ACCURACY, _ROUGH_ACCURACY, _MANY_CELLS = 5e-4, 1e-3, 50_000
 
@@ -64,7 +65,11 @@ class Bench:
             numbers = (self._fine + shift - down for down in (RUNGS_PER_HALVING, 0))
             solve = partial(baseline_on, self._baseline, self._ladder, accuracy=accuracy)
             coarse, fine = self._pool.in_order(partial(solve, number) for number in numbers)
-            self._rungs[shift] = coarse, fine
+            lead_ins = () if self.is_costly else _LEAD_INS
+            self._rungs[shift] = (
+                replace(coarse, lead_ins=lead_ins),
+                replace(fine, lead_ins=lead_ins),
+            )
         return self._rungs[shift]
 
     def scores(self, scenarios: Sequence[Scenario], shift: int = 0) -> list[Floats | None]:

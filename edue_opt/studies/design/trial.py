@@ -20,7 +20,7 @@ from edue_opt.studies.accuracy.ladder import Ladder
 from edue_opt.studies.accuracy.sample import Effort, Pattern, Sample, settle, within_window
 from edue_opt.studies.design.aim import Aim
 
-USABLE_GAP = 2e-3
+USABLE_GAP = 1e-3
 """A candidate that is solved less well than this is taken to have no equilibrium."""
 
 
@@ -28,7 +28,7 @@ class _Brief(Effort):
     """A queue that has only just gone is slow to settle, and its last digits decide nothing."""
 
     def check(self, progress: Progress) -> None:
-        if progress.loadings > (400 if progress.best_gap <= 10 * self.gap else 1500):
+        if progress.loadings > (400 if progress.best_gap <= 10 * self.gap else 4000):
             raise Halt(Status.ITERATION_LIMIT)
 
 
@@ -41,6 +41,8 @@ class Rung:
     start: Loading
     level_h: Floats
     accuracy: float
+    lead_ins: tuple[int, ...] = ()
+    """So many rungs further down, a candidate is solved first."""
 
     @property
     def step_h(self) -> float:
@@ -55,7 +57,11 @@ class Rung:
             results.append(settle(windowed, start.on(windowed.time), effort))
             return Sample.of(results[-1])
 
-        sample = within_window(on_window, self._start(scenario), self.ladder, self.number)
+        start = self._start(scenario)
+        # Where a toll has removed the queue, flow drifts slowly. On a coarse grid it gets there.
+        for number in (self.number - each for each in self.lead_ins):
+            start = within_window(on_window, start, self.ladder, number).pattern
+        sample = within_window(on_window, start, self.ladder, self.number)
         return results[-1], sample
 
     def _start(self, scenario: Scenario) -> Pattern:
