@@ -57,8 +57,8 @@ def test_refining_lists_each_grid_and_exits_1_if_a_run_falls_short(edue):
 
 
 def test_each_refined_grid_is_within_its_error_of_vickreys_demand(edue):
-    run = edue(f"refine bottleneck {QUICK} --steps 25 --factors 1 2")
+    run = edue(f"refine bottleneck {QUICK} --steps 10 --factors 1 2")
     rows = [line.replace(",", "").split() for line in run.out.splitlines()[-2:]]
-    assert (run.status, [row[0] for row in rows]) == (0, ["25", "50"])
+    assert (run.status, [row[0] for row in rows]) == (0, ["10", "20"])
     for _, demand, _, error, *_ in rows:
         assert abs(float(demand) - 10_000 / 7) < float(error) < 200

@@ -39,7 +39,7 @@ GridSolver = Callable[[Pattern, Ladder, int, Effort], Sample]
 OUT_OF_TIME = "The time limit came first."
 _SOONER = "Ask for less accuracy"
 _NO_EQUILIBRIUM = "No equilibrium exists in continuous time"
-_QUICK_ACCURACY = 1e-3
+_QUICK_ACCURACY, _FEW_STEPS = 1e-3, 4.5
 _LASTING = 0.7
 """What keeps this share of its size as the step is quartered is no grid error."""
 _FASTEST_GAIN = 6
@@ -305,7 +305,10 @@ def quick_answer(result: Result, max_seconds: float | None) -> Continuous | str:
         return f"{own} is tied to one grid."
     if result.status is Status.TIME_LIMIT:
         return OUT_OF_TIME
-    goal = Goal(_QUICK_ACCURACY, max_seconds=max_seconds, most_grids=FEWEST_GRIDS)
+    # Where a rush takes only a few steps, the first two grids say little.
+    is_coarse = Pattern.of(result).rush_h() < _FEW_STEPS * result.scenario.time.step_h
+    grids = FEWEST_GRIDS + RUNGS_PER_HALVING if is_coarse else FEWEST_GRIDS
+    goal = Goal(_QUICK_ACCURACY, max_seconds=max_seconds, most_grids=grids)
     studied = AccuracyStudy(replace(result, seconds=0.0), goal, Pool()).run()
     if was_interrupted(studied):
         raise KeyboardInterrupt
