@@ -131,7 +131,7 @@ def _reshape(search: Search, parameters: Parameters, free: FreeTolls, typical: f
         search.with_gradients(box, _GRADIENT_STEPS)
     else:
         search.without_gradients(box, 0 * reach, 0.2, 4 * len(hats) + 4)
-    after = search.best
+    after = search.best or before
     if after is before or search.rank(after)[0] > search.rank(before)[0]:
         return after is not before
     old, new = bench.scores([before.scenario, after.scenario], shift=1)
