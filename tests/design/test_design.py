@@ -27,7 +27,6 @@ ROAD = eo.Scenario(
     1,
     loading="vickrey",
 )
-FLAT = {"tolls.r.toll": (0, 1.5)}
 MOST_REVENUE = (A - T) ** 2 / (4 * (B + DELTA / S))
 
 
@@ -46,7 +45,7 @@ def on_grids():
 
 def test_the_command_finds_the_monopolists_toll_and_goes_on_from_its_solves(tmp_path, monkeypatch):
     road, out = write_scenario(ROAD, tmp_path / "road"), tmp_path / "out"
-    line = f"design {road} --vary tolls.r.toll 0 1.5 --maximize revenue --workers 1 --out {out}"
+    line = f"design {road} --vary tolls.r.toll 0 40 --maximize revenue --workers 1 --out {out}"
     assert main([*line.split(), "--accuracy", "0.2"]) == 0
     found = json.loads((out / "design.json").read_text())
     toll, (low, high) = found["values"]["tolls.r.toll"], found["ranges"]["tolls.r.toll"]
@@ -150,6 +149,7 @@ def test_a_cordons_links_lead_inwards():
         ("--vary links.1.capacity_vph -5 100", "At links.1.capacity_vph = -5"),
         ("--vary time.steps 10 20", "Sweep it instead"),
         ("--vary tolls.1.toll 0 2 --max-toll 3", "bound only free tolls"),
+        ("--toll 1 --vary tolls.1.toll 0 2", "replaces tolls.1.toll"),
         ("--toll 11", "the tolled link is '11'"),
         ("--toll 1 --shared-toll 1", "given a toll twice"),
         ("--toll 1 --min-toll 3 --max-toll 2", "is not below the most"),

@@ -77,6 +77,14 @@ def design(
         )
     if not groups and (min_toll != 0 or max_toll is not None):
         raise InputError("The least and most toll bound only free tolls. Name their links too.")
+    for link in (link for group in groups for link in group):
+        for name in parameters.names:
+            if name.startswith(
+                (f"tolls.{link}.", *(f"tolls.{link}-{c}." for c in base.demand.class_names))
+            ):
+                raise InputError(
+                    f"The free toll of link {link!r} replaces {name}. Keep one of them."
+                )
     aim = Aim.of(maximize, floors, base)
     check_accuracy(accuracy, base, changes_model=False)
     limit_s = inf if max_seconds is None else finite("max_seconds", max_seconds, above=0)

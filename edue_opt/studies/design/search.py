@@ -16,7 +16,7 @@ from edue_opt.studies.design.bench import Bench
 
 _SCAN = (1 / 16, 1 / 4, 1 / 2, 7 / 8)
 """Shares of a range. They crowd its low end, since bounds on a toll tend to be far too high."""
-_NUDGE = 1e-5
+_LEAST_ZOOM, _NUDGE = 1e-3, 1e-5
 _LEAST_GAIN = 1e-9
 
 
@@ -87,6 +87,22 @@ class Search:
             ranks = list(map(self.rank, self.try_out(box.build(points))))
             start = points[ranks.index(max(ranks))]
         return start
+
+    def zoom(self, box: Box, start: Floats, axis: int) -> tuple[Floats, float]:
+        """If no point of a scan beats the value nearest to zero, scan again much closer to that.
+
+        Bounds that are far too wide show only a plateau on which no one travels. Returns the best
+        point, and the share of the range that was last scanned.
+        """
+        anchor, share = start.copy(), 1.0
+        anchor[axis] = np.clip(0.0, box.low[axis], box.high[axis])
+        at_anchor, at_start = map(self.rank, self.try_out(box.build([anchor, start])))
+        while at_start <= at_anchor and share > _LEAST_ZOOM:
+            share *= _SCAN[0]
+            low, high = (anchor + share * (end - anchor) for end in (box.low, box.high))
+            start = self.scan(Box(box.build, low, high), anchor, [axis])
+            at_start = self.rank(self.try_out(box.build([start]))[0])
+        return start, share
 
     def without_gradients(self, box: Box, start: Floats, radius: float, trials: int) -> Floats:
         """COBYQA, from ``start`` with steps of ``radius`` times the ranges. Returns its best."""

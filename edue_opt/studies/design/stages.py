@@ -15,6 +15,7 @@ from edue_opt.studies.design.tolls import FreeTolls
 
 _MOST_HATS, _HATS_A_TOLL, _HATS_WITHOUT_GRADIENTS = 40, 12, 5
 _GRADIENT_STEPS, _REPLACEMENTS, _ROUNDS = 10, 4, 3
+_HALVINGS = 16
 _WORTH_A_ROUND = 0.004
 """Of the gain."""
 _SMALL_LOSS = 0.15
@@ -51,7 +52,11 @@ def search_parameters(search: Search, parameters: Parameters) -> None:
     """From the middle of the bounds."""
     box, count = parameters.box(), len(parameters.names)
     start = search.scan(box, (box.low + box.high) / 2, range(count))
-    search.without_gradients(box, start, 0.1, (8 if search.bench.is_costly else 15) * count + 4)
+    radius = 0.1
+    for axis in range(count):
+        start, share = search.zoom(box, start, axis)
+        radius = min(radius, share / 10) if count == 1 else radius
+    search.without_gradients(box, start, radius, (8 if search.bench.is_costly else 15) * count + 4)
 
 
 def search_tolls(search: Search, parameters: Parameters, free: FreeTolls) -> None:
@@ -142,7 +147,7 @@ def _reshape(search: Search, parameters: Parameters, free: FreeTolls, typical: f
 
 
 def profile(search: Search, box: Box, centre: Floats, axis: int) -> tuple[Floats, Floats]:
-    """The values tried along one axis near the best, and their gains. −∞ where none is allowed.
+    """The values tried along one axis near the best, and their gains. −∞ below a floor.
 
     The grids leave a ripple on the objective, whose highest crest need not be the best value. So
     where the points lie on a parabola, the best becomes its vertex.
@@ -150,11 +155,15 @@ def profile(search: Search, box: Box, centre: Floats, axis: int) -> tuple[Floats
     best, low, high = search.best, box.low[axis], box.high[axis]
     gains, top = {float(centre[axis]): search.gain(best)}, search.gain(best)
 
+    unsolved: set[float] = set()
+
     def at(values: Sequence[float]) -> list[Candidate]:
         points = [np.where(np.arange(len(centre)) == axis, value, centre) for value in values]
         found = search.try_out(box.build(points))
         for value, each in zip(values, found, strict=True):
             gains[value] = search.gain(each) if search.rank(each)[0] == 0 else -np.inf
+            if each.scores is None:
+                unsolved.add(value)
         return found
 
     def around(width: float) -> list[float]:
@@ -163,7 +172,7 @@ def profile(search: Search, box: Box, centre: Floats, axis: int) -> tuple[Floats
         return [gains[value] for value in values]
 
     width = (high - low) / 4
-    for _ in range(6):
+    for _ in range(_HALVINGS):
         if top - min(around(width)) <= _SMALL_LOSS * abs(top):
             break
         width /= 2
@@ -173,13 +182,15 @@ def profile(search: Search, box: Box, centre: Floats, axis: int) -> tuple[Floats
     near = np.abs(x - centre[axis]) <= 1.001 * width
     if np.isfinite(y[near]).all() and near.sum() >= 5:
         parabola = np.polynomial.Polynomial.fit(x[near], y[near], 2)
-        (vertex,), ripple = parabola.deriv().roots(), np.abs(parabola(x[near]) - y[near]).max()
-        is_peak = parabola.coef[2] < 0 and x[near].min() < vertex < x[near].max()
+        is_concave = parabola.coef[2] < 0
+        _, slope, bend = np.array(parabola.convert().coef if is_concave else (0, np.nan, 1), float)
+        vertex, ripple = -slope / (2 * bend), np.abs(parabola(x[near]) - y[near]).max()
+        is_peak = x[near].min() < vertex < x[near].max()
         if is_peak and ripple < 0.1 * np.ptp(y[near]):
             (found,) = at([float(vertex)])
             if gains[float(vertex)] >= search.gain(search.best) - 2 * ripple:
                 search.best = found
-    x, y = np.array(sorted(gains.items())).T
+    x, y = np.array(sorted(each for each in gains.items() if each[0] not in unsolved)).T
     return x, y
 
 
@@ -191,8 +202,8 @@ def as_good(values: Floats, gains: Floats, error: float, bounds: tuple[float, fl
     for way, bound in zip(
         (np.arange(top, -1, -1), np.arange(top, len(gains))), bounds, strict=True
     ):
-        worse = np.flatnonzero(root_loss[way] > allowed)
-        near, far = (way[worse[0] - 1], way[worse[0]]) if len(worse) else (top, way[-1])
+        last = np.flatnonzero(root_loss[way] <= allowed)[-1]  # a ripple before it is no end
+        near, far = (way[last], way[last + 1]) if last + 1 < len(way) else (top, way[-1])
         if root_loss[far] == root_loss[near]:
             ends.append(bound)
         else:

@@ -204,7 +204,9 @@ class Study:
     def _on_bounds(self, best: Candidate) -> Iterator[str]:
         parameters, free = self.parameters, self.free
         room = np.minimum(best.values - parameters.low, parameters.high - best.values)
-        for k in np.flatnonzero(room <= 1e-3 * (parameters.high - parameters.low)):
+        # A toll that was shaped for a value holds that value a little short of its bound.
+        near = (1e-3 if free is None else 0.03) * (parameters.high - parameters.low)
+        for k in np.flatnonzero(room <= np.minimum(near, 0.03 * np.abs(best.values) + 1e-9 * near)):
             yield parameters.names[k]
         if free is not None and best.curves is not None:
             slack = 1e-6 * (np.abs(best.curves).max() or 1.0)
@@ -237,7 +239,7 @@ class Study:
         if not (self.stopped or missed):
             yield "The optimum is local: a better design may lie elsewhere."
         if on_bounds:
-            yield f"It touches the bounds of {listed(on_bounds)}, and wider ones might gain more."
+            yield f"It is at or near the bounds of {listed(on_bounds)}. Wider ones might gain more."
 
     def _warnings(self, search: Search, found: Design) -> Iterator[str]:
         yield from (*self.pool.remarks, *self.bench.remarks)
