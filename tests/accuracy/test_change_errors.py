@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import bottleneck
-from edue_opt.studies.sweeps.lines import Measured
 
 import edue_opt as eo
 from edue_opt.problem.measures import COLUMNS, DEMAND
@@ -14,6 +13,7 @@ from edue_opt.report.difference import by_size, remarks, shown_change
 from edue_opt.run.continuous import Continuous
 from edue_opt.run.extrapolation import Series
 from edue_opt.studies.sweeps import point
+from edue_opt.studies.sweeps.lines import Measured
 
 CAR, VAN = "home → work (car)", "home → work (van)"
 

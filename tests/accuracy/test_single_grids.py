@@ -5,12 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from cases import NO_PENALTY, bottleneck, departures, ring, roads
-from edue_opt.studies.accuracy.cautions import has_sudden_toll, missed_dip, short_links
-from edue_opt.studies.accuracy.ladder import Ladder
-from edue_opt.studies.accuracy.sample import Effort, Pattern, Sample, solve_grid, within_window
 
 import edue_opt as eo
 from edue_opt.problem.measures import COST, DEMAND, REVENUE, SURPLUS
+from edue_opt.studies.accuracy.cautions import has_sudden_toll, missed_dip, short_links
+from edue_opt.studies.accuracy.ladder import Ladder
+from edue_opt.studies.accuracy.sample import Effort, Pattern, Sample, solve_grid, within_window
 
 
 def valuing(scenario, *values_of_time, target_h=3.0):

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import affine_delay
-from edue_opt.studies.sweeps.parameters import parameter
-from edue_opt.studies.sweeps.store import fingerprint
 from matplotlib.figure import Figure
 
 import edue_opt as eo
+from edue_opt.studies.sweeps.parameters import parameter
+from edue_opt.studies.sweeps.store import fingerprint
 
 HERE = {"projector": "closed-form", "workers": 1}
 CAPACITY = "links.road.capacity_vph"

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
+from edue_opt.problem.measures import COLUMNS, COST
 from edue_opt.studies.accuracy.study import OUT_OF_TIME
 from edue_opt.studies.sweeps.jumps import find_jumps
 from edue_opt.studies.sweeps.lines import derivatives, lines_along, with_value
 from edue_opt.studies.sweeps.plan import thirds
 from edue_opt.studies.sweeps.point import INACCURATE, Outcome
 from edue_opt.studies.sweeps.result import Sweep
-
-from edue_opt.problem.measures import COLUMNS, COST
 
 STOPPED = "iteration-limit"
 

@@ -6,10 +6,10 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from cases import NO_PENALTY, bottleneck, roads
-from edue_opt.studies.accuracy.ladder import Ladder
-from edue_opt.studies.accuracy.sample import Effort, Pattern
 
 import edue_opt as eo
+from edue_opt.studies.accuracy.ladder import Ladder
+from edue_opt.studies.accuracy.sample import Effort, Pattern
 from edue_opt.studies.optimum import generation
 from edue_opt.studies.optimum.conditions import optimum_errors
 from edue_opt.studies.optimum.delivery import delivery_report, optimum_on_rung

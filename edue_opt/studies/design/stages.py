@@ -191,7 +191,7 @@ def profile(search: Search, box: Box, centre: Floats, axis: int) -> tuple[Floats
             if gains[float(vertex)] >= search.gain(search.best) - 2 * ripple:
                 search.best = found
     x, y = np.array(sorted(each for each in gains.items() if each[0] not in unsolved)).T
-    return x, y
+    return x, np.minimum(y, search.gain(search.best))  # losses count from the best, not a crest
 
 
 def as_good(values: Floats, gains: Floats, error: float, bounds: tuple[float, float]) -> Floats:
