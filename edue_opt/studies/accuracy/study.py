@@ -12,6 +12,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
+from typing import NoReturn
 
 import numpy as np
 
@@ -153,7 +154,7 @@ class AccuracyStudy:
             for rung in range(first, first + RUNGS_PER_HALVING):
                 left_s = self.ends_at - time.monotonic()
                 if left_s <= 0:
-                    yield _out_of_time
+                    yield out_of_time
                     return
                 effort = Effort(self.goal.accuracy, left_s if left_s < inf else None)
                 yield partial(self.solver, start, self.ladder, rung, effort)
@@ -329,5 +330,6 @@ def _mass_share(pays: WaitingPays | None) -> float:
     return pays.share if pays and pays.needs_mass else 0.0
 
 
-def _out_of_time() -> Sample:
+def out_of_time() -> NoReturn:
+    """The task that stands in for one which the time limit leaves no room for."""
     raise Halt(Status.TIME_LIMIT)

@@ -20,10 +20,10 @@ from edue_opt.formats.output import output_file
 from edue_opt.parallel.identity import Untold
 from edue_opt.parallel.pool import Pool
 from edue_opt.problem.scenario import Scenario
-from edue_opt.run.result import Result, Status
-from edue_opt.run.stopping import Halt
+from edue_opt.run.result import Result
 from edue_opt.studies.accuracy.ladder import RUNGS_PER_HALVING, Ladder
 from edue_opt.studies.accuracy.sample import Pattern
+from edue_opt.studies.accuracy.study import out_of_time
 from edue_opt.studies.design import slopes
 from edue_opt.studies.design.aim import Aim
 from edue_opt.studies.design.queues import queue_tolls
@@ -44,7 +44,7 @@ class Bench:
 
     def __init__(self, baseline: Result, aim: Aim, pool: Pool, out: Path | None) -> None:
         self.aim, self._pool, self._out = aim, pool, out
-        self.ends_at, self.solves, self.kept = inf, 0, 0
+        self.ends_at = inf
         self.remarks: list[str] = []
         self._known: dict[str, Floats] = {}
         self._baseline, pattern = baseline, Pattern.of(baseline)
@@ -109,7 +109,7 @@ class Bench:
 
         def timed(function: Callable[..., Floats], *arguments: Any) -> Callable[[], Floats]:
             if (left_s := self.ends_at - time.monotonic()) <= 0:
-                return _out_of_time
+                return out_of_time
             return partial(function, *arguments, left_s if left_s < inf else None)
 
         failures = []
@@ -118,7 +118,7 @@ class Bench:
                 if isinstance(answer, Exception):
                     failures.append(answer)
                     continue
-                found[sent[number]], self.solves = answer, self.solves + 1
+                found[sent[number]] = answer
                 self._keep(keys[sent[number]], answer)
         if failures:
             raise failures[0]
@@ -135,10 +135,11 @@ class Bench:
 
     def _recall(self, key: str | None) -> Floats | None:
         if key is not None and key not in self._known and self._out is not None:
-            with suppress(OSError, EOFError, ValueError, KeyError, BadZipFile):
-                with (self._out / SOLVES_FOLDER / f"{key}.npz").open("rb") as file:
-                    self._known[key] = np.load(file)["answer"]
-                self.kept += 1
+            with (
+                suppress(OSError, EOFError, ValueError, KeyError, BadZipFile),
+                (self._out / SOLVES_FOLDER / f"{key}.npz").open("rb") as file,
+            ):
+                self._known[key] = np.load(file)["answer"]
         return self._known.get(key or "")
 
     def _keep(self, key: str | None, answer: Floats) -> None:
@@ -162,7 +163,3 @@ def _told(argument: Any) -> Any:
     if isinstance(argument, FreeTolls):
         return argument.groups, argument.times_h
     return repr(argument)
-
-
-def _out_of_time() -> Floats:
-    raise Halt(Status.TIME_LIMIT)
