@@ -18,6 +18,7 @@ from .problem.classes import TravellerClass
 from .problem.demand import CrossSlope, Demand, Pair
 from .problem.network import Link, Network, Node, Turn
 from .problem.penalty import LinearPenalty, QuadraticPenalty
+from .problem.profiles import DepartureShare
 from .problem.projector import Projector
 from .problem.scenario import Scenario
 from .problem.space import Point, Space
@@ -32,8 +33,10 @@ from .studies.accuracy.study import GridProgress
 from .studies.design.driver import design
 from .studies.design.result import Design
 from .studies.design.tolls import cordon_links
+from .studies.link_users import LinkUsers, select_link
 from .studies.optimum.driver import Optimum, solve_optimum
 from .studies.sensitivity import refine_time_grid, solve_from_starts
+from .studies.skims import skim
 from .studies.solve import solve
 from .studies.sweeps.driver import SweepProgress, sweep
 from .studies.sweeps.result import Sweep
@@ -44,6 +47,7 @@ __all__ = [
     "Continuous",
     "CrossSlope",
     "Demand",
+    "DepartureShare",
     "Design",
     "DviProgress",
     "DviResult",
@@ -52,6 +56,7 @@ __all__ = [
     "Iterate",
     "LinearPenalty",
     "Link",
+    "LinkUsers",
     "Loading",
     "Method",
     "Network",
@@ -84,6 +89,8 @@ __all__ = [
     "read_result",
     "read_scenario",
     "refine_time_grid",
+    "select_link",
+    "skim",
     "solve",
     "solve_dvi",
     "solve_from_starts",

@@ -124,15 +124,3 @@ def pairs_left_out(rows: Sequence[Sequence[str]], pairs: int, ranked_by: str) ->
     """The sentence to put under ``largest_rows``, if it needs one."""
     sentence = f"These are the {len(rows) - 1} of {pairs:,} pairs with the largest {ranked_by}."
     return [sentence] if len(rows) - 1 < pairs else []
-
-
-def demand_rows(
-    labels: Sequence[str], demand: Floats, cost_h: Floats, theta_h: Floats
-) -> list[list[str]]:
-    """Each pair's Q, v and Θ."""
-    columns = {
-        "demand (veh)": (demand, ",.2f" if max(demand) >= 1 else ".3g"),
-        "least cost (h)": (cost_h, ".5f"),
-        "Θ (h)": (theta_h, ".5f"),
-    }
-    return largest_rows(labels, columns, demand)

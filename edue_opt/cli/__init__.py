@@ -33,9 +33,11 @@ _COMMANDS = {
         "solve": "find the equilibrium of a scenario",
         "load": "one network loading of given departures",
         "report": "write an HTML page about a result or a loading",
+        "skim": "travel times, tolls and costs between all zones, by time",
+        "select-link": "who uses some links, and when",
     },
     "study a policy": {
-        "sweep": "vary a parameter: a table and a plot with error bars, and derivatives",
+        "sweep": "vary a parameter: a table, a plot with error bars, derivatives",
         "optimum": "the best pattern without queues, and its tolls",
         "design": "the best toll or value when not every road can be priced",
         "diff": "what changed between two results, and for whom",
@@ -114,9 +116,8 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     commands = [name for group in _COMMANDS.values() for name in group]
     first = arguments[0] if arguments else ""
     if first in commands:
-        module = import_module(
-            f"{__name__}.{first}_" if iskeyword(first) else f"{__name__}.{first}"
-        )
+        name = f"{first}_" if iskeyword(first) else first.replace("-", "_")
+        module = import_module(f"{__name__}.{name}")
         parser = _Parser(prog=f"edue {first}", description=module.__doc__)
         module.add_arguments(parser)
         return parser.parse_args(arguments[1:], argparse.Namespace(run=module.run))
@@ -139,7 +140,7 @@ def _overview() -> str:
         "Dynamic user equilibrium with elastic demand. Try: edue solve seven-arc",
     ]
     for purpose, group in _COMMANDS.items():
-        lines = (f"  {name:<11}{words}" for name, words in group.items())
+        lines = (f"  {name:<13}{words}" for name, words in group.items())
         parts.append("\n".join([f"{purpose}:", *lines]))
     return "\n\n".join(
         [*parts, "Exit status: 0 done; 1 not converged or not verified; 2 bad input."]

@@ -13,7 +13,7 @@ from edue_opt.errors import InputError, whole
 from edue_opt.formats.output import check_output, output_folder
 from edue_opt.formats.scenarios.reader import scenario_files
 from edue_opt.limits import check_model_size
-from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.scenario import Scenario, refuse_choice
 
 _MODELS = ("projection", "proximal", "optimum")
 _SUFFIXES = {"nl": ("nl", "row", "col"), "lp": ("lp",), "tex": ("tex",)}
@@ -63,6 +63,8 @@ def _subproblem(scenario: Scenario, args: Namespace) -> Any:
     from edue_opt.methods.projection import Projection
     from edue_opt.methods.proximal import Proximal
 
+    remedy = "From Python, write out edue_opt.control.logit_model(space)."
+    refuse_choice(scenario, "The export of the paper's subproblems", remedy, given_too=False)
     space, points = scenario.space, args.radau_points
     iteration = whole("--iteration", args.iteration, at_least=0)
     nodes = 1 if points is None else whole("--radau-points", points)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import textwrap
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 from edue_opt.cli import options
 from edue_opt.cli.console import printable
@@ -66,29 +67,41 @@ def _add_recipe(parser: ArgumentParser) -> None:
         ("--target-arrival", "TIME", None, "in hours, or as 08:30"),
     ):
         name = flag[2:].replace("-", "_") + "_h"
-        add(flag, dest=name, type=_hours, nargs=count, metavar=metavar, help=words)
+        add(flag, dest=name, type=options.hours, nargs=count, metavar=metavar, help=words)
     add("--steps", type=int, metavar="N", help="departure intervals (default: 100)")
     options.add_loading(group, "how traffic queues (default: ltm)")
     add("--drop-unreachable", action="store_true", help="leave out pairs that have no route")
     words = "to through traffic (default: as the files suggest)"
     add("--zones", choices=("open", "closed"), help=words)
     add("--value-of-time", type=float, metavar="M", help="an hour's worth in the tolls' money")
+    add = parser.add_argument_group("given departures").add_argument
+    words = "START END: all trips leave evenly then. NAME START END: those of that period do"
+    add("--period", nargs="+", action="append", metavar="TIME", help=words)
+    add("--profile", type=options.path, metavar="FILE", help="a table of start_h, end_h, share")
+    add("--ignore-periods", action="store_true", help="add up trips that come by period")
     add = parser.add_argument_group("trips in a matrix").add_argument
     add("--matrix", metavar="NAME", help="which sheet of a workbook, or matrix of an OMX file")
     add("--lookup", metavar="NAME", help="which list of zone ids in an OMX file")
     add("--rows", choices=("origins", "destinations"), help="what its rows are (default: origins)")
 
 
-def _hours(text: str) -> float:
+def _periods(given: list[list[str]]) -> dict[str, Any]:
+    """The choices that --period stands for."""
+    if any(len(words) not in (2, 3) for words in given):
+        raise InputError("--period takes START END, or NAME START END. Give one of the two.")
     try:
-        return parse_hours(text)
+        times = {" ".join(words[:-2]): tuple(map(parse_hours, words[-2:])) for words in given}
     except InputError as error:
-        raise ArgumentTypeError(f"it {error}".rstrip(".")) from None
+        raise InputError(f"A time of --period {error}") from None
+    if len(times) < len(given) or ("" in times and len(times) > 1):
+        raise InputError("--period is given again. Give each a name of its own, or use --profile.")
+    return {"period_h": times.pop("", None), "periods_h": times}
 
 
 def run(args: Namespace) -> int:
     given = {key: value for key, value in vars(args).items() if value is not None}
     choices = {key: value for key, value in given.items() if key not in ("run", "format", "out")}
+    choices |= _periods(choices.pop("period", []))
     inputs = [path for path in choices.values() if isinstance(path, Path)]
     check_output(args.out, _FILES, inputs, SCENARIO_OWNER)
     imported = import_tntp(**choices) if args.format == "tntp" else import_gmns(**choices)

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from edue_opt.cli import options
 from edue_opt.cli.console import printable
-from edue_opt.cli.outcome import print_demands, print_warnings
+from edue_opt.cli.outcome import print_pairs, print_warnings
 from edue_opt.errors import InputError
-from edue_opt.formats.results.columns import pair_columns
 from edue_opt.formats.results.departures import read_departures
 from edue_opt.formats.results.writer import check_result_folder, write_loading
 from edue_opt.formats.scenarios.reader import scenario_files
 from edue_opt.formats.scenarios.tables import ScenarioTables
+from edue_opt.loading.result import pair_rows
 from edue_opt.problem.scenario import Scenario
 
 
@@ -40,11 +40,12 @@ def run(args: Namespace) -> int:
 
     loading = load(scenario, rates)
     write_loading(loading, out)
-    pairs = pair_columns(loading)
     print(f"{loading.departed:,.2f} vehicles departed and {loading.arrived:,.2f} arrived.")
-    print_demands(scenario, pairs["demand"], pairs["min_cost_h"], pairs["inverse_demand_h"])
+    print_pairs(pair_rows(loading, loading.min_cost_h), scenario, "demand")
     print(printable(f"{loading.welfare}\n"))
     print_warnings(loading.warnings)
+    if scenario.departures:
+        print_warnings([f"{args.departures} is loaded, in place of the scenario's departures."])
     if args.smoothing:
         print_warnings(["--smoothing changes no cost, and so nothing in a loading."])
     print(f"Results are in {out}")

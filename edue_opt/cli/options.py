@@ -7,7 +7,10 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from edue_opt.errors import InputError
 from edue_opt.formats.scenarios.reader import read_scenario
+from edue_opt.parsing.cells import parse_hours
+from edue_opt.problem.choice import SCALES
 from edue_opt.problem.loadings import LOADINGS
 from edue_opt.problem.scenario import Scenario
 
@@ -16,13 +19,22 @@ if TYPE_CHECKING:
 
 
 def add_scenario(parser: ArgumentParser) -> None:
-    """SCENARIO, --steps, --smoothing and --loading, which ``scenario_from`` reads."""
+    """SCENARIO and the flags that change it, which ``scenario_from`` reads."""
     add = parser.add_argument
     add("scenario", metavar="SCENARIO", help="a scenario.toml, its folder, or a shipped model")
     add("--steps", type=int, metavar="N", help="departure intervals, in place of the scenario's")
     words = "keeps departure rates from chattering; try 1 (default: the scenario's, or 0)"
     add("--smoothing", type=float, metavar="K", help=words)
     add_loading(parser, "how traffic queues, in place of the scenario's choice")
+    for choice, what in (("departure", "departure time"), ("route", "route, among given paths")):
+        words = f"hours, for a logit choice of {what} (default: the scenario's, or 0)"
+        add(f"--{choice}-scale", dest=f"{choice}_scale_h", type=float, metavar="H", help=words)
+
+
+def add_result(parser: ArgumentParser) -> None:
+    """DIR, as ``folder``."""
+    words = "a folder that solve, optimum or load wrote"
+    parser.add_argument("folder", type=path, metavar="DIR", help=words)
 
 
 def add_out(parser: ArgumentParser, words: str) -> None:
@@ -45,7 +57,7 @@ def add_loading(parser: _ActionsContainer, words: str) -> None:
 def scenario_from(args: Namespace) -> Scenario:
     """The scenario that the arguments name."""
     scenario = read_scenario(args.scenario, steps=args.steps)
-    flags = {"loading": args.loading, "smoothing": args.smoothing}
+    flags = {name: getattr(args, name) for name in ("loading", "smoothing", *SCALES)}
     changes = {key: value for key, value in flags.items() if value is not None}
     return scenario.replace(**changes) if changes else scenario
 
@@ -61,6 +73,14 @@ def path(text: str) -> Path:
     if not text.strip():
         raise ArgumentTypeError("is empty")
     return Path(text).expanduser()
+
+
+def hours(text: str) -> float:
+    """An argument that is a time, as 8.5 or 08:30."""
+    try:
+        return parse_hours(text)
+    except InputError as error:
+        raise ArgumentTypeError(f"it {error}".rstrip(".")) from None
 
 
 def quoted(folder: Path) -> str:

@@ -7,12 +7,14 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from edue_opt.arrays import Floats
 from edue_opt.cli.console import print_table, printable
-from edue_opt.display import demand_rows, pairs_left_out
+from edue_opt.display import pairs_left_out
 from edue_opt.errors import InputError, warn
+from edue_opt.formats.results.columns import Run
+from edue_opt.formats.results.reader import read_run
+from edue_opt.loading.result import pair_rows
 from edue_opt.problem.scenario import Scenario
-from edue_opt.run.result import Result, gap_scope, grid_remark
+from edue_opt.run.result import Result, Status, gap_scope, grid_remark
 from edue_opt.run.stopping import met_papers_rule
 
 
@@ -20,6 +22,14 @@ def succeeded(result: Result) -> bool:
     """The gap was met, or the paper's rule was if the user asked for that; so was any accuracy."""
     is_accurate = result.continuous is None or result.continuous.reached
     return (result.converged or met_papers_rule(result)) and is_accurate
+
+
+def read_and_doubt(folder: Path) -> Run:
+    """The run in a folder, with a warning if it is no equilibrium."""
+    run = read_run(folder)
+    if isinstance(run, Result) and run.status not in (Status.CONVERGED, Status.OPTIMAL):
+        warn(f"{folder} holds a run that did not converge. Its gap is {run.relative_gap:.2e}.")
+    return run
 
 
 def write_or_rescue(write: Callable[[Path], object], out: Path) -> None:
@@ -50,15 +60,9 @@ def print_pairs(rows: list[list[str]], scenario: Scenario, ranked_by: str) -> No
     print(*pairs_left_out(rows, len(scenario.demand), ranked_by), "", sep="\n")
 
 
-def print_demands(scenario: Scenario, demand: Floats, cost_h: Floats, theta_h: Floats) -> None:
-    """Each pair's Q, v and Θ."""
-    rows = demand_rows(scenario.space.pair_labels, demand, cost_h, theta_h)
-    print_pairs(rows, scenario, "demand")
-
-
 def print_result(result: Result) -> None:
     """The pairs, how the run ended, and what its gap does and does not cover."""
-    print_demands(result.scenario, result.demand, result.min_cost_h, result.inverse_demand_h)
+    print_pairs(pair_rows(result.loading, result.min_cost_h), result.scenario, "demand")
     print(printable(f"{result.welfare}\n"))
     print(printable(result.message))
     print(printable(gap_scope(result)))

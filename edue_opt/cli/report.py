@@ -12,12 +12,7 @@ from edue_opt.report.page import report_html
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "folder",
-        type=options.path,
-        metavar="DIR",
-        help="a folder that solve, optimum or load wrote",
-    )
+    options.add_result(parser)
 
 
 def run(args: Namespace) -> int:

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from edue_opt.cli.console import printable, tell
-from edue_opt.control.choice import IPOPT_BY_DEFAULT_CELLS, default_projector
+from edue_opt.control.choice import why_not_ipopt
 from edue_opt.control.ipopt.locate import EMBEDDED
 from edue_opt.display import counted
 from edue_opt.errors import InputError
@@ -22,7 +22,7 @@ def add_solver_options(parser: ArgumentParser) -> None:
     """Every default is None, so that a flag left out can be told from one given."""
     add = parser.add_argument_group("solving").add_argument
     add("--method", choices=CHOICES["method"], help=f"default: {_DEFAULT_METHOD}")
-    words = "default: ipopt, and closed-form above 50,000 path-time cells"
+    words = "default: ipopt, and closed-form with logit choice or above 50,000 path-time cells"
     add("--projector", choices=CHOICES["projector"], help=words)
     add("--ipopt", metavar="embedded|idaes|FILE", help="which Ipopt (default: embedded)")
     add("--gap", type=float, metavar="G", help="target gap (default: 1e-6; paper's methods: 1e-3)")
@@ -79,15 +79,13 @@ def announce(scenario: Scenario, arguments: dict[str, Any]) -> None:
     counts = ", ".join(counted(count, noun) for noun, count in sizes.items())
     if scenario.smoothing:
         counts += f", smoothing {scenario.smoothing:g}"
+    if scenario.choice is not None:
+        counts += f"; {', '.join(scenario.choice.in_words())}"
     print(f"{printable(scenario.name)}: {counts}", flush=True)
-    cells = scenario.space.cells
     left_open = "projector" not in arguments and arguments.get("ipopt", EMBEDDED) == EMBEDDED
-    if left_open and default_projector(cells) == "closed-form":
-        print(
-            f"With {cells:,} path-time cells, more than {IPOPT_BY_DEFAULT_CELLS:,}, the "
-            "closed-form projector is used. --projector ipopt asks for Ipopt.",
-            flush=True,
-        )
+    if left_open and (reason := why_not_ipopt(scenario.space)):
+        remark = "the closed-form projector is used. --projector ipopt asks for Ipopt."
+        print(f"{reason}, {remark}", flush=True)
 
 
 def _flag(name: str) -> str:

@@ -13,6 +13,7 @@ from edue_opt.cli.console import printable, tell
 from edue_opt.cli.outcome import print_warnings, rescued
 from edue_opt.errors import InputError, whole
 from edue_opt.parsing.cells import parse_hours, parse_number
+from edue_opt.problem.choice import SCALES
 from edue_opt.problem.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -49,9 +50,15 @@ def run(args: Namespace) -> int:
     )
     out = args.out or options.default_folder(scenario, "-sweep")
     solver_options.announce(scenario, arguments)
-    for name in ("time.steps", "time.smoothing", "network.loading"):
-        flag = name.partition(".")[2]
-        if name in values and getattr(args, flag) is not None:
+    for name in (
+        "time.steps",
+        "time.smoothing",
+        "network.loading",
+        *(f"choice.{s}" for s in SCALES),
+    ):
+        key = name.partition(".")[2]
+        if name in values and getattr(args, key) is not None:
+            flag = key.removesuffix("_h").replace("_", "-")
             tell(f"Warning: --{flag} is not used, since {name} is varied.")
     arguments |= solver_options.workers_from(args) | {
         "on_point": None if solver_options.is_quiet(args, scenario) else _show

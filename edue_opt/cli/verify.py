@@ -1,6 +1,6 @@
 """Solve the optimal-control projection with Ipopt on iterates of a real run, random points and edge
 cases. Check its states, controls and costates against appendix C and Theorem 5.1, each to 1e-8.
-Then check the optimality conditions of the optimum, on a coarse grid."""
+Then check the step of any logit choice or given departures, or else the optimum."""
 
 from __future__ import annotations
 

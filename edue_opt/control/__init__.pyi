@@ -5,6 +5,7 @@ from .costate import costates, node_weights
 from .discretisation import quadrature
 from .export.formats import export_model
 from .ipopt_projector import IpoptProjector
+from .logit_model import logit_model
 from .model import projection_model, proximal_model
 from .solution import ControlSolution, solve_model, solve_projection
 
@@ -15,6 +16,7 @@ __all__ = [
     "IpoptProjector",
     "costates",
     "export_model",
+    "logit_model",
     "make_projector",
     "node_weights",
     "projection_model",

@@ -81,8 +81,8 @@ def check_solvable(model: pyo.ConcreteModel) -> None:
     check_components(model)
     if not is_traffic_model(model):
         raise InputError(
-            f"The model {model.name} is not from projection_model or proximal_model. Solve your "
-            'own with SolverFactory("edue_ipopt").'
+            f"The model {model.name} is not from projection_model, logit_model or "
+            'proximal_model. Solve your own with SolverFactory("edue_ipopt").'
         )
     if next(model.component_data_objects(pyo.Objective, active=True), None) is None:
         raise InputError("The model has no active objective. Add terms to model.objective.expr.")

@@ -9,7 +9,7 @@ from edue_opt.control.closed_form import ClosedFormProjector
 from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
 from edue_opt.control.ipopt_projector import IpoptProjector
 from edue_opt.errors import SolverError
-from edue_opt.problem.projector import Projector
+from edue_opt.problem.projector import Entropy, Projector
 from edue_opt.problem.space import Point, Space
 
 AGREEMENT = 1e-9
@@ -40,6 +40,14 @@ class CheckedProjector(Projector):
         self._compare(
             found, self._theorem.project_cells(cells, rates, demand, weight), rates, cells
         )
+        return found
+
+    def logit_step(
+        self, cells: Indices, rates: Floats, demand: Floats, weight: Floats, entropy: Entropy
+    ) -> Floats:
+        step = cells, rates, demand, weight, entropy
+        found = self._ipopt.logit_step(*step)
+        self._compare(found, self._theorem.logit_step(*step), rates, cells)
         return found
 
     def proximal_step(

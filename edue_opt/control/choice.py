@@ -15,9 +15,18 @@ PROJECTORS = ("ipopt", "closed-form", "checked")
 IPOPT_BY_DEFAULT_CELLS = 50_000
 
 
-def default_projector(cells: int) -> str:
-    """The projector for this many path-time cells when none is named."""
-    return "ipopt" if cells <= IPOPT_BY_DEFAULT_CELLS else "closed-form"
+def why_not_ipopt(space: Space) -> str | None:
+    """Why the closed form is the default here, if it is."""
+    if space.choice is not None and space.choice.logit.any():
+        return "With logit choice"  # each step would take some forty of Ipopt's iterations
+    if space.cells > IPOPT_BY_DEFAULT_CELLS:
+        return f"With {space.cells:,} path-time cells, more than {IPOPT_BY_DEFAULT_CELLS:,}"
+    return None
+
+
+def default_projector(space: Space) -> str:
+    """The projector when none is named."""
+    return "closed-form" if why_not_ipopt(space) else "ipopt"
 
 
 def make_projector(
@@ -33,12 +42,17 @@ def make_projector(
     """
     if name is None:
         asks_for_ipopt = ipopt != EMBEDDED or change_model is not None
-        name = "ipopt" if asks_for_ipopt else default_projector(space.cells)
+        name = "ipopt" if asks_for_ipopt else default_projector(space)
     one_of("projector", name, PROJECTORS)
     if change_model is not None and name != "ipopt":
         raise InputError(
             f"The {name} projector rests on Theorem 5.1, which does not hold for a changed model. "
             "Use the ipopt projector."
+        )
+    if change_model is not None and space.choice is not None and space.choice.logit.any():
+        raise InputError(
+            "change_model cannot take logit choice, which this scenario has. Set its scales to 0, "
+            "or change one step's logit_model yourself."
         )
     if name == "closed-form":
         if ipopt != EMBEDDED:

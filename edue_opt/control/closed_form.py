@@ -16,9 +16,10 @@ from pathlib import Path
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices
+from edue_opt.control.logit_form import LogitForm
 from edue_opt.errors import InputError
 from edue_opt.kernel_cache import cached_compiler
-from edue_opt.problem.projector import Projector
+from edue_opt.problem.projector import Entropy, Projector
 from edue_opt.problem.space import Point, Space
 
 _kernel = cached_compiler([Path(__file__)], nogil=True)
@@ -33,9 +34,16 @@ class ClosedFormProjector(Projector):
         super().__init__(space)
         self._pair_of_path = np.ascontiguousarray(space.pair_of_path, np.int64)
         self._unit_weight = np.ones(space.pairs)
+        self._has_profiles = space.choice is not None and bool(space.choice.given.any())
+        self._logit_form: LogitForm | None = None
 
     def project(self, target: Point, weight: Floats | None = None) -> Point:
         weight = self._unit_weight if weight is None else weight
+        if self._has_profiles:
+            self._check(target.rates, self.space.shape, target.demand, weight)
+            cells, g = np.arange(self.space.cells), np.ravel(target.rates)
+            rates = self.project_cells(cells, g, target.demand, weight)
+            return self.space.point(rates.reshape(self.space.shape))
         return Point(
             *self._solve(target.rates, self.space.shape, self._pair_of_path, target.demand, weight)
         )
@@ -43,25 +51,44 @@ class ClosedFormProjector(Projector):
     def project_cells(
         self, cells: Indices, rates: Floats, demand: Floats, weight: Floats
     ) -> Floats:
+        if self._has_profiles:
+            none = Entropy(np.zeros(len(demand)), np.zeros(len(demand)), np.zeros(len(cells)))
+            return self.logit_step(cells, rates, demand, weight, none)
         pair = self._pair_of_path[cells // self.space.time.steps]
         return self._solve(rates.reshape(-1, 1), (len(cells), 1), pair, demand, weight)[0].ravel()
+
+    def logit_step(
+        self, cells: Indices, rates: Floats, demand: Floats, weight: Floats, entropy: Entropy
+    ) -> Floats:
+        if self._logit_form is None or self._logit_form.cells is not cells:
+            self._logit_form = LogitForm(self.space, cells)
+        self._check(rates, cells.shape, demand, weight)
+        return self._logit_form(np.asarray(rates, float), *self._ending(demand, weight), entropy)
 
     def _solve(
         self, g: Floats, shape: tuple[int, int], pair: Indices, q: Floats, omega: Floats
     ) -> tuple[Floats, Floats]:
-        space = self.space
-        g, q, omega = (np.ascontiguousarray(values, np.float64) for values in (g, q, omega))
-        # Compiled code checks no bounds.
-        if g.shape != shape or not q.shape == omega.shape == (space.pairs,):
+        g = np.ascontiguousarray(g, np.float64)
+        self._check(g, shape, q, omega)
+        h = np.empty_like(g)
+        return h, _project(g, pair, *self._ending(q, omega), self.space.time.step_h, h)
+
+    def _check(self, g: Floats, shape: tuple[int, ...], q: Floats, omega: Floats) -> None:
+        """Compiled code checks no bounds."""
+        shapes, pairs = [np.shape(each) for each in (g, q, omega)], (self.space.pairs,)
+        if shapes != [shape, pairs, pairs]:
             raise InputError(
-                f"The target's rates, demands and weights have shapes {g.shape}, {q.shape} and "
-                f"{omega.shape}. Give {shape} for the rates, and {(space.pairs,)} for the others."
+                f"The target's rates, demands and weights have shapes {shapes[0]}, {shapes[1]} and "
+                f"{shapes[2]}. Give {shape} for the rates, and {pairs} for the others."
             )
-        if not ((omega > 0) | space.fixed).all():
+        if not (np.greater(omega, 0) | self.space.fixed).all():
             raise InputError(f"weight is {omega!r}. Give positive numbers.")
+
+    def _ending(self, q: Floats, omega: Floats) -> tuple[Floats, Floats]:
+        """q and 1/ω, with a fixed pair's in their places."""
+        space = self.space
         softness = np.divide(1.0, omega, out=np.zeros(space.pairs), where=~space.fixed)
-        h, q = np.empty_like(g), np.where(space.fixed, space.trips, q)
-        return h, _project(g, pair, q, softness, space.time.step_h, h)
+        return np.where(space.fixed, space.trips, q).astype(np.float64, copy=False), softness
 
 
 @_kernel

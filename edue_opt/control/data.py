@@ -21,6 +21,7 @@ ChangeModel = Callable[[Any], object]
 
 DATA_PARAMS = {
     "projection": ("g", "q", "omega"),
+    "logit": ("g", "q", "omega", "alpha", "Q"),
     "proximal": ("f_h", "f_y", "centre_h", "centre_y", "current_h", "current_y", "a", "alpha"),
 }
 """By the model's name."""
@@ -33,6 +34,18 @@ def projection_data(space: Space, target: Point, weight: Floats | None, points: 
     if omega.shape != q.shape or not ((omega > 0) | space.fixed).all():
         raise InputError(f"weight is {weight!r}. Give {space.pairs} positive numbers, one a pair.")
     return {"g": g, "q": q, "omega": np.where(space.fixed, 1.0, omega)}
+
+
+def logit_data(
+    space: Space, target: Point, weight: Floats | None, alpha: float | Floats, reference: Floats
+) -> Data:
+    """Those of a projection, with α and Q̄."""
+    by_pair = {"alpha": np.asarray(alpha, float), "Q": np.asarray(reference, float)}
+    for name, values in by_pair.items():
+        if values.shape not in ((), (space.pairs,)) or not (values >= 0).all():
+            raise InputError(f"{name} is {values!r}. Give numbers of at least 0, one a pair.")
+        by_pair[name] = np.full(space.pairs, values)
+    return projection_data(space, target, weight) | by_pair
 
 
 def proximal_data(
@@ -78,7 +91,7 @@ def store(model: ConcreteModel, data: Data) -> None:
 
 
 def params(model: ConcreteModel) -> dict[str, Any]:
-    """The Params that each call sets. Empty for a model that is not one of the two."""
+    """The Params that each call sets. Empty for a model that is not one of ours."""
     found = {name: model.component(name) for name in DATA_PARAMS.get(model.local_name, ())}
     return {name: param for name, param in found.items() if param is not None}
 
@@ -117,7 +130,9 @@ def sizes(model: ConcreteModel) -> tuple[float, float]:
     """Roughly: how large the controls can get, and the objective's second derivative in them."""
     data, curvature = stored(model), max(model.dt.values())
     largest = [np.array(list(model.trips.values()), float) / (model.t.last() - model.t.first())]
-    if "g" in data:
+    if "Q" in data:  # its g holds the level of the costs, which says nothing of the rates
+        largest += [data["Q"] / (model.t.last() - model.t.first())]
+    elif "g" in data:
         largest += [data["g"], np.minimum(data["omega"], 1.0) * np.maximum(data["q"], 0.0)]
     elif "alpha" in data:
         stiffness = float(data["a"][0] + 1 / data["alpha"][0])

@@ -7,17 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices
-from edue_opt.control.data import ChangeModel, Data, projection_data, proximal_data
+from edue_opt.control.data import ChangeModel, Data, logit_data, projection_data, proximal_data
 from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
 from edue_opt.control.ipopt.routes import Route, route_for
+from edue_opt.control.logit_model import logit_model
 from edue_opt.control.model import projection_model, proximal_model
-from edue_opt.problem.projector import Projector
+from edue_opt.problem.nests import REACH
+from edue_opt.problem.projector import Entropy, Projector
 from edue_opt.problem.space import Point, Space
 
 
 class IpoptProjector(Projector):
     """Each projection is Ipopt's solution of ``projection_model``, and each proximal step its
-    solution of ``proximal_model``.
+    solution of ``proximal_model``. A logit step is its solution of ``logit_model``.
 
     Args:
         space: ``scenario.space``.
@@ -37,7 +39,8 @@ class IpoptProjector(Projector):
         super().__init__(space)
         self.changes_feasible_set = change_model is not None
         self._ipopt, self._change_model = ipopt, change_model
-        self._projection = route_for(projection_model(space, change_model=change_model), ipopt)
+        if space.choice is None or not space.choice.logit.any():
+            _ = self._projection  # so that a fault in a changed model shows at once
 
     def project(self, target: Point, weight: Floats | None = None) -> Point:
         rates = self._solve(self._projection, projection_data(self.space, target, weight))
@@ -51,11 +54,26 @@ class IpoptProjector(Projector):
         data = projection_data(self.space, Point(target, demand), weight)
         return self._solve(self._projection, data, cells)[cells]
 
+    def logit_step(
+        self, cells: Indices, rates: Floats, demand: Floats, weight: Floats, entropy: Entropy
+    ) -> Floats:
+        target = Point(closed_elsewhere(self.space, cells, rates, demand, weight, entropy), demand)
+        data = logit_data(self.space, target, weight, entropy.step, entropy.reference)
+        return self._solve(self._logit, data)[cells]
+
     def proximal_step(
         self, current: Point, f: Point, centre: Point, a: float, alpha: float
     ) -> Point:
         data = proximal_data(self.space, current, f, centre, a, alpha)
         return self.space.point(self._solve(self._proximal, data).reshape(self.space.shape))
+
+    @cached_property
+    def _projection(self) -> Route:
+        return route_for(projection_model(self.space, change_model=self._change_model), self._ipopt)
+
+    @cached_property
+    def _logit(self) -> Route:
+        return route_for(logit_model(self.space), self._ipopt)
 
     @cached_property
     def _proximal(self) -> Route:
@@ -69,3 +87,20 @@ class IpoptProjector(Projector):
             return route.controls(data, cells)
         finally:
             self.ipopt_solves += route.ipopt_solves - before
+
+
+def closed_elsewhere(
+    space: Space, cells: Indices, rates: Floats, demand: Floats, weight: Floats, entropy: Entropy
+) -> Floats:
+    """A whole g, so low outside the ``cells`` that no one departs there: ln 0 forbids a bound."""
+    assert space.choice is not None
+    choice, pair = space.choice, space.pair_of_cell(cells)
+    lowest = np.full(space.pairs, np.inf)
+    np.minimum.at(lowest, pair, rates)
+    lowest = np.where(space.fixed, lowest, np.minimum(lowest, -weight * demand))
+    depth = 2 * REACH * entropy.step * (choice.departure_scale_h + choice.route_scale_h)
+    depth += 2 * np.maximum(entropy.reference, entropy.reference.mean()) / space.time.step_h
+    g = (lowest - depth)[space.pair_of_path, None].repeat(space.time.steps, axis=1)
+    is_open = ((entropy.reference > 0) | (choice.departure_scale_h == 0))[pair]
+    g.put(cells[is_open], rates[is_open])
+    return g

@@ -85,7 +85,24 @@ def feasible_set(name: str, space: Space, radau_points: int | None) -> pyo.Concr
     m.terminal = pyo.Constraint(m.fixed, rule=lambda m, w: m.y[w, t_f] == m.trips[w])
 
     discretise(m, space.time, radau_points)
+    if space.choice is not None and space.choice.given.any():
+        _hold_to_profiles(m, space.choice.profile, radau_points)
     return m
+
+
+def _hold_to_profiles(m: pyo.ConcreteModel, profile: Floats, radau_points: int | None) -> None:
+    """y′ = s y(t_f) for the pairs whose departures are given."""
+    m.given = pyo.ConstraintList()
+    by_node = profile.repeat(nodes_per_interval(radau_points), axis=1).tolist()
+    for w, shares in zip(m.pairs, by_node, strict=True):
+        if not any(shares):
+            continue
+        used = [(t, s) for t, s in zip(m.nodes, shares, strict=True) if s > 0]
+        for t, s in used[1:]:  # the ODE implies the first
+            m.given.add(m.dy[w, t] == s * m.y[w, m.t.last()])
+        for t in set(m.nodes) - {t for t, _ in used}:
+            for p in m.paths_of[w]:
+                m.h[p, t].fix(0.0)
 
 
 @gc_paused()

@@ -12,6 +12,7 @@ from .results.columns import (
 )
 from .results.departures import read_departures
 from .results.reader import read_loading, read_result
+from .results.skims import write_skim
 from .results.writer import write_loading, write_result
 from .scenarios.reader import read_scenario
 from .scenarios.writer import write_scenario
@@ -37,4 +38,5 @@ __all__ = [
     "write_loading",
     "write_result",
     "write_scenario",
+    "write_skim",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from edue_opt.arrays import Floats, Indices, Mask
@@ -17,6 +18,18 @@ class Graph(NamedTuple):
     head: Indices
     through: Mask
     free_flow: Floats  # in loader steps
+
+
+class Ways(NamedTuple):
+    """What a search found, by departure, destination and place among the ways there."""
+
+    travel_h: Floats
+    toll_h: Floats
+    """Infinite where there is no such way."""
+    trace: Callable[[Indices, Indices, Indices], tuple[Indices, Indices]]
+    """From departures, destination vertices and places: those ways' lengths, and their links."""
+    has_missed: bool = False
+    """Whether there may be a cheaper one."""
 
 
 @inner

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from edue_opt.arrays import Floats, Indices
 from edue_opt.errors import InputError
-from edue_opt.loading.compiled import in_threads
 from edue_opt.loading.counters import Counters
 from edue_opt.loading.delays import Waits, path_waits, queue_waits, trip_waits, waits_before
 from edue_opt.loading.departures import Timetable
@@ -23,6 +22,7 @@ from edue_opt.loading.step import MAX_LINK_STEPS
 from edue_opt.loading.stepping import ABANDONED, EMPTIED, GRIDLOCK, Kernel, Traffic, run_steps
 from edue_opt.loading.tolling import Tolling
 from edue_opt.problem.scenario import Scenario, check_scenario
+from edue_opt.threads import in_threads
 
 _MAX_HORIZONS = 200
 """A loading is cut off after this many horizons; the queues left are then extrapolated."""

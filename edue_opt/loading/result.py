@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from edue_opt.arrays import Floats
-from edue_opt.display import demand_rows, html_card, pairs_left_out
+from edue_opt.display import html_card, largest_rows, pairs_left_out
+from edue_opt.problem.nests import logsums_of
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import Welfare, welfare_of
 
@@ -66,18 +67,41 @@ class Loading:
         demand, travelling = self.scenario.demand, self.scenario.space.integral(self.rates_vph)
         return np.where(demand.fixed, np.nan, demand.inverse(travelling))
 
+    @cached_property
+    def min_cost_h(self) -> Floats:
+        """Each pair's least cost on these paths, at the times open to it."""
+        return logsums_of(self.scenario.space, self.cost_h)[0]
+
+    @cached_property
+    def logsum_h(self) -> Floats:
+        """V, shape (pairs,): what Θ equals at an equilibrium. Without logit it is the least cost,
+        or that cost's mean over given departures."""
+        return logsums_of(self.scenario.space, self.cost_h)[1]
+
     def __repr__(self) -> str:
         locked = ", gridlock" if self.gridlock else ""
         counts = f"{self.departed:,.1f} departed, {self.arrived:,.1f} arrived"
         return f"Loading({self.scenario.name!r}: {counts}{locked})"
 
     def _repr_html_(self) -> str:
-        space, theta_h = self.scenario.space, self.inverse_demand_h
-        travelling = space.integral(self.rates_vph)
-        rows = demand_rows(space.pair_labels, travelling, space.least(self.cost_h), theta_h)
+        space, rows = self.scenario.space, pair_rows(self, self.min_cost_h)
         facts = {
             "departed, arrived": f"{self.departed:,.1f}, {self.arrived:,.1f}",
             "gap on these paths": f"{self.scenario.gap(self.rates_vph, self.cost_h):.2e}",
         }
         notes = *pairs_left_out(rows, space.pairs, "demand"), *self.warnings
         return html_card(f"Loading of {self.scenario.name}", facts, rows, notes)
+
+
+def pair_rows(loading: Loading, least_h: Floats) -> list[list[str]]:
+    """A table of each pair's Q, least cost, any logsum, and Θ."""
+    space = loading.scenario.space
+    travelling = space.integral(loading.rates_vph)
+    columns = {
+        "demand (veh)": (travelling, ",.2f" if travelling.max() >= 1 else ".3g"),
+        "least cost (h)": (least_h, ".5f"),
+    }
+    if space.choice is not None:
+        columns["logsum (h)"] = loading.logsum_h, ".5f"
+    columns["Θ (h)"] = loading.inverse_demand_h, ".5f"
+    return largest_rows(space.pair_labels, columns, travelling)

@@ -8,6 +8,7 @@ them, and the search tells whether it has had to drop one that might have won.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from edue_opt.arrays import Floats, Indices
 from edue_opt.loading.compiled import inner, kernel
 from edue_opt.loading.counters import StructArray
 from edue_opt.loading.delays import AT_ORIGIN, Waits, link_wait, wait_at
-from edue_opt.loading.graph import Graph, pop, push
+from edue_opt.loading.graph import Graph, Ways, pop, push
 from edue_opt.loading.roads import Roads
 from edue_opt.loading.tolling import TollTable, toll_at, toll_table
 from edue_opt.problem.route_graph import RouteGraph
@@ -28,14 +29,6 @@ _LABEL = np.dtype(
     [("time", "f8"), ("toll", "f8"), ("clock", "f8"), ("link", "i4"), ("parent", "i4")], align=True
 )
 """Times and tolls are in loader steps. The parent is a place among the tail's labels."""
-
-
-class Labels(NamedTuple):
-    """What a search found."""
-
-    kept: StructArray  # by departure, node and place
-    number: Indices  # by departure and node
-    has_missed: bool
 
 
 class _Query(NamedTuple):
@@ -50,7 +43,7 @@ class TolledSearch:
     """Searches for pairs that share an origin, a tariff and a value of time."""
 
     def __init__(self, scenario: Scenario, roads: Roads, graph: Graph, arcs: RouteGraph) -> None:
-        self._scenario, self._step_h, self._graph = scenario, roads.step_h, graph
+        self._step_h, self._graph = roads.step_h, graph
         table, tariffs = toll_table(scenario, roads), scenario.tariffs
         first, end = (np.ascontiguousarray(arcs.by_arc(own.T).T) for own in table[:2])
         self._table = table._replace(first=first, end=end, free_flow=graph.free_flow)
@@ -68,9 +61,15 @@ class TolledSearch:
         """No path's tolls add up to less."""
         return float(self._subsidy[self._tariff[pair]] / self._value_of_time[pair])
 
-    def labels(
-        self, waits: Waits, pair: int, origin: int, leaves: Floats, to_beat_h: float
-    ) -> Labels:
+    def ways(
+        self,
+        waits: Waits,
+        origin: int,
+        destinations: Indices,
+        leaves: Floats,
+        pair: int,
+        to_beat_h: float,
+    ) -> Ways:
         """For each departure step."""
         graph, tariff = self._graph, int(self._tariff[pair])
         dearest = float(to_beat_h - self.most_negative_h(pair)) / self._step_h
@@ -80,35 +79,22 @@ class TolledSearch:
         count, room = np.zeros(kept.shape[:2], np.int64), MOST_LABELS * len(graph.head) + 2
         scratch = np.zeros(room, _LABEL), np.empty(room), np.empty(room, np.uint32)
         missed = _search(graph, waits, self._table, query, leaves, scratch, kept, count)
-        return Labels(kept, count, bool(missed))
+        ends, exists = kept[:, destinations], np.arange(MOST_LABELS) < count[:, destinations, None]
+        toll_h = np.where(exists, self._step_h * ends["toll"], np.inf)
+        return Ways(self._step_h * ends["time"], toll_h, partial(self._trace, kept), bool(missed))
 
-    def best(
-        self,
-        labels: Labels,
-        pairs: Indices,
-        destinations: Indices,
-        intervals: Indices,
-        extra_h: Floats,
-        to_beat: Floats,
-        least_h: Floats,
-    ) -> tuple[Indices, Indices, Indices]:
-        """The pairs that can do better, their paths' lengths and links. Lowers ``least_h``."""
-        ends = labels.kept[:, destinations]
-        departure_h = self._scenario.time.departures_h[intervals, None, None]
-        cost_h = self._scenario.trip_cost(pairs[:, None], departure_h, self._step_h * ends["time"])
-        cost_h += extra_h[:, :, None]
-        exists = np.arange(MOST_LABELS) < labels.number[:, destinations, None]
-        cost_h = np.where(exists, cost_h + self._step_h * ends["toll"], np.inf)
-        better, routes = np.flatnonzero(cost_h.min(axis=(0, 2)) < to_beat), []
-        for w in better:
-            tree, place = divmod(int(cost_h[:, w].argmin()), MOST_LABELS)
-            least_h[pairs[w]], label, route = cost_h[tree, w, place], ends[tree, w, place], []
+    def _trace(
+        self, kept: StructArray, trees: Indices, destinations: Indices, places: Indices
+    ) -> tuple[Indices, Indices]:
+        routes = []
+        for tree, label in zip(trees, kept[trees, destinations, places], strict=True):
+            route = []
             while label["link"] >= 0:
                 route.append(label["link"])
-                label = labels.kept[tree, self._graph.tail[label["link"]], label["parent"]]
+                label = kept[tree, self._graph.tail[label["link"]], label["parent"]]
             routes.append(route[::-1])
         links = np.array([link for route in routes for link in route], np.int32)
-        return pairs[better], np.array([len(route) for route in routes], np.int64), links
+        return np.array([len(route) for route in routes], np.int64), links
 
 
 @kernel

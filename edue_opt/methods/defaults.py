@@ -9,6 +9,7 @@ import numpy as np
 
 from edue_opt.arrays import Floats
 from edue_opt.problem.demand import Demand, demand_at
+from edue_opt.problem.nests import Nests, logsums_of
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 
@@ -85,19 +86,36 @@ def default_start(operator: Operator) -> Point:
     scenario, space = operator.scenario, operator.space
     demand = space.trips
     if not space.fixed.all():
-        attracted = demand_at(scenario.demand, space.least(operator.costs(np.zeros(space.shape))))
+        attracted = demand_at(
+            scenario.demand, logsums_of(space, operator.costs(np.zeros(space.shape)))[1]
+        )
         if scenario.delay is None:
             # A nearly flat curve attracts far more than the roads could ever carry.
             widest = -space.least(-path_capacity(scenario)[:, None])
             attracted = np.minimum(attracted, widest * scenario.time.length_h)
         demand = np.where(space.fixed, space.trips, attracted / 2)
     is_open = scenario.paths.total(scenario.shut.astype(float)) == 0
-    return with_demand(scenario, np.ones(space.shape) * is_open[:, None], demand)
+    rates = np.ones(space.shape) * is_open[:, None]
+    if space.choice is not None and scenario.delay is None:
+        # Every listed detour would be in use at all times, which can lock the network.
+        hours = np.where(is_open, scenario.paths.total(scenario.network.free_flow_h), 1e9)
+        rates *= Nests(space).route_odds(hours[:, None] * np.ones(space.shape))
+    return with_demand(scenario, rates, demand)
 
 
 def with_demand(scenario: Scenario, rates: Floats, demand: Floats) -> Point:
-    """``rates`` scaled to ``demand``; a pair that has none is spread evenly."""
+    """``rates`` scaled to ``demand``; a pair with none is spread evenly. Given profiles hold."""
     space = scenario.space
     empty = (space.integral(rates) == 0)[space.pair_of_path, None]
     rates = np.where(empty, 1.0, rates)
+    if space.choice is not None and space.choice.given.any():
+        rates = _on_profiles(Nests(space), rates)
     return space.point(rates * (demand / space.integral(rates))[space.pair_of_path, None])
+
+
+def _on_profiles(nests: Nests, rates: Floats) -> Floats:
+    """An interval keeps its routes' shares. One that has none takes those of the whole horizon."""
+    is_empty = nests.total(rates).take(nests.nest) == 0
+    routed = np.where(is_empty, rates.sum(axis=1, keepdims=True), rates)
+    routed *= (nests.choice.profile / nests.total(routed)).take(nests.nest)
+    return np.where(nests.choice.given[nests.pair], routed, rates)

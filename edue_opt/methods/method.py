@@ -45,6 +45,8 @@ class Method(ABC):
     """What to try when it diverges or stalls."""
     is_last_resort: ClassVar[bool] = False
     """Whether no other method would do better, so that a stall is blamed on the problem."""
+    takes_logit: ClassVar[bool] = False
+    """Whether it takes the projector's ``logit_step`` where travellers choose by logit."""
 
     def with_defaults(self, operator: Operator, start: Point) -> Self:
         """A copy in which each setting left open is derived from the problem."""

@@ -11,6 +11,7 @@ from edue_opt.arrays import Floats
 from edue_opt.errors import InputError
 from edue_opt.loading.departures import Timetable
 from edue_opt.loading.loader import Flows, Loader, own_costs
+from edue_opt.problem.nests import Nests
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 
@@ -91,12 +92,19 @@ class GapSums:
     spent_h: Floats
     least_h: Floats
     gap: float
+    interval_h: Floats | None = None
+    """With logit choice or given departures, each pair's cost of leaving in each interval."""
 
     @classmethod
     def of(cls, scenario: Scenario, point: Point, cost_h: Floats) -> GapSums:
         """Of a point whose costs are ``cost_h``."""
         space, rates = scenario.space, point.rates
         travelling, spent_h = space.integral(rates), space.spent(rates, cost_h)
+        if space.choice is not None:
+            nests = Nests(space)
+            interval_h, least_h = nests.interval_costs(cost_h), nests.least(cost_h).min(axis=1)
+            gap = scenario.gap_by_interval(rates, cost_h, interval_h)
+            return cls(travelling, spent_h, least_h, gap, interval_h)
         least_h = space.least(cost_h)
         return cls(travelling, spent_h, least_h, scenario.gap_of_sums(travelling, spent_h, least_h))
 

@@ -22,7 +22,9 @@ _SYNONYMS = {
     "time_h": f"(time(ofday)?|clock|hour){_TIME}",
     "start_h": f"(start|begin|from){_TIME}|time(from|start)",
     "end_h": f"(end|until|to){_TIME}|time(to|end)",
-    "period": "(time|toll)(period|window|range|band)",
+    "period": "(time|toll|departure|demand)(period|window|range|band)",
+    "share": "(departure|trip|demand)?(shares?|fraction|proportion|percent(age)?|pct|anteil)"
+    "(percent|pct)?(of(trips|departures|demand))?",
     "link_id": "link",
     "x": "xcoord",
     "y": "ycoord",
@@ -36,7 +38,7 @@ _MINUTES = re.compile(r"(?<![a-z])(per)?min(ute)?s?(?![a-z])", re.I)
 _HOMES = {
     "toll": "tolls", "value_of_time": "classes", "early": "classes", "late": "classes",
     "storage_veh": "links", "free_flow_min": "links", "through": "nodes", "trips": "demand",
-    "target_arrival_h": "demand",
+    "target_arrival_h": "demand", "departure_scale_h": "classes", "route_scale_h": "classes",
 }  # fmt: skip
 
 
@@ -51,7 +53,9 @@ def meaning_of(heading: str, names: Collection[str]) -> str | None:
     has_other_unit = _OTHER_UNIT.search(" ".join(_BRACKETS.findall(heading)))
     for name in names:
         if name in _SYNONYMS and any(re.fullmatch(_SYNONYMS[name], key) for key in keys):
-            if has_other_unit or (name != "value_of_time" and _MINUTES.search(heading)):
+            if (has_other_unit and name != "share") or (
+                name != "value_of_time" and _MINUTES.search(heading)
+            ):
                 return None
             return name
     return None

@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from edue_opt.arrays import Floats, Indices
+from edue_opt.arrays import Floats, Indices, Mask
 from edue_opt.errors import InputError, finite
 from edue_opt.parsing.ids import as_id
 from edue_opt.problem.penalty import LinearPenalty, Penalty, QuadraticPenalty, evaluate_penalty
@@ -15,19 +15,21 @@ from edue_opt.problem.penalty import LinearPenalty, Penalty, QuadraticPenalty, e
 
 @dataclass(frozen=True)
 class TravellerClass:
-    """``value_of_time`` is in money an hour. A blank ``early`` or ``late`` is the scenario's."""
+    """``value_of_time`` is in money an hour. Any other blank is the scenario's."""
 
     name: str
     value_of_time: float = 1.0
     early: float | None = None
     late: float | None = None
+    departure_scale_h: float | None = None
+    route_scale_h: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", as_id("class", self.name))
         finite(f"value_of_time of class {self.name!r}", self.value_of_time, above=0)
-        for side in ("early", "late"):
-            if getattr(self, side) is not None:
-                finite(f"{side} of class {self.name!r}", getattr(self, side), at_least=0)
+        for own in ("early", "late", "departure_scale_h", "route_scale_h"):
+            if getattr(self, own) is not None:
+                finite(f"{own} of class {self.name!r}", getattr(self, own), at_least=0)
 
     def penalty(self, usual: Penalty) -> Penalty:
         """The ``usual`` penalty with this class's weights."""
@@ -45,13 +47,22 @@ class TravellerClass:
 class ClassPenalties:
     """Each pair's penalty f. Calling it takes pairs and latenesses that broadcast together."""
 
-    def __init__(self, usual: Penalty, classes: Iterable[TravellerClass], of_pair: Indices) -> None:
+    def __init__(
+        self, usual: Penalty, classes: Iterable[TravellerClass], of_pair: Indices, has_target: Mask
+    ) -> None:
+        self._has_target = None if has_target.all() else has_target
         self._usual, own = usual, [*(each.penalty(usual) for each in classes), usual]
         self._weights = None
         if any(penalty is not usual for penalty in own):
             self._weights = np.array([astuple(penalty) for penalty in own])[of_pair].T  # type: ignore[call-overload]
 
     def __call__(self, pair: Indices, lateness_h: Floats) -> Floats:
+        if self._has_target is None:
+            return self._with_target(pair, lateness_h)
+        has_target = self._has_target[pair]
+        return has_target * self._with_target(pair, np.where(has_target, lateness_h, 0.0))
+
+    def _with_target(self, pair: Indices, lateness_h: Floats) -> Floats:
         if self._weights is None:
             return evaluate_penalty(self._usual, lateness_h)
         early, late = self._weights[0][pair], self._weights[1][pair]

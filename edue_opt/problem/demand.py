@@ -32,11 +32,12 @@ class Pair:
     Give ``trips`` for fixed demand, or ``intercept_h`` and ``slope_h_per_veh`` for
     Θ = intercept − slope·Q, or neither when the ``Demand`` has its own ``inverse`` function.
     Several pairs may join the same nodes, if they differ in class or target arrival.
+    A pair whose departures are given needs no target, and then pays no penalty.
     """
 
     origin: str
     destination: str
-    target_arrival_h: float
+    target_arrival_h: float | None = None
     intercept_h: float | None = None
     slope_h_per_veh: float | None = None
     trips: float | None = None
@@ -49,7 +50,8 @@ class Pair:
         pair = f"pair {self.label}"
         if self.origin == self.destination:
             raise InputError(f"{pair} starts where it ends, so it uses no road. Remove it.")
-        finite(f"target_arrival_h of {pair}", self.target_arrival_h)
+        if self.target_arrival_h is not None:
+            finite(f"target_arrival_h of {pair}", self.target_arrival_h)
         has_curve = self.intercept_h is not None or self.slope_h_per_veh is not None
         if self.trips is not None:
             if has_curve:
@@ -71,6 +73,11 @@ class Pair:
     def label(self) -> str:
         """The pair as it is shown in tables and messages."""
         return f"{self.origin} → {self.destination}"
+
+    @property
+    def target_mark(self) -> str:
+        """What tells it from a pair that differs only in its target."""
+        return "@any" if self.target_arrival_h is None else f"@{self.target_arrival_h:.12g}"
 
 
 @dataclass(frozen=True)
@@ -99,16 +106,9 @@ def _pairs(given: Any, target_arrival_h: float | None, classes: set[str]) -> tup
     has_targets = not is_frame(given) or "targetarrivalh" in map(column_key, given.columns)
     if has_targets and target_arrival_h is not None:
         raise InputError("The pairs have their own target_arrival_h. Leave the argument out.")
-    trips = square_trips(given) if is_frame(given) and is_square(given) else None
-    if not has_targets and target_arrival_h is None:
-        column = ", or add that column" if trips is None else ""
-        raise InputError(
-            "demand does not say when travellers want to arrive. Give the argument "
-            f"target_arrival_h{column}."
-        )
-    if trips is None or target_arrival_h is None:
-        return rows_of(Pair, given, "demand", classes or None, target_arrival_h=target_arrival_h)
-    return tuple(Pair(a, b, target_arrival_h, trips=count) for a, b, count in trips)
+    if is_frame(given) and is_square(given):
+        return tuple(Pair(a, b, target_arrival_h, trips=q) for a, b, q in square_trips(given))
+    return rows_of(Pair, given, "demand", classes or None, target_arrival_h=target_arrival_h)
 
 
 class Demand:
@@ -175,6 +175,7 @@ class Demand:
         self.target_arrival_h = np.array(
             [pair.target_arrival_h for pair in self.pairs], dtype=float
         )
+        """NaN for a pair that has none."""
         self._intercept = np.array([pair.intercept_h or 0.0 for pair in self.pairs], dtype=float)
         self._slope = np.array([pair.slope_h_per_veh or 0.0 for pair in self.pairs], dtype=float)
         self._cross_from, self._cross_to = self._index_cross()
@@ -288,7 +289,7 @@ class Demand:
             names = [self.pairs[w].traveller_class or "" for w in rows]
             for w, name in zip(rows, names, strict=True):
                 is_unique = name and names.count(name) == 1
-                suffixes[w] = name if is_unique else f"{name}@{self.pairs[w].target_arrival_h:.12g}"
+                suffixes[w] = name if is_unique else name + self.pairs[w].target_mark
         return tuple(suffixes)
 
     def _index_classes(self) -> Indices:

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from edue_opt.display import listed
+from edue_opt.problem.choice import SCALES
+from edue_opt.problem.penalty import LinearPenalty
 from edue_opt.problem.scenario import Scenario
 
 _SLACK_H = 1 / 6
@@ -26,8 +28,29 @@ class Doubt(NamedTuple):
 def doubts_about(scenario: Scenario) -> list[Doubt]:
     """One for each kind."""
     if scenario.delay is not None:
-        return []
-    return [*_about_times(scenario), *_about_classes(scenario)]
+        return [*_about_choice(scenario)]
+    return [*_about_times(scenario), *_about_classes(scenario), *_about_choice(scenario)]
+
+
+def _about_choice(scenario: Scenario) -> Iterator[Doubt]:
+    choice, demand, departures = scenario.choice, scenario.demand, scenario.departures
+    for name in SCALES:
+        own_h = np.zeros(len(demand)) if choice is None else getattr(choice, name)
+        usual_h = getattr(scenario, name)
+        if usual_h and usual_h not in own_h:
+            cause = "Each pair has given departures, or a class with a scale of its own."
+            yield Doubt("choice", 0, f"The {name} of {usual_h:g} is not used. {cause}")
+        for row, each in enumerate(demand.classes):
+            members = demand.class_of_pair == row
+            if getattr(each, name) and members.any() and not own_h[members].any():
+                remark = f"The {name} of class {each.name!r} is not used: its departures are given."
+                yield Doubt("classes", row, remark)
+    if rows := np.flatnonzero(~np.isin(departures.of_row, departures.of_pair)).tolist():
+        remark = "These departures are not used: all whom they name have closer rows of their own."
+        yield Doubt("departures", rows[0], remark)
+    has_penalty = scenario.penalty != LinearPenalty(0.0, 0.0) and scenario.delay is None
+    if has_penalty and np.isnan(demand.target_arrival_h).all():
+        yield Doubt("penalty", 0, "The penalty is not used, since no pair has a target_arrival_h.")
 
 
 def _about_times(scenario: Scenario) -> Iterator[Doubt]:

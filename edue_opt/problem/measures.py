@@ -70,9 +70,11 @@ _TABLE = (
     Measure("revenue", "revenue", "", lambda t: t.revenue),
     Measure("surplus", "surplus", "", lambda t: t.surplus, has_worth=True),
     Measure("total", "total", "", _welfare, of_all="welfare", has_worth=True),
+    Measure("min_cost_h", "least cost", "h", None),
+    Measure("logsum_h", "logsum", "h", None),
 )
 MEASURES = {measure.name: measure for measure in _TABLE}
-WELFARE = {name: measure for name, measure in MEASURES.items() if name not in ("demand", "cost_h")}
+WELFARE = {name: measure for name, measure in MEASURES.items() if measure.of and name != "demand"}
 """The fields of ``Welfare``."""
 MAIN_MEASURES = {measure.of_all: measure for measure in _TABLE if measure.of_all}
 """By their names for all travellers. They are what studies show first."""
@@ -84,6 +86,12 @@ DEMAND, COST, QUEUEING, REVENUE, SURPLUS, TOTAL = map(
 """Where some of them stand in an array of all."""
 
 
+OF_CHOICE = COLUMNS[-2:]
+"""Where all choose as in the paper, these equal the mean cost, and are not shown."""
+LEAST_COST, LOGSUM = map(COLUMNS.index, OF_CHOICE)
+COSTS = [COST, LEAST_COST, LOGSUM]
+
+
 def sums_of(trips: Trips) -> dict[str, Floats]:
-    """Every measure by pair, but for the mean cost, which is no sum."""
+    """Every measure by pair, but for the costs, which are no sums."""
     return {name: measure.of(trips) for name, measure in MEASURES.items() if measure.of is not None}

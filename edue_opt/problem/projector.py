@@ -3,11 +3,24 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices
+from edue_opt.errors import InputError
 from edue_opt.problem.space import Point, Space
+
+
+class Entropy(NamedTuple):
+    """What a logit step takes beyond a projection."""
+
+    step: Floats
+    """α, by pair."""
+    reference: Floats
+    """Q̄, by pair: the demand of which the departures count as shares."""
+    near: Floats
+    """The present rates on the cells. They are only a start."""
 
 
 class Projector(ABC):
@@ -17,6 +30,7 @@ class Projector(ABC):
         s.t. y_w′ = Σ_p h_p,  y_w(t_0) = 0,  h ≥ 0
 
     ω = 1 is the paper's projection. A fixed pair has y_w(t_f) = trips in place of its ω and q.
+    A pair whose departures are given has y_w′ = s_w y_w(t_f) too.
     To bring your own, subclass this and write ``project``.
     """
 
@@ -46,6 +60,15 @@ class Projector(ABC):
         target = np.full(space.cells, -2 * (np.abs(rates).max() + most.max()))
         target[cells] = rates
         return self.project(Point(target.reshape(space.shape), demand), weight).rates.ravel()[cells]
+
+    def logit_step(
+        self, cells: Indices, rates: Floats, demand: Floats, weight: Floats, entropy: Entropy
+    ) -> Floats:
+        """``project_cells``, with these terms added to the running cost, where H = Σ_p h_p:
+
+        α ν Σ_p h_p ln(h_p/H) + α μ H (ln(H/Q̄) − 1)
+        """
+        raise InputError("Your own projector has no logit_step. Write one, or name a projector.")
 
     def proximal_step(
         self, current: Point, f: Point, centre: Point, a: float, alpha: float

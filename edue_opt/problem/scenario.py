@@ -24,19 +24,24 @@ from edue_opt.problem.capacities import (
     periods_by_link,
     shut_links,
 )
+from edue_opt.problem.choice import SCALES, choice_of
 from edue_opt.problem.classes import ClassPenalties
 from edue_opt.problem.demand import Demand, Pair
-from edue_opt.problem.gap import relative_gap
+from edue_opt.problem.gap import nested_gap, relative_gap
 from edue_opt.problem.loadings import LOADINGS
+from edue_opt.problem.nests import Nests
 from edue_opt.problem.network import Link, Network, from_networkx, link_position
 from edue_opt.problem.paths import PathSet, listed_paths
-from edue_opt.problem.penalty import Penalty
+from edue_opt.problem.penalty import LinearPenalty, Penalty
+from edue_opt.problem.profiles import DepartureShare, given_departures
 from edue_opt.problem.shortest import first_paths, pair_nodes, shortest_paths
 from edue_opt.problem.smoothing import capacity_shares
 from edue_opt.problem.space import Space
 from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.problem.toll_periods import toll_rows
 from edue_opt.problem.tolls import Tariffs, Toll
+
+_AS_IN_THE_PAPER = "Set the scales to 0, and leave the departures out."
 
 
 class Scenario:
@@ -46,7 +51,8 @@ class Scenario:
         network: A ``Network``, just its links as a list or a DataFrame, or a networkx graph.
         demand: A ``Demand``, or just its pairs as a list or a DataFrame, long or square.
         time: The departure intervals.
-        penalty: f of equation (5): any function of the lateness in hours.
+        penalty: f of equation (5): any function of the lateness in hours. It is not needed if no
+            pair has a target arrival.
         paths: Path ids mapped to link ids; or K for each pair's K shortest; or None to start from
             the shortest and let the solver find the rest.
         find_paths: Whether the solver may add paths. By default, only when ``paths`` is None.
@@ -61,6 +67,9 @@ class Scenario:
         target_arrival_h: For a DataFrame of demand that has no such column.
         smoothing: κ of a term in the costs that vanishes with the step, and keeps the departure
             rates from chattering. Travellers choose by it, but no reported cost includes it.
+        departure_scale_h: μ of a logit choice of departure time. With 0, all take the cheapest.
+        route_scale_h: ν of a logit choice among the given paths.
+        departures: When some pairs leave, or all. They then choose only a route.
     """
 
     def __init__(
@@ -68,7 +77,7 @@ class Scenario:
         network: Network | Iterable[Link],
         demand: Demand | Iterable[Pair],
         time: TimeGrid,
-        penalty: Penalty,
+        penalty: Penalty | None = None,
         paths: Mapping[str, Iterable[str]] | PathSet | int | None = None,
         *,
         find_paths: bool | None = None,
@@ -81,6 +90,9 @@ class Scenario:
         capacities: Iterable[CapacityPeriod] = (),
         target_arrival_h: float | None = None,
         smoothing: float = 0.0,
+        departure_scale_h: float = 0.0,
+        route_scale_h: float = 0.0,
+        departures: Iterable[DepartureShare] = (),
     ) -> None:
         if is_graph(network):
             network = from_networkx(network)
@@ -94,7 +106,14 @@ class Scenario:
         self.time = time
         self.smoothing = finite("smoothing", smoothing, at_least=0)
         self._shares: Floats | None = None
-        self.penalty = penalty
+        self.departure_scale_h = finite("departure_scale_h", departure_scale_h, at_least=0)
+        self.route_scale_h = finite("route_scale_h", route_scale_h, at_least=0)
+        has_target = ~np.isnan(self.demand.target_arrival_h)
+        if penalty is None and not has_target.any():
+            penalty = LinearPenalty(0.0, 0.0)
+        if not callable(penalty):
+            raise InputError(f"penalty is {penalty!r}. Give a function, such as a LinearPenalty.")
+        self.penalty: Penalty = penalty
         self.find_paths = paths is None if find_paths is None else find_paths
         self.loading = one_of("loading", loading, LOADINGS)
         self.loading_step_s = loading_step_s
@@ -103,8 +122,6 @@ class Scenario:
         self.solver_defaults = dict(solver_defaults or {})
         if loading_step_s is not None:
             finite("loading_step_s", loading_step_s, above=0)
-        if not callable(penalty):
-            raise InputError(f"penalty is {penalty!r}. Give a function, such as a LinearPenalty.")
         if delay is not None and not callable(delay):
             raise InputError(f"delay is {delay!r}. Give a function of the departure rates.")
         if delay is not None and self.find_paths:
@@ -123,7 +140,19 @@ class Scenario:
         self.periods = periods_by_link(self.capacities, self.network)
         self.shut = shut_links(self.periods, self.network, time)
         """The links that are closed for the whole horizon."""
-        self.penalties = ClassPenalties(penalty, self.demand.classes, self.demand.class_of_pair)
+        of_pair = self.demand.class_of_pair
+        self.penalties = ClassPenalties(penalty, self.demand.classes, of_pair, has_target)
+        self.departures = given_departures(departures, self.demand)
+        self.choice = choice_of(
+            self.demand, time, self.departures, self.departure_scale_h, self.route_scale_h
+        )
+        """None if all choose as in the paper."""
+        if self.choice is not None and self.choice.route_scale_h.any() and self.find_paths:
+            raise InputError(
+                "route_scale_h shares travellers among the paths that are given, so the answer "
+                "would depend on which were found. Give the paths, as a table without find_more "
+                "or by per_od (paths= and find_paths=False), or leave route_scale_h out."
+            )
         self.paths = self._resolve(paths).named_for(self.demand)
         if self.shut.any():
             self._open_a_path_for_each_pair()
@@ -144,6 +173,8 @@ class Scenario:
         }
         if self.smoothing:
             facts["smoothing"] = f"{self.smoothing:g}"
+        if self.choice is not None:
+            facts["choice"] = ", ".join(self.choice.in_words())
         extras = {"classes": demand.class_names, "tolls": self.tolls, "periods": self.capacities}
         facts |= {name: f"{len(rows):,}" for name, rows in extras.items() if rows}
         return html_card(f"Scenario {self.name}", facts)
@@ -175,8 +206,8 @@ class Scenario:
             time = changes.get("time", self.time)
             changes["time"] = TimeGrid(time.start_h, time.end_h, changes.pop("steps"))
         kept = ("network", "demand", "time", "penalty", "loading", "loading_step_s", "delay")
-        others = ("name", "solver_defaults", "tolls", "capacities", "smoothing")
-        arguments = {key: getattr(self, key) for key in kept + others}
+        others = ("name", "solver_defaults", "tolls", "capacities", "smoothing", "departures")
+        arguments = {key: getattr(self, key) for key in kept + others + SCALES}
         if "paths" not in changes:
             # A PathSet holds positions, which mean nothing in another network or demand.
             moved = "network" in changes or "demand" in changes
@@ -221,9 +252,9 @@ class Scenario:
     @cached_property
     def space(self) -> Space:
         """The space E in which departure rates and demands live."""
-        demand = self.demand
+        demand, paths = self.demand, self.paths
         return Space(
-            self.time, self.paths.pair, demand.fixed, demand.trips, self.paths.ids, demand.labels
+            self.time, paths.pair, demand.fixed, demand.trips, paths.ids, demand.labels, self.choice
         )
 
     @cached_property
@@ -259,6 +290,10 @@ class Scenario:
         ``least_h`` replaces each pair's least cost when paths outside the set count too.
         """
         space = self.space
+        if self.choice is not None:
+            if least_h is not None:
+                raise InputError(f"With {self.choice.name} the gap takes no least_h. Leave it out.")
+            return self.gap_by_interval(rates, cost_h, Nests(space).interval_costs(cost_h))
         least_h = space.least(cost_h) if least_h is None else least_h
         return self.gap_of_sums(space.integral(rates), space.spent(rates, cost_h), least_h)
 
@@ -266,11 +301,25 @@ class Scenario:
         """The same from each pair's demand, total cost and least cost."""
         return relative_gap(self.demand, travelling, spent_h, least_h, self._gap_floor_h)
 
+    def gap_by_interval(self, rates: Floats, cost_h: Floats, interval_h: Floats) -> float:
+        """That of logit choice or given departures, against each pair's cost in each interval."""
+        nests, floor_h = Nests(self.space), self._gap_floor_h
+        return nested_gap(self.demand, nests, rates, cost_h, interval_h, floor_h)
+
     @cached_property
     def _gap_floor_h(self) -> Floats | float:
         if not (self.tariffs.lowest < 0).any():
             return 0.0
         return self.space.least(self.paths.total(self.network.free_flow_h)[:, None])
+
+
+def refuse_choice(
+    scenario: Scenario, what: str, remedy: str = _AS_IN_THE_PAPER, given_too: bool = True
+) -> None:
+    """For ``what`` cannot take logit choice, nor perhaps given departures."""
+    choice = scenario.choice
+    if choice is not None and (given_too or choice.logit.any()):
+        raise InputError(f"{what} cannot take {choice.name}, which this scenario has. {remedy}")
 
 
 def check_scenario(scenario: object) -> None:

@@ -8,6 +8,7 @@ from math import sqrt
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices, Mask, sum_by
+from edue_opt.problem.choice import Choice
 from edue_opt.problem.time_grid import TimeGrid
 
 
@@ -50,6 +51,8 @@ class Space:
     trips: Floats
     path_ids: tuple[str, ...]
     pair_labels: tuple[str, ...]
+    choice: Choice | None = None
+    """None if all choose as in the paper. A given profile is a constraint of Λ."""
 
     def __repr__(self) -> str:
         return f"Space({len(self.pair_of_path):,} paths, {self.pairs:,} pairs, {self.time})"

@@ -11,6 +11,7 @@ import numpy as np
 from edue_opt.arrays import Floats, Indices, sum_by
 from edue_opt.display import html_card, number, text_table, wrapped
 from edue_opt.problem.measures import WELFARE, Trips, sums_of
+from edue_opt.problem.nests import entropy_h
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.surplus import NoSurplus, Worth, willingness_to_pay
 
@@ -29,7 +30,8 @@ class Welfare:
     """The penalties for arriving early or late."""
     revenue: float
     surplus: float
-    """What the trips are worth, ∫Θ, less all that travellers pay. A fixed pair has no ∫Θ."""
+    """What the trips are worth, ∫Θ, less all that travellers pay. A fixed pair has no ∫Θ.
+    With logit choice they count as paying the logsum."""
     total: float
     """Surplus plus revenue."""
     remark: str | None
@@ -143,7 +145,7 @@ def welfare_of(scenario: Scenario, rates: Floats, travel_time_h: Floats, cost_h:
         queued_h=travel_h - scenario.paths.total(scenario.network.free_flow_h)[path],
         penalty_h=untolled_h - travel_h,
         revenue=demand.value_of_time * total(paid_h - untolled_h if scenario.tolls else 0.0),
-        surplus=demand.value_of_time * (worth_h - total(paid_h)),
+        surplus=demand.value_of_time * (worth_h - total(paid_h) + entropy_h(space, rates)),
     )
     columns = sums_of(trips)
     sums = {name: float(columns[name].sum()) for name in WELFARE}

@@ -25,7 +25,7 @@ from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Space
 from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.run.history import Progress
-from edue_opt.run.loop import Run
+from edue_opt.run.loop import Run, check_takes
 from edue_opt.run.result import Result
 from edue_opt.run.start import Start
 from edue_opt.run.stopping import Limits, met_papers_rule, was_interrupted
@@ -215,10 +215,12 @@ def compare(
         callback: Gets the method's label and its ``Progress`` after each iteration.
     """
     chosen = labelled(methods)
+    for method in chosen.values():
+        check_takes(method, scenario)
     limits = Limits(gap, stop, max_iterations, max_seconds, stall_rule)
     if not (projector is None or isinstance(projector, str)):
         raise InputError("One projector object would carry a run's warm start on. Give its name.")
-    by_size = default_projector(scenario.space.cells) if ipopt == "embedded" else "ipopt"
+    by_size = default_projector(scenario.space) if ipopt == "embedded" else "ipopt"
     _warm_up(
         chosen.values(), partial(make_projector, name=projector or by_size, ipopt=os.fspath(ipopt))
     )

@@ -11,6 +11,7 @@ from edue_opt.arrays import Floats
 from edue_opt.errors import InputError
 from edue_opt.loading.result import Loading
 from edue_opt.problem.edits import pair_row
+from edue_opt.problem.nests import entropy_h
 from edue_opt.report.canvas import GREY, INK, colour, count_along_x, finish, panels, plain
 from edue_opt.report.selection import PairName, history_of, largest
 from edue_opt.run.result import Result, loading_of
@@ -42,6 +43,7 @@ def plot_inverse_demand(
     """The path of (Q^k, v^k) from its start (ring) to its end (dot), which should lie on Θ.
 
     Θ is drawn with all other pairs' demands at their final values. A fixed demand is upright.
+    With logit choice Θ equals the logsum, so the dot lies off it by the logarithms.
     """
     followed = list(_followed(result, pairs))
     (ax,) = panels(ax, 1)
@@ -70,9 +72,10 @@ def plot_pairs(source: Result | Loading, ax: Axes | None = None) -> Axes:
     (ax,) = panels(ax, 1)
     space, demand = loading.scenario.space, loading.scenario.demand
     q = space.integral(loading.rates_vph)
-    least = source.min_cost_h if isinstance(source, Result) else space.least(loading.cost_h)
+    least = source.min_cost_h if space.choice is None else source.logsum_h
     theta = source.inverse_demand_h if isinstance(source, Result) else demand.inverse(q)
-    paid = np.divide(space.spent(loading.rates_vph, loading.cost_h), q, least.copy(), where=q > 0)
+    spent = space.spent(loading.rates_vph, loading.cost_h) - entropy_h(space, loading.rates_vph)
+    paid = np.divide(spent, q, least.copy(), where=q > 0)
     asked = np.where(demand.fixed, least, theta)
     out = ~demand.fixed & (q == 0) & (least >= theta)
     kinds = {"elastic": ~demand.fixed & ~out, "fixed": demand.fixed, "priced out": out}
@@ -88,8 +91,9 @@ def plot_pairs(source: Result | Loading, ax: Axes | None = None) -> Axes:
     ax.plot(ends, ends, color=GREY, linewidth=1, zorder=0.9, label="equilibrium")
     names = [] if demand.fixed.all() else ["Θ(Q)"]
     if demand.fixed.any():
-        names.append("least cost")
-    return finish(ax, f"{' or '.join(names)} (h)", "average cost (h)")
+        names.append("least cost" if space.choice is None else "logsum")
+    terms = " with the logarithms" if space.choice is not None and space.choice.logit.any() else ""
+    return finish(ax, f"{' or '.join(names)} (h)", f"average cost{terms} (h)")
 
 
 def _by_iteration(

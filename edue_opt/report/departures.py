@@ -13,6 +13,7 @@ from edue_opt.display import counted
 from edue_opt.errors import InputError
 from edue_opt.loading.result import Loading
 from edue_opt.problem.edits import pair_row
+from edue_opt.problem.nests import Nests, logsums_of
 from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.report.canvas import GREY, INK, busy_window, colour, dashes, finish, panels, plain
 from edue_opt.report.selection import PairName, largest, position
@@ -37,8 +38,9 @@ def plot_departures(
     """On two axes: the departure rates h of one pair's paths, and under them their costs Ψ.
 
     A cost is bold where its path is used. At an equilibrium all that is bold lies on the dashed
-    line, and nothing lies below it. With smoothing, that holds for the dotted costs, which include
-    its term. A result with an accuracy also shows the whole pair in continuous time, with a band.
+    line, and nothing lies below it. With smoothing or logit choice, that holds for the dotted
+    costs, which include their terms. A result with an accuracy also shows the whole pair in
+    continuous time, with a band.
 
     Args:
         pair: (origin, destination). By default the largest.
@@ -53,7 +55,7 @@ def plot_departures(
     rates, cost_h = loading.rates_vph[rows], loading.cost_h[rows]
     used = rates > _VISIBLE * rates.max()
     in_use = int(used.any(axis=1).sum())
-    smoothed_h = scenario.smoothed(loading.rates_vph, loading.cost_h)
+    felt_h, terms = _felt_costs(loading)
     draw = partial(_counts if cumulative else _stairs, above, time)
     for number, row in enumerate(rows):
         # Paths often have the very same rate or cost. Dashes and widths keep each one visible.
@@ -67,13 +69,11 @@ def plot_departures(
         alone = used[number] & ~np.roll(used[number], 1) & ~np.roll(used[number], -1)
         dots: Any = {"marker": "o", "markevery": alone, "markersize": width + 2, "zorder": 3}
         below.plot(time.departures_h, bold, color=colour(number), linewidth=width, **dots)
-        if scenario.smoothing:
+        if terms:
             with_term: Any = {"color": colour(number), "linestyle": ":", "linewidth": 2.2}
-            below.plot(
-                time.departures_h, np.where(used[number], smoothed_h[row], np.nan), **with_term
-            )
-    if scenario.smoothing:
-        below.plot([], [], ":", color=GREY, linewidth=2.2, label="with the smoothing term")
+            below.plot(time.departures_h, np.where(used[number], felt_h[row], np.nan), **with_term)
+    if terms:
+        below.plot([], [], ":", color=GREY, linewidth=2.2, label=f"with {terms}")
     rest = loading.rates_vph[others].sum(axis=0)
     if rest.any():
         count = int(loading.rates_vph[others].any(axis=1).sum())
@@ -89,10 +89,16 @@ def plot_departures(
         highest = time.step_h * max(rates.sum(axis=1).max(), rest.sum())
     served = np.unique(scenario.paths.pair[rows])
     if len(served) == 1:
-        name, level = _level(source, smoothed_h, int(served[0]))
-        below.axhline(level, color=INK, linestyle="--", linewidth=0.9, label=name, zorder=4)
+        dashed: Any = {"color": INK, "linestyle": "--", "linewidth": 0.9, "zorder": 4}
+        if scenario.choice is not None and scenario.choice.given[served[0]]:
+            smoothed_h = scenario.smoothed(loading.rates_vph, loading.cost_h)
+            level_h = Nests(scenario.space).interval_costs(smoothed_h)[served[0]]
+            below.plot(time.departures_h, level_h, label="cost of leaving then", **dashed)
+        else:
+            name, level = _level(source, int(served[0]))
+            below.axhline(level, label=name, **dashed)
+            levels.append(level)
         title = plain(scenario.space.pair_labels[served[0]])
-        levels.append(level)
         answer = getattr(source, "continuous", None)
         if paths is None and answer is not None and answer.curves is not None:
             name = "all paths, in continuous time"
@@ -171,12 +177,26 @@ def _choose(
     return rows, np.setdiff1d(own, rows)
 
 
-def _level(source: Result | Loading, smoothed_h: Floats, pair: int) -> tuple[str, float]:
+def _felt_costs(loading: Loading) -> tuple[Floats, str]:
+    """Those that an equilibrium levels, and what they hold beyond Ψ."""
+    scenario, terms = loading.scenario, []
+    felt_h = scenario.smoothed(loading.rates_vph, loading.cost_h)
+    if scenario.choice is not None and scenario.choice.logit.any():
+        felt_h = felt_h + Nests(scenario.space).logarithms(loading.rates_vph)
+        terms.append("the logarithms")
+    if scenario.smoothing:
+        terms.append("the smoothing term")
+    return felt_h, " and ".join(terms)
+
+
+def _level(source: Result | Loading, pair: int) -> tuple[str, float]:
     """What every traveller of the pair pays at an equilibrium, and its name."""
-    if not isinstance(source, Result):
-        return "least cost", float(source.scenario.space.least(source.cost_h)[pair])
-    if not source.scenario.demand.fixed[pair]:
-        return "inverse demand Θ(Q)", float(source.inverse_demand_h[pair])
-    if source.scenario.smoothing:
-        return "least cost with the term", float(source.scenario.space.least(smoothed_h)[pair])
-    return "least cost", float(source.min_cost_h[pair])
+    scenario, choice = source.scenario, source.scenario.choice
+    is_logit = choice is not None and choice.logit[pair]
+    name, level_h = ("logsum", source.logsum_h) if is_logit else ("least cost", source.min_cost_h)
+    if isinstance(source, Result) and not scenario.demand.fixed[pair]:
+        name, level_h = "inverse demand Θ(Q)", source.inverse_demand_h
+    elif isinstance(source, Result) and scenario.smoothing:
+        smoothed_h = scenario.smoothed(source.rates_vph, source.cost_h)
+        name, level_h = f"{name} with the term", logsums_of(scenario.space, smoothed_h)[1]
+    return name, float(level_h[pair])

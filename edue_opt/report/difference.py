@@ -10,9 +10,11 @@ from math import isfinite, isnan
 import numpy as np
 import pandas as pd
 
+from edue_opt.arrays import Floats
 from edue_opt.display import html_card, number, text_table, with_error, wrapped
-from edue_opt.formats.results.columns import Run, pair_columns
-from edue_opt.problem.measures import COLUMNS, MEASURES
+from edue_opt.formats.results.columns import Run
+from edue_opt.problem.measures import COLUMNS, COSTS, MEASURES, OF_CHOICE
+from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import Welfare, datum_of
 from edue_opt.report.difference_inputs import changed_inputs, counts, first_lines, in_words
 from edue_opt.report.link import TWO_QUEUE_TOTALS, lost_hours, vehicles
@@ -99,26 +101,32 @@ def _compared(before: Run, after: Run, from_datum: bool) -> list[pd.DataFrame]:
 def _side_by_side_tables(
     runs: Sequence[Run], answers: list[Continuous], welfares: list[Welfare]
 ) -> list[pd.DataFrame]:
+    has_choice = any(run.scenario.choice is not None for run in runs)
     if answers:
-        sums = [answer.by_class().drop(columns=["cost_h", "cost_h_error"]) for answer in answers]
-        by_pair = [answer.by_pair().rename(columns=_as_least_cost) for answer in answers]
-        in_all = [answer.totals().drop("cost_h") for answer in answers]
+        costs = [COLUMNS[k] + ending for k in COSTS for ending in ("", "_error")]
+        sums = [answer.by_class().drop(columns=costs, errors="ignore") for answer in answers]
+        by_pair = [_with_least_cost(answer.by_pair()) for answer in answers]
+        in_all = [answer.totals().drop(costs, errors="ignore") for answer in answers]
+        if has_choice:
+            for table, answer in zip(by_pair, answers, strict=True):
+                table["logsum_h"], table["logsum_h_error"] = answer.logsum_h, answer.logsum_error_h
     else:
         sums = [welfare.by_class() for welfare in welfares]
+        names = OF_CHOICE if has_choice else ["min_cost_h"]
         by_pair = [
-            welfare.by_pair().assign(min_cost_h=pair_columns(run)["min_cost_h"])
+            welfare.by_pair().assign(**{name: getattr(run, name) for name in names})
             for welfare, run in zip(welfares, runs, strict=True)
         ]
         in_all = [table.sum(skipna=False).to_frame("value") for table in sums]
     totals = pd.concat([table["value"] for table in in_all], axis=1, keys=_SIDES)
     totals["change"] = totals.after - totals.before
     old, new = _pairs(runs, by_pair)
-    classes, pairs = _side_by_side(*sums), _side_by_side(old, new, unknown="min_cost_h")
+    classes, pairs = _side_by_side(*sums), _side_by_side(old, new, unknown=OF_CHOICE)
     if answers:
         totals["change_error"] = np.hypot(*(table["error"] for table in in_all))
         shared = _on_shared_grids(answers, [old.index, new.index], [t.index for t in sums])
         if shared is not None:
-            _narrow(pairs, shared[0].rename(columns=_as_least_cost))
+            _narrow(pairs, shared[0])
             _narrow(classes, shared[1])
             totals["change_error"] = np.fmin(totals.change_error, shared[2][totals.index])
     return [totals, classes, pairs]
@@ -155,8 +163,11 @@ def _answers(*runs: Run) -> list[Continuous]:
     return found if has_all else []
 
 
-def _as_least_cost(column: str) -> str:
-    return column.replace("cost_h", "min_cost_h")
+def _with_least_cost(table: pd.DataFrame) -> pd.DataFrame:
+    """In place of the mean cost, which is the same if all choose as in the paper."""
+    if "min_cost_h" in table:
+        return table.drop(columns=["cost_h", "cost_h_error"])
+    return table.rename(columns=lambda column: column.replace("cost_h", "min_cost_h"))
 
 
 def shown_change(row: pd.Series, column: str, form: str = "+z,.1f") -> str:
@@ -231,9 +242,10 @@ def summaries(difference: Difference, most: int = _SHOWN) -> dict[str, list[list
     found = {"In all": [["", *_SIDES, "change"], *totals]}
     if len(difference.classes) > 1:
         found["By class"] = _largest(difference.classes, people, most)
-    found["By pair"] = _largest(
-        difference.pairs, {"min_cost_h": MEASURES["cost_h"].short_heading} | people, most
-    )
+    cost = {"min_cost_h": MEASURES["cost_h"].short_heading}
+    if "logsum_h_change" in difference.pairs:
+        cost = {"logsum_h": MEASURES["logsum_h"].heading}
+    found["By pair"] = _largest(difference.pairs, cost | people, most)
     if len(difference.links):
         found["By link"] = _largest(difference.links, roads, most)
     return found
@@ -250,7 +262,7 @@ def _largest(table: pd.DataFrame, measures: dict[str, str], most: int) -> list[l
     rows = [[f"change by {table.index.name}{shown}", *measures.values()]]
     for name, row in by_size(table, list(measures), most).iterrows():
         cells = (
-            shown_change(row, f"{m}_change", "+z.4f" if m == "min_cost_h" else "+z,.1f")
+            shown_change(row, f"{m}_change", "+z.4f" if m in OF_CHOICE else "+z,.1f")
             for m in measures
         )
         rows.append([str(name) or "no class", *cells])
@@ -269,7 +281,7 @@ def _pairs(runs: Sequence[Run], by_pair: list[pd.DataFrame]) -> list[pd.DataFram
         for pair in demand.pairs:
             suffix = pair.traveller_class or ""
             if pair.label in by_target:
-                suffix += f"@{pair.target_arrival_h:.12g}"
+                suffix += pair.target_mark
             names.append(f"{pair.label} ({suffix})" if suffix else pair.label)
         tables.append(table.set_axis(pd.Index(names, name="pair")))
     return tables
@@ -283,17 +295,26 @@ def _links(run: Run) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(ids, name="link"))
 
 
-def _side_by_side(before: pd.DataFrame, after: pd.DataFrame, unknown: str = "") -> pd.DataFrame:
+def _side_by_side(
+    before: pd.DataFrame, after: pd.DataFrame, unknown: Sequence[str] = ()
+) -> pd.DataFrame:
     rows = before.index.union(after.index, sort=False)
     columns: dict[str, pd.Series] = {}
     for name in before:
-        missing = np.nan if name == unknown else 0.0
+        missing = np.nan if name in unknown else 0.0
         old, new = (table[name].reindex(rows, fill_value=missing) for table in (before, after))
         if name.endswith("_error"):
             columns[name.replace("_error", "_change_error")] = np.hypot(old, new)
         else:
             columns |= {f"{name}_before": old, f"{name}_after": new, f"{name}_change": new - old}
     return pd.DataFrame(columns)
+
+
+def _scales(scenario: Scenario) -> Floats:
+    """Those that some pair has."""
+    if (choice := scenario.choice) is None:
+        return np.zeros((1, 2))
+    return np.unique(np.column_stack([choice.departure_scale_h, choice.route_scale_h]), axis=0)
 
 
 def _warnings(before: Run, after: Run) -> tuple[str, ...]:
@@ -314,6 +335,11 @@ def _warnings(before: Run, after: Run) -> tuple[str, ...]:
         found.append("The time grids or loadings differ, which by itself changes the numbers.")
     if old.smoothing != new.smoothing and not has_errors:
         found.append("The smoothing differs, which by itself changes the numbers.")
+    if not np.array_equal(_scales(old), _scales(new)):
+        found.append(
+            "The logit scales differ, or who chooses when to leave. A logsum has its own zero for "
+            "each, so the change in surplus is no gain or loss."
+        )
     trips = [
         sorted((p.label, p.traveller_class or "", p.trips) for p in s.demand.pairs if p.trips)
         for s in (old, new)

@@ -11,13 +11,16 @@ import numpy as np
 import pandas as pd
 
 from edue_opt.problem.capacities import CapacityPeriod
+from edue_opt.problem.choice import SCALES
 from edue_opt.problem.demand import CrossSlope, Demand
 from edue_opt.problem.penalty import PENALTIES
+from edue_opt.problem.profiles import DepartureShare
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.tolls import Toll
 
 SETTINGS, NOT_COMPARED = "settings", "not compared"
 _COLUMNS = "table", "row", "change", "column", "before", "after"
+_DEPARTURE_KEY = ["origin", "destination", "traveller_class", "start_h", "end_h"]
 _CROSS_KEY = [field.name for field in fields(CrossSlope) if field.name != "slope_h_per_veh"]
 _LONGEST_CELL = 160
 
@@ -134,6 +137,7 @@ def _tables(scenario: Scenario, by_target: set[Hashable]) -> dict[str, _Rows]:
         "tolls": _keyed(scenario.tolls, ["link_id", "time_h", "traveller_class"], _toll),
         "classes": _keyed(demand.classes, ["name"], lambda each: each.name),
         "demand": _pairs(demand, by_target),
+        "departures": _keyed(scenario.departures, _DEPARTURE_KEY, _departure),
         "cross slopes": _keyed(demand.cross, _CROSS_KEY, _cross),
     }
 
@@ -153,6 +157,11 @@ def _of_class(label: str, traveller_class: str | None) -> str:
 
 def _period(period: CapacityPeriod) -> str:
     return f"{period.link_id} from {_text(period.start_h)} h to {_text(period.end_h)} h"
+
+
+def _departure(row: DepartureShare) -> str:
+    who = _of_class(f"{row.origin or 'all'} → {row.destination or 'all'}", row.traveller_class)
+    return f"{who} from {_text(row.start_h)} h to {_text(row.end_h)} h"
 
 
 def _toll(toll: Toll) -> str:
@@ -216,6 +225,7 @@ def _settings(scenario: Scenario) -> dict[str, dict[str, Any]]:
             "loading_step_s": scenario.loading_step_s,
         },
         "penalty": weights,
+        "choice": {name: getattr(scenario, name) for name in SCALES},
         "inverse demand": {"kind": _Own(demand.custom_inverse) if has_own_inverse else "linear"},
         "paths": {"kind": "found" if scenario.find_paths else "given"},
     }

@@ -123,7 +123,8 @@ def notes(source: Result | Loading) -> list[str]:
                 "changed feasible set instead."
             )
         idle = ~loading.scenario.demand.fixed & (source.demand == 0)
-        if priced_out := int((idle & (source.min_cost_h >= source.inverse_demand_h)).sum()):
+        cost_h = source.min_cost_h if loading.scenario.choice is None else source.logsum_h
+        if priced_out := int((idle & (cost_h >= source.inverse_demand_h)).sum()):
             found.append(
                 f"Priced out: {counted(priced_out, 'pair')}. No one travels there, because even "
                 "the cheapest trip costs more than Θ, the most that anyone would pay."
@@ -151,6 +152,8 @@ def setup(source: Result | Loading) -> dict[str, str]:
     }
     if scenario.smoothing:
         found["smoothing"] = f"{scenario.smoothing:g}"
+    if scenario.choice is not None:
+        found["choice"] = ", ".join(scenario.choice.in_words())
     if isinstance(source, Result):
         found |= {"method": source.method, "projector": source.projector, "status": source.status}
         for key, value in source.settings.items():

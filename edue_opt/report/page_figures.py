@@ -103,6 +103,8 @@ def _departures(source: Result | Loading) -> Section:
         "A path's cost is bold where people depart on it. At an equilibrium all that is bold lies "
         "on the dashed line, and nothing lies below it."
     )
+    if (choice := loading.scenario.choice) is not None and choice.logit.any():
+        text += " With logit choice that holds for the dotted costs, which include the logarithms."
     if loading.scenario.smoothing:
         text += " With smoothing that holds for the dotted costs, which include its term."
     if len(pairs) > _PAIRS:
@@ -117,6 +119,8 @@ def _pairs(source: Result | Loading) -> Section:
         "Each pair is a dot. At an equilibrium its travellers pay Θ, or with fixed demand the "
         "least cost, so it lies on the diagonal. A priced-out pair's least cost lies above it."
     )
+    if source.scenario.choice is not None:
+        text += " Here the logsum takes the place of the least cost."
     if source.scenario.smoothing:
         text += " The smoothing term is in no cost here, so the dots lie off the diagonal by it."
     dots = picture(partial(demand.plot_pairs, source), "Average cost of every pair", wide=True)

@@ -15,6 +15,7 @@ from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import welfare_rows
 from edue_opt.report.link import TWO_QUEUE_TOTALS, lost_hours, mean_delay_min, vehicles
 from edue_opt.run.continuous import Continuous, tables_of
+from edue_opt.run.readings import shown_columns
 from edue_opt.run.result import Result, loading_of
 
 MOST_PAIRS, MOST_LINKS = 1000, 100
@@ -42,11 +43,12 @@ def pair_table(source: Result | Loading) -> Table:
     rows = np.argsort(-q, kind="stable")[:MOST_PAIRS]
     on_path = space.time.step_h * loading.rates_vph.sum(axis=1)
     used = (on_path > 1e-6 * q[space.pair_of_path]).astype(float)
-    idle = np.where(least >= theta, "priced out", "no departures")
+    idle = np.where(loading.logsum_h >= theta, "priced out", "no departures")
     kind = np.where(demand.fixed, "fixed", np.where(q > 0, "elastic", idle))
     numbers = {
         "Demand (veh)": (q, 1),
         "Least cost (h)": (least, 4),
+        **({"Logsum (h)": (pairs["logsum_h"], 4)} if "logsum_h" in pairs else {}),
         "Mean cost (h)": (pairs["average_cost_h"], 4),
         "Θ (h)": (theta, 4),
         "Travel time (min)": (60 * pairs["travel_time_h"] / np.where(q > 0, q, np.nan), 1),
@@ -75,8 +77,8 @@ def continuous_table(answer: Continuous, scenario: Scenario) -> Table:
     (values, errors), labels = tables_of(answer), scenario.demand.labels
     pairs = np.argsort(-answer.demand, kind="stable")[:MOST_PAIRS].tolist() if labels[1:] else []
     columns = {"Pair": ["all", *(labels[w] for w in pairs)]}
-    for k, measure in enumerate(MEASURES.values()):
-        columns[measure.heading] = [
+    for k, name in enumerate(shown_columns(scenario)):
+        columns[MEASURES[name].heading] = [
             with_error(values[row, k], errors[row, k]) for row in (-1, *pairs)
         ]
     return Table("Each error is half a 99% interval. continuous.csv lists all pairs.", 1, columns)

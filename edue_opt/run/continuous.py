@@ -11,11 +11,11 @@ import numpy as np
 from edue_opt.arrays import Floats, Indices, Mask
 from edue_opt.display import html_card, pairs_left_out, shown_pairs, text_table, with_error, wrapped
 from edue_opt.errors import InputError
-from edue_opt.problem.measures import COLUMNS, COST, DEMAND, MEASURES, TOTAL
+from edue_opt.problem.measures import COLUMNS, DEMAND, LEAST_COST, LOGSUM, MEASURES, TOTAL
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import class_rows
 from edue_opt.run.extrapolation import Series
-from edue_opt.run.readings import as_levels
+from edue_opt.run.readings import as_levels, shown_columns
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -100,12 +100,22 @@ class Continuous:
     @property
     def min_cost_h(self) -> Floats:
         """v, shape (pairs,)."""
-        return self._values[: len(self._scenario.demand), COST]
+        return self._values[: len(self._scenario.demand), LEAST_COST]
 
     @property
     def min_cost_error_h(self) -> Floats:
         """Its error."""
-        return self._errors[: len(self._scenario.demand), COST]
+        return self._errors[: len(self._scenario.demand), LEAST_COST]
+
+    @property
+    def logsum_h(self) -> Floats:
+        """V, shape (pairs,)."""
+        return self._values[: len(self._scenario.demand), LOGSUM]
+
+    @property
+    def logsum_error_h(self) -> Floats:
+        """Its error."""
+        return self._errors[: len(self._scenario.demand), LOGSUM]
 
     @property
     def total_demand(self) -> float:
@@ -132,7 +142,8 @@ class Continuous:
         from pandas import DataFrame
 
         values, errors = tables_of(self)
-        return DataFrame({"value": values[-1], "error": errors[-1]}, COLUMNS).rename_axis("measure")
+        table = DataFrame({"value": values[-1], "error": errors[-1]}, COLUMNS)
+        return table.loc[list(shown_columns(self._scenario))].rename_axis("measure")
 
     def by_pair(self) -> DataFrame:
         """The same measures for each pair, each followed by a column ``NAME_error``."""
@@ -152,8 +163,9 @@ class Continuous:
     def _frame(self, first: int, names: Sequence[str]) -> DataFrame:
         from pandas import DataFrame
 
-        both = np.stack(tables_of(self), axis=2)[first : first + len(names)]
-        headings = [name + suffix for name in COLUMNS for suffix in ("", "_error")]
+        shown = shown_columns(self._scenario)
+        both = np.stack(tables_of(self), axis=2)[first : first + len(names), : len(shown)]
+        headings = [name + suffix for name in shown for suffix in ("", "_error")]
         return DataFrame(both.reshape(len(names), -1), list(names), headings)
 
     def __repr__(self) -> str:
@@ -186,18 +198,17 @@ def series_of(answer: Continuous) -> Series | None:
 def continuous_rows(answer: Continuous) -> tuple[list[list[str]], list[list[str]]]:
     """The largest pairs and the totals, each under a header."""
     labels, (values, errors) = answer._scenario.demand.labels, tables_of(answer)
+    shown = [MEASURES[name].heading for name in shown_columns(answer._scenario)]
+    by_pair = (
+        [DEMAND, LEAST_COST] if answer._scenario.choice is None else [DEMAND, LEAST_COST, LOGSUM]
+    )
     pairs = [
-        [labels[w], *(with_error(values[w, k], errors[w, k]) for k in (DEMAND, COST))]
+        [labels[w], *(with_error(values[w, k], errors[w, k]) for k in by_pair)]
         for w in shown_pairs(answer.demand)
     ]
-    totals = (
-        [measure.heading, with_error(value, error)]
-        for measure, value, error in zip(MEASURES.values(), values[-1], errors[-1], strict=True)
-    )
-    return [["pair", MEASURES["demand"].heading, "least cost (h)"], *pairs], [
-        ["in all", ""],
-        *totals,
-    ]
+    totals = [[name, with_error(values[-1, k], errors[-1, k])] for k, name in enumerate(shown)]
+    header = ["pair", *(MEASURES[COLUMNS[k]].heading for k in by_pair)]
+    return [header, *pairs], [["in all", ""], *totals]
 
 
 def curve_columns(answer: Continuous) -> dict[str, Any]:

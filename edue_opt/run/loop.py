@@ -19,7 +19,7 @@ from edue_opt.methods.method import Iterate, Method
 from edue_opt.methods.operator import GapSums, Operator, smoothing_spent
 from edue_opt.problem.penalty import PENALTIES
 from edue_opt.problem.projector import Projector
-from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.scenario import Scenario, refuse_choice
 from edue_opt.problem.space import Point, Space
 from edue_opt.run import stopping
 from edue_opt.run.cautions.blockage import blockage_advice
@@ -99,6 +99,7 @@ class Run:
             return self._solve(scenario, start)
 
     def _solve(self, scenario: Scenario, start: Start | None) -> Result:
+        check_takes(self.method, scenario)
         point = None
         if start is not None:
             scenario, point = adopt(scenario, start)
@@ -268,7 +269,7 @@ class Run:
             relative_gap=gap,
             gap_scope="network" if scenario.find_paths else "paths",
             min_cost_h=plain.least_h if scenario.find_paths else plain.least_on_paths_h,
-            outside_saving_h=plain.least_on_paths_h - plain.least_h,
+            outside_saving_h=plain.saving_h,
             network_gap=survey.gap,
             iterations=len(self.log) - 1,
             loadings=self.operator.loadings + (flows is None),
@@ -280,6 +281,13 @@ class Run:
             warnings=warnings,
             plain_gap=plain_gap,
         )
+
+
+def check_takes(method: Method, scenario: Scenario) -> None:
+    """Refuse a method that would ignore the scenario's logit choice."""
+    if not method.takes_logit:
+        remedy = "Use the accelerated method, or set the scales to 0."
+        refuse_choice(scenario, f"The {method.name} method", remedy, given_too=False)
 
 
 def _cautions(loading: Loading, operator: Operator, gap: float) -> tuple[str, ...]:

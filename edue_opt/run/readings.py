@@ -11,7 +11,20 @@ import numpy as np
 
 from edue_opt.arrays import Floats, Mask
 from edue_opt.loading.result import Loading
-from edue_opt.problem.measures import COLUMNS, COST, DEMAND, MEASURES, REVENUE, SURPLUS, TOTAL
+from edue_opt.problem.measures import (
+    COLUMNS,
+    COST,
+    COSTS,
+    DEMAND,
+    LEAST_COST,
+    LOGSUM,
+    MEASURES,
+    OF_CHOICE,
+    REVENUE,
+    SURPLUS,
+    TOTAL,
+)
+from edue_opt.problem.nests import entropy_h
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import class_rows, datum_of, pair_sums
 
@@ -26,7 +39,9 @@ def readings(loading: Loading, least_h: Floats) -> Floats:
     """
     scenario = loading.scenario
     spent_h = scenario.space.spent(loading.rates_vph, loading.cost_h)
-    return table_of(scenario, pair_sums(loading.welfare, from_datum=True), spent_h, least_h)
+    return table_of(
+        scenario, pair_sums(loading.welfare, from_datum=True), spent_h, least_h, loading
+    )
 
 
 def datums(loading: Loading) -> Floats:
@@ -44,15 +59,35 @@ def as_levels(table: Floats, datum: Floats | None) -> Floats:
 
 
 def table_of(
-    scenario: Scenario, sums: Mapping[str, Floats], spent_h: Floats, least_h: Floats
+    scenario: Scenario,
+    sums: Mapping[str, Floats],
+    spent_h: Floats,
+    least_h: Floats,
+    loading: Loading | None = None,
 ) -> Floats:
-    """The readings, from each pair's demand and measures of welfare, and all that it pays."""
+    """The readings, from each pair's demand and measures of welfare, and all that it pays.
+
+    The ``loading`` is needed for logit choice or given departures.
+    """
     table = np.column_stack([by_row(scenario, sums.get(name, spent_h)) for name in COLUMNS])
-    spent_h, travelling = table[:, COST].copy(), table[:, DEMAND]
-    table[:, COST] = np.nan
-    table[: len(least_h), COST] = least_h
-    np.divide(spent_h, travelling, out=table[:, COST], where=travelling > 0)
+
+    def mean(total_h: Floats, if_idle_h: Floats) -> Floats:
+        means_h = np.append(if_idle_h, np.full(len(table) - len(if_idle_h), np.nan))
+        is_busy = table[:, DEMAND] > 0
+        return np.divide(by_row(scenario, total_h), table[:, DEMAND], out=means_h, where=is_busy)
+
+    table[:, COSTS] = mean(spent_h, least_h)[:, None]
+    if loading is not None and (choice := scenario.choice) is not None:
+        felt_h = spent_h - entropy_h(scenario.space, loading.rates_vph)
+        table[:, LOGSUM] = mean(felt_h, loading.logsum_h)
+        at_least_h = np.where(choice.spread | choice.logit, sums["demand"] * least_h, spent_h)
+        table[:, LEAST_COST] = mean(at_least_h, least_h)
     return table
+
+
+def shown_columns(scenario: Scenario) -> tuple[str, ...]:
+    """The first so many of the ``COLUMNS``: those that tell something new of this scenario."""
+    return COLUMNS if scenario.choice is not None else COLUMNS[: -len(OF_CHOICE)]
 
 
 def by_row(scenario: Scenario, by_pair: Floats) -> Floats:
@@ -76,6 +111,7 @@ def sizes(scenario: Scenario, table: Floats) -> Floats:
     # A subsidy can bring a cost near zero, and a fixed pair's surplus can cancel an elastic one's.
     found[:pairs, COST] = np.maximum(np.abs(cost_h), free_flow_h)
     found[-1, COST] = demand @ found[:pairs, COST] / (demand.sum() or 1.0) or np.inf
+    found[:, LOGSUM] = found[:, COST]
     parts = np.abs(table[:pairs, [REVENUE, SURPLUS]]).sum()
     found[-1, TOTAL] = np.maximum(abs(table[-1, TOTAL]), parts / 4)
     return found

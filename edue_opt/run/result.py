@@ -9,9 +9,9 @@ from enum import StrEnum
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices
-from edue_opt.display import demand_rows, html_card, pairs_left_out
+from edue_opt.display import html_card, pairs_left_out
 from edue_opt.errors import InputError
-from edue_opt.loading.result import Loading
+from edue_opt.loading.result import Loading, pair_rows
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 from edue_opt.problem.welfare import Welfare
@@ -83,7 +83,8 @@ class Result:
     outside_saving_h: Floats
     """What each pair would save on the best path outside the set. NaN with a user's own Ψ."""
     network_gap: float
-    """The gap against every path there is, whatever ``gap_scope``. NaN with a user's own Ψ."""
+    """The gap against every path there is, whatever ``gap_scope``. NaN with a user's own Ψ, and
+    with logit routes."""
     iterations: int
     loadings: int
     ipopt_solves: int
@@ -107,7 +108,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         labels, scope = self.scenario.space.pair_labels, self.gap_scope
-        rows = demand_rows(labels, self.demand, self.min_cost_h, self.inverse_demand_h)
+        rows = pair_rows(self.loading, self.min_cost_h)
         facts = {
             f"gap, against the {scope}": f"{self.relative_gap:.2e}",
             "method, projector": f"{self.method}, {self.projector}",
@@ -160,6 +161,11 @@ class Result:
     def inverse_demand_h(self) -> Floats:
         """Θ[Q], shape (pairs,). NaN for fixed pairs."""
         return self.loading.inverse_demand_h
+
+    @property
+    def logsum_h(self) -> Floats:
+        """V on the result's paths, shape (pairs,): what Θ equals under logit choice."""
+        return self.loading.logsum_h
 
 
 def grid_remark(result: Result, how: str) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from edue_opt.control.choice import make_projector
 from edue_opt.errors import InputError, finite
 from edue_opt.methods.method import Method
 from edue_opt.methods.registry import method_named
+from edue_opt.problem.choice import Choice
 from edue_opt.problem.doubts import doubts_about
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario, check_scenario
@@ -56,7 +57,7 @@ def solve(
         scenario: The problem.
         method: "accelerated", "projection", "self-adaptive", "proximal", or a ``Method``.
         projector: "ipopt", "closed-form", "checked", or a ``Projector``. By default Ipopt, and the
-            closed form above 50,000 path-time cells.
+            closed form with logit choice or above 50,000 path-time cells.
         ipopt: "embedded", "idaes", or the file of an Ipopt executable.
         change_model: Alters the Pyomo model in place before Ipopt gets it.
         gap: The target: by default 1e-6 for the accelerated method and 1e-3 for the paper's.
@@ -128,6 +129,12 @@ def check_totals_only(totals_only: bool, accuracy: float | None) -> None:
         raise InputError("totals_only says what an accuracy is asked of. Give an accuracy too.")
 
 
+def _choose_alike(first: Choice | None, second: Choice | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return all(map(np.array_equal, astuple(first), astuple(second)))
+
+
 def _check_own(projector: Projector, scenario: Scenario, has_options: bool) -> None:
     if has_options:
         raise InputError("ipopt and change_model need a projector's name. Leave them or it out.")
@@ -136,7 +143,7 @@ def _check_own(projector: Projector, scenario: Scenario, has_options: bool) -> N
     own, space = projector.space, scenario.space
     fields = ("pair_of_path", "fixed", "trips")
     same = all(np.array_equal(getattr(own, name), getattr(space, name)) for name in fields)
-    if own.time != space.time or not same:
+    if own.time != space.time or not same or not _choose_alike(own.choice, space.choice):
         raise InputError(
             "The projector was built for another scenario. Build it on scenario.space."
         )

@@ -48,14 +48,12 @@ def optimality_errors(
     free_end = (costate[:, -1] - omega * (y[:, -1] - q)) / np.maximum(omega, 1.0) / scale
     fixed_end = (y[:, -1] - space.trips) / np.where(space.trips > 0, space.trips, vehicles)
     errors = {
-        "state": _worst(state / vehicles[:, None]),  # (C.3), (C.4)
-        "adjoint": _worst((costate - costate[:, -1:]) / scale[:, None]),  # (C.6)
-        "transversality": _worst(np.where(space.fixed, fixed_end, free_end)),  # (C.7)
-        "stationarity": _worst(
-            (h - g + costate[pair] - rho) / np.maximum(by_path, abs(g))
-        ),  # (C.8)
-        "complementarity": _worst(np.minimum(abs(h), abs(rho)) / by_path),  # (C.9)
-        "sign": _worst(np.minimum(np.minimum(h, rho), 0.0) / by_path),  # (C.5), (C.10)
+        "state": worst(state / vehicles[:, None]),  # (C.3), (C.4)
+        "adjoint": worst((costate - costate[:, -1:]) / scale[:, None]),  # (C.6)
+        "transversality": worst(np.where(space.fixed, fixed_end, free_end)),  # (C.7)
+        "stationarity": worst((h - g + costate[pair] - rho) / np.maximum(by_path, abs(g))),  # (C.8)
+        "complementarity": worst(np.minimum(abs(h), abs(rho)) / by_path),  # (C.9)
+        "sign": worst(np.minimum(np.minimum(h, rho), 0.0) / by_path),  # (C.5), (C.10)
     }
     if points == 1:
         errors["projection"] = projection_error(solution.point, space, target, weight)
@@ -70,7 +68,7 @@ def projection_error(found: Point, space: Space, target: Point, weight: Floats |
     scale = _at_least_rounding(space, scale, np.where(used, target.rates, 0.0))
     off = found - expected
     vehicles = np.maximum(expected.demand, scale * space.time.length_h)
-    return max(_worst(off.rates / scale[space.pair_of_path, None]), _worst(off.demand / vehicles))
+    return max(worst(off.rates / scale[space.pair_of_path, None]), worst(off.demand / vehicles))
 
 
 def inequality_error(x: Point, terms: list[Point], space: Space) -> float:
@@ -88,9 +86,9 @@ def inequality_error(x: Point, terms: list[Point], space: Space) -> float:
     wanted = np.where(space.fixed, space.trips, x.demand)
     volume = _or_one(np.maximum(space.integral(abs(x.rates)), wanted))
     return max(
-        _worst(np.where(x.rates > 0, excess, np.minimum(excess, 0.0)) / scale),
-        _worst((space.integral(np.maximum(x.rates, 0.0)) - wanted) / volume),
-        _worst(space.integral(np.minimum(x.rates, 0.0)) / volume),
+        worst(np.where(x.rates > 0, excess, np.minimum(excess, 0.0)) / scale),
+        worst((space.integral(np.maximum(x.rates, 0.0)) - wanted) / volume),
+        worst(space.integral(np.minimum(x.rates, 0.0)) / volume),
     )
 
 
@@ -107,6 +105,6 @@ def _or_one(scale: Floats) -> Floats:
     return np.where(scale > 0, scale, scale.max() or 1.0)
 
 
-def _worst(errors: Floats) -> float:
+def worst(errors: Floats) -> float:
     """A missing value counts as the worst there is."""
     return float(np.nan_to_num(abs(errors), nan=np.inf, posinf=np.inf).max())

@@ -20,6 +20,7 @@ from edue_opt.problem.demand import Demand
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 from edue_opt.studies.optimum.driver import solve_optimum
+from edue_opt.verify.choice import check_choice
 from edue_opt.verify.conditions import inequality_error, optimality_errors, projection_error
 from edue_opt.verify.part import Case, Part, made_up_cases, part_of
 from edue_opt.verify.verification import Verification
@@ -46,7 +47,8 @@ def verify_projection(
 
     The cases are iterates of the projection method, random points, edge cases and a proximal
     subproblem. Above 15,000 path-time cells they are cut down to some of the pairs. Last comes the
-    optimum, on a coarse grid and always with the embedded Ipopt.
+    step of any logit choice or given departures; or else the optimum, on a coarse grid and always
+    with the embedded Ipopt.
 
     Args:
         ipopt: "embedded", "idaes", or the file of an Ipopt executable.
@@ -66,6 +68,7 @@ def verify_projection(
         for name, found in chain(
             _projections(cases, program, change_model),
             _proximal(operator, part, x, alpha, program, change_model),
+            check_choice(scenario, program, seed),
         ):
             errors[name] = found
             if callback is not None:
@@ -158,6 +161,8 @@ def check_optimum(scenario: Scenario) -> tuple[dict[str, float], str]:
     steps, demand = min(scenario.time.steps, _STEPS), scenario.demand
     if scenario.delay is not None or demand.custom_inverse is not None:
         return {}, "The optimum was not checked: its model cannot hold your own Ψ or Θ."
+    if scenario.choice is not None:
+        return {}, f"The optimum was not checked: its model cannot hold {scenario.choice.name}."
     small = scenario.replace(steps=steps, tolls=(), find_paths=False)
     part = part_of(small.space, _CELLS)
     if not part.is_whole:

@@ -22,6 +22,11 @@ CHECKS = {
     "projection": ("Theorem 5.1: the whole model", "(23), (24)"),
     "projector": ("Theorem 5.1: as the methods solve it", "(23), (24)"),
     "proximal": ("proximal variational inequality", "(37)"),
+    "logit_adjoint": ("logit: λ is constant", ""),
+    "logit_transversality": ("logit: λ(t_f) = ω (y(t_f) − q)", ""),
+    "logit_costate": ("logit: the costate is the logsum", ""),
+    "logit_step": ("logit: the closed form", ""),
+    "given_departures": ("given departures: the closed form", ""),
     "optimum_state": ("optimum: state equation", ""),
     "optimum_adjoint": ("optimum: λ is constant", ""),
     "optimum_transversality": ("optimum: λ(t_f) = Θ(y(t_f))", ""),
@@ -37,6 +42,8 @@ _SUMMARY = {
     "minimum_principle_error": ("stationarity", "complementarity", "sign"),
     "state_error": ("state",),
     "proximal_error": ("proximal",),
+    "logit_error": tuple(check for check in CHECKS if check.startswith("logit")),
+    "given_departures_error": ("given_departures",),
     "optimum_error": tuple(check for check in CHECKS if check.startswith("optimum")),
 }
 

@@ -19,8 +19,8 @@ from edue_opt.studies.accuracy.sample import Pattern, Sample
 
 DT = 0.05 / 2 ** (np.arange(8)[:, None] / 2)
 NO_CHANGE = np.zeros((1, 1))
-ROW = np.array([800, 0.5, 250, 90, 70, 0, 2400, 2400])
-"""Demand, cost, travel time, queueing, schedule delay, revenue, surplus and total."""
+ROW = np.array([800, 0.5, 250, 90, 70, 0, 2400, 2400, 0.5, 0.5])
+"""Demand, cost, travel time, queueing, schedule delay, revenue, surplus, total, the cost twice."""
 
 
 def series(readings=75.0, term_h=0.0, hidden_h=0.0, solver_error=0.0, dt=DT):
@@ -81,6 +81,7 @@ def elastic(slope=5e-4):
 
 def sample(scenario, readings, unsettled=0.0, term_h=0.0, rates_vph=160.0):
     rows, cells = np.ones(len(scenario.demand) + 2), np.arange(scenario.space.cells)
+    readings = np.asarray(readings)[..., [*range(8), COST, COST]]
     pattern = Pattern(scenario, cells, rates_vph + 0 * cells, 0.5 * rows[:-2])
     return Sample(pattern, rows[:, None] * readings, term_h * rows, unsettled * rows, 0.0, 0)
 
@@ -95,7 +96,7 @@ def test_the_finest_grids_gaps_leave_each_reading_unknown_in_its_own_unit(slope,
     scenario, row = drivers(elastic(slope)), [800, -0.5, 250, 90, 70, -10_800, 2400, -8400]
     gaps = [0.05, 0.05, 0.05, 0.001, 0.002, 0.003]
     samples = [sample(s, row, gap) for s, gap in zip(six_grids(scenario), gaps, strict=True)]
-    expected = [demand_error, 0.003, *[800 * 0.003] * 3, *[15 * 800 * 0.003] * 3]
+    expected = [demand_error, 0.003, *[800 * 0.003] * 3, *[15 * 800 * 0.003] * 3, 0.003, 0.003]
     found = Estimate.of(scenario, samples, False)
     assert found.errors[-1] == pytest.approx(expected) and found.from_scatter == 0
 
@@ -142,7 +143,7 @@ def test_one_pairs_long_queue_does_not_make_up_for_anothers_hidden_one():
 def test_what_an_error_is_a_share_of(surplus, size):
     scenario = drivers(elastic(), {"trips": 20})
     table = np.zeros((4, len(ROW)))
-    table[:2] = [980, -0.5, 0, 0, 0, 0, 6000, 6000], [20, 0.03, 0, 0, 0, 0, surplus, surplus]
+    table[:2, :8] = [980, -0.5, 0, 0, 0, 0, 6000, 6000], [20, 0.03, 0, 0, 0, 0, surplus, surplus]
     table[-1, TOTAL] = 6000 + surplus
     found = sizes(scenario, table)
     assert found[[0, 1, -1], DEMAND] == pytest.approx([980, 0.1 * 500, 1000])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edue_opt.problem.measures import COLUMNS, COST
+from edue_opt.problem.measures import COLUMNS, COSTS
 from edue_opt.studies.accuracy.study import OUT_OF_TIME
 from edue_opt.studies.sweeps.jumps import find_jumps
 from edue_opt.studies.sweeps.lines import derivatives, lines_along, with_value
@@ -77,7 +77,7 @@ def test_a_change_along_the_second_parameter_names_that_parameters_value_before(
 
 def test_fixed_demand_is_judged_by_its_cost_which_the_pairs_table_has_too():
     outcomes = [point(300), point(300)]
-    outcomes[0].values[:, COST], outcomes[1].values[:, COST] = 0.4, [0.5, 0.9, 0.8, 0.8]
+    outcomes[0].values[:, COSTS], outcomes[1].values[:, COSTS] = 0.4, [[0.5], [0.9], [0.8], [0.8]]
     assert swept(outcomes).changes().change.tolist() == pytest.approx([0.4])
     assert swept(outcomes).by_pair().min_cost_h.tolist() == [0.4, 0.4, 0.5, 0.9]
 

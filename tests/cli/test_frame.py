@@ -39,7 +39,7 @@ def test_the_help_groups_every_command_by_its_purpose(edue):
     groups = [part.splitlines() for part in edue("--help").out.split("\n\n")[2:-1]]
     names = {title: [line.split()[0] for line in lines] for title, *lines in groups}
     assert "sweep" in names["study a policy:"] and "probe" in names["verify the paper:"]
-    assert len({*chain(*names.values())}) == 16
+    assert len({*chain(*names.values())}) == 18
 
 
 def test_the_version_is_shown(edue):

@@ -90,7 +90,8 @@ def test_a_weight_that_is_not_positive_is_refused(make_space, name, weight):
 
 
 def test_the_size_chooses_the_projector(make_space):
-    assert (default_projector(50_000), default_projector(50_001)) == ("ipopt", "closed-form")
+    assert default_projector(make_space([0] * 500, 100)) == "ipopt"
+    assert default_projector(make_space([0] * 501, 100)) == "closed-form"
     assert make_projector(make_space()).name == "ipopt"
     huge = make_space([0] * 1001, 1000)
     assert make_projector(huge).name == "closed-form"

@@ -119,7 +119,7 @@ def test_the_thread_count_changes_no_digit(monkeypatch):
     monkeypatch.setattr("edue_opt.methods.accelerated.working_set._WORTH_A_THREAD", 0)
     found = []
     for threads in (1, 3):
-        monkeypatch.setattr("edue_opt.loading.compiled.thread_count", lambda n=threads: n)
+        monkeypatch.setattr("edue_opt.threads.thread_count", lambda n=threads: n)
         found.append(solved(eo.read_scenario("seven-arc").replace(paths=None)).rates_vph)
     assert np.array_equal(*found)
 

@@ -93,6 +93,7 @@ def test_a_grids_readings_are_vickreys_in_hours_and_in_money():
     q = 10_000 / 7
     price_h, half, surplus = 0.2 + 0.4 * q / 2000, 0.4 * q**2 / 4000, 15 * 5e-4 * q**2 / 2
     expected = [q, price_h, 0.2 * q, 0, half, 15 * half, surplus, surplus + 15 * half]
+    expected += [price_h, price_h]
     assert found.readings[0] == pytest.approx(expected, rel=0.03)
     assert found.pattern.level_h == pytest.approx(price_h, rel=0.03)
 

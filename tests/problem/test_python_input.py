@@ -106,7 +106,7 @@ def test_an_osmnx_graph_in_its_own_units(tags, capacity, minutes):
         (lambda: eo.Scenario(LINKS, np.ones((3, 3)), *REST), "list of Pair"),
         (lambda: eo.Scenario(LINKS, {(4, 7): 5}, *REST), "type dict"),
         (lambda: eo.Scenario(LINKS, LONG.trips, *REST), "list of Pair"),
-        (lambda: eo.Scenario(LINKS, LONG, *REST), "argument target_arrival_h, or add"),
+        (lambda: eo.Scenario(LINKS, LONG, *REST), "Give target_arrival_h, as a column"),
         (lambda: eo.Scenario(LINKS, PAIRS, (6, 9, 12), REST[1]), "Give a TimeGrid"),
         (lambda: eo.Scenario(LINKS, PAIRS, *REST, [["a"]]), "paths is of type list"),
         (lambda: eo.Scenario(LINKS, PAIRS, *REST, {"p": 5}), "list of link ids"),

@@ -99,3 +99,22 @@ def warm_start(rate: float, curvature: float) -> Options:
 def thorough_interior_point() -> Options:
     """Accurate by itself. At a tie h and its multiplier are both √μ, so μ goes to 1e-21."""
     return interior_point() | {"mu_strategy": "adaptive", "mu_min": 1e-24, "compl_inf_tol": 1e-21}
+
+
+def with_logarithms(rate: float, curvature: float) -> list[Options]:
+    """Accurate by itself too. The first is the quickest, and the last the most careful."""
+
+    def down_to(barrier: float) -> Options:
+        return interior_point(rate, curvature) | {
+            "mu_min": 1e-3 * barrier * rate**2 * curvature,
+            "compl_inf_tol": barrier * rate**2 * curvature,
+            "acceptable_compl_inf_tol": 100 * barrier * rate**2 * curvature,
+            "tol": 1e-12 * max(rate, rate * curvature),
+            "tiny_step_tol": 0.0,  # a rate of 1e-20 takes tiny steps to the end
+        }
+
+    # The last steps change the objective by less than its rounding, so no line search can judge.
+    bold: Options = {"accept_every_trial_step": "yes", "mu_oracle": "probing"}
+    bold["adaptive_mu_globalization"] = "never-monotone-mode"
+    adaptive = down_to(1e-22) | {"mu_strategy": "adaptive"}
+    return [adaptive | bold, adaptive, down_to(1e-16)]

@@ -18,6 +18,7 @@ from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
 from edue_opt.control.ipopt.multipliers import bound_duals, sense, store_solution
 from edue_opt.control.ipopt.polynomial import NotQuadratic
 from edue_opt.control.ipopt.quadratic import QuadraticSolver
+from edue_opt.control.ipopt.smooth import SmoothSolver
 
 if TYPE_CHECKING:
     from pyomo.core.base import ConcreteModel
@@ -33,7 +34,10 @@ class Readings(NamedTuple):
 
 
 def route_for(model: ConcreteModel, ipopt: IpoptChoice) -> Route:
-    """The route for a projection or proximal model."""
+    """The route for a projection, logit or proximal model."""
+    if model.local_name == "logit":
+        backend = InProcess(model) if ipopt == EMBEDDED else ExecutableIpopt(model, ipopt)
+        return GeneralRoute(model, SmoothSolver(model, backend))
     if ipopt != EMBEDDED:
         return GeneralRoute(model, GeneralSolver(model, ExecutableIpopt(model, ipopt)))
     try:
@@ -98,7 +102,7 @@ class QuadraticRoute:
 class GeneralRoute:
     """The model as it stands, with the same methods."""
 
-    def __init__(self, model: ConcreteModel, solver: GeneralSolver) -> None:
+    def __init__(self, model: ConcreteModel, solver: GeneralSolver | SmoothSolver) -> None:
         self._model, self._solver, self._h = model, solver, controls(model)
 
     @property

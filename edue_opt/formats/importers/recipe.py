@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +15,9 @@ from edue_opt.display import counted
 from edue_opt.errors import InputError
 from edue_opt.formats.importers import doubts
 from edue_opt.formats.importers.closing import routed
+from edue_opt.formats.importers.departures import departures_of
 from edue_opt.formats.importers.source import Choices, Source, rounded
+from edue_opt.formats.scenarios.tables import ScenarioTables
 from edue_opt.limits import MAX_PAIRS, check_cells, check_size
 from edue_opt.loading.step import MAX_LINK_STEPS, step_that_fits_s
 from edue_opt.problem.capacities import CapacityPeriod
@@ -20,6 +25,7 @@ from edue_opt.problem.classes import TravellerClass
 from edue_opt.problem.demand import Demand, Pair
 from edue_opt.problem.loadings import LOADINGS
 from edue_opt.problem.penalty import QuadraticPenalty
+from edue_opt.problem.profiles import DepartureShare, given_departures
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.time_grid import TimeGrid
 
@@ -28,6 +34,7 @@ _EARLY_SHARE = 0.6
 _ARRIVAL_SPAN_H = 4.0, 12.0
 _LEAST_REFERENCE_H = 1 / 60
 _MORNING_H, _USUAL_VALUE_OF_TIME = 8.0, 15.0
+_LONG_QUEUE, _CLASS = 2.0, "car"
 
 
 @dataclass(frozen=True)
@@ -58,34 +65,100 @@ def make_scenario(source: Source, choices: Choices) -> Imported:
     free_flow_h = paths.total(network.free_flow_h)
     flow = sum_by(paths.links, np.repeat(trips, np.diff(paths.start)), len(network.links))
     busiest_h = float((flow / network.capacity_vph).max())
+    tables = ScenarioTables()
+    departures = departures_of(source, choices, ends, tables)
+    with _placed(tables, choices):
+        all_given = bool(departures) and _cover(departures, ends)
     has_clock = periods or any(toll.time_h is not None for toll in source.tolls)
-    if has_clock and choices.horizon_h is None and choices.target_arrival_h is None:
+    if departures:
+        choices = _around(departures, choices, all_given, float(free_flow_h.max()), busiest_h)
+    elif has_clock and choices.horizon_h is None and choices.target_arrival_h is None:
         choices = replace(choices, target_arrival_h=_MORNING_H)
-    time, target_h = _times(choices, float(free_flow_h.max()), busiest_h)
+    time, usual_h = _times(choices, float(free_flow_h.max()), busiest_h)
+    target_h = choices.target_arrival_h if all_given else usual_h
 
-    penalty = _penalty(min(busiest_h, time.length_h))
+    penalty = None if target_h is None else _penalty(min(busiest_h, time.length_h))
     source.notes += doubts.network_notes(network, choices.loading)
     pairs = _pairs(source, choices, ends, trips, free_flow_h, target_h)
-    source.notes += [
-        f"The mean trip takes {rounded(60 * np.average(free_flow_h, weights=trips))} min at free "
-        "flow.",
-        f"Departures run from {time.start_h:g} to {time.end_h:g} h in {time.steps} steps, and "
-        f"everyone wants to arrive at {target_h:g} h (--horizon, --steps, --target-arrival).",
-        f"The penalty is quadratic, with early = {penalty.early} and late = {penalty.late}.",
-        "There is no list of paths: the solver finds those it needs.",
-    ]
+    mean_min = rounded(60 * np.average(free_flow_h, weights=trips))
+    source.notes += [f"The mean trip takes {mean_min} min at free flow."]
+    source.notes += _time_notes(time, target_h, penalty)
+    source.notes += ["There is no list of paths: the solver finds those it needs."]
     source.warnings += doubts.doubts_on_times(network, free_flow_h, source.unit_remedy)
     load_h = 0.0 if doubts.has_placeholder_capacities(network) else busiest_h
-    source.warnings += doubts.doubts_on_horizon(time, target_h, float(free_flow_h.max()), load_h)
+    if not all_given:
+        source.warnings += doubts.doubts_on_horizon(time, usual_h, float(free_flow_h.max()), load_h)
+    elif load_h > _LONG_QUEUE * time.length_h:
+        source.warnings.append(
+            f"On the quickest routes, the busiest link would need {rounded(load_h)} h for trips "
+            f"that leave within {time.length_h:g} h. Check the period, or use --demand-scale."
+        )
     advised, reason = doubts.loading_advice(choices.loading, load_h) or (None, None)
     source.notes += [reason] if reason else []
-    scenario = Scenario(
-        network, _demand(source, choices, pairs), time, penalty, paths,
-        find_paths=True, loading=choices.loading, name=source.name,
-        tolls=source.tolls, capacities=_periods_within(source, periods, time),
-    )  # fmt: skip
+    with _placed(tables, choices):
+        scenario = Scenario(
+            network, _demand(source, choices, pairs), time, penalty, paths,
+            find_paths=True, loading=choices.loading, name=source.name, departures=departures,
+            tolls=source.tolls, capacities=_periods_within(source, periods, time),
+        )  # fmt: skip
+    if choices.profile:
+        tables.report(scenario, Path(choices.profile))
     scenario = _within_limits(source, scenario)
     return Imported(scenario, tuple(source.notes), (*source.warnings, *source.doubts), advised)
+
+
+@contextmanager
+def _placed(tables: ScenarioTables, choices: Choices) -> Iterator[None]:
+    """Gives an error in a profile its line."""
+    try:
+        yield
+    except InputError as error:
+        if not (choices.profile and error.row and error.row[0] == "departures"):
+            raise
+        raise tables.placed(error, Path(choices.profile)) from None
+
+
+def _cover(departures: list[DepartureShare], ends: list[tuple[str, str]]) -> bool:
+    """Whether they hold for every pair."""
+    if any(row.origin is None and row.destination is None for row in departures):
+        return True
+    demand = Demand([Pair(*pair, trips=0, traveller_class=_CLASS) for pair in ends])
+    return bool((given_departures(departures, demand).of_pair >= 0).all())
+
+
+def _around(
+    departures: list[DepartureShare],
+    choices: Choices,
+    all_given: bool,
+    longest_h: float,
+    busiest_h: float,
+) -> Choices:
+    """With a horizon that holds the given departures, and the rush of any who choose."""
+    if choices.horizon_h is not None:
+        return choices
+    start_h = min(row.start_h for row in departures if row.share or row is departures[0])
+    end_h = max(row.end_h for row in departures if row.share or row is departures[0])
+    if not all_given:
+        if choices.target_arrival_h is None:
+            choices = replace(
+                choices, target_arrival_h=round(start_h + _EARLY_SHARE * (end_h - start_h), 9)
+            )
+        rush, _ = _times(choices, longest_h, busiest_h)
+        start_h, end_h = min(start_h, rush.start_h), max(end_h, rush.end_h)
+    return replace(choices, horizon_h=(start_h, end_h))
+
+
+def _time_notes(
+    time: TimeGrid, target_h: float | None, penalty: QuadraticPenalty | None
+) -> list[str]:
+    grid = f"Departures run from {time.start_h:g} to {time.end_h:g} h in {time.steps} steps"
+    if penalty is None:
+        return [f"{grid} (--horizon, --steps). Travellers choose only a route, and have no target."]
+    return [
+        f"{grid}, and everyone wants to arrive at {target_h:g} h (--horizon, --steps, "
+        "--target-arrival).",
+        f"The penalty is quadratic, with early = {penalty.early} and late = {penalty.late}.",
+    ]
 
 
 def _within_limits(source: Source, scenario: Scenario) -> Scenario:
@@ -131,8 +204,8 @@ def _demand(source: Source, choices: Choices, pairs: list[Pair]) -> Demand:
         )
     if value is None:
         return Demand(pairs)
-    drivers = [replace(pair, traveller_class="car") for pair in pairs]
-    return Demand(drivers, classes=[TravellerClass("car", value)])
+    drivers = [replace(pair, traveller_class=_CLASS) for pair in pairs]
+    return Demand(drivers, classes=[TravellerClass(_CLASS, value)])
 
 
 def _periods_within(
@@ -177,7 +250,7 @@ def _pairs(
     ends: list[tuple[str, str]],
     trips: Floats,
     free_flow_h: Floats,
-    target_h: float,
+    target_h: float | None,
 ) -> list[Pair]:
     scaled = f", after scaling by {choices.demand_scale:g}," if choices.demand_scale != 1 else ""
     demand = f"The {rounded(trips.sum())} trips{scaled} of {counted(len(ends), 'pair')}"

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import repeat
 
 from edue_opt.display import counted
 from edue_opt.errors import InputError, finite, one_of
+from edue_opt.formats.text import PathLike
 from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.loadings import LOADINGS
 from edue_opt.problem.network import Link, Node, Turn
@@ -16,6 +18,7 @@ from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.problem.tolls import Toll
 
 CLOSED = "closed to cars"
+Period = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,18 @@ class Choices:
     matrix: str | None = None
     lookup: str | None = None
     rows: str | None = None
+    period_h: Period | None = None
+    """The trips leave evenly over it, and choose only a route."""
+    profile: PathLike | None = None
+    """Or they leave as this table of given departures says."""
+    periods_h: Mapping[str, Period] | None = None
+    """The times of the periods that a table of trips names."""
+    ignore_periods: bool = False
+
+    @property
+    def named(self) -> dict[str, Period]:
+        """The ``periods_h``."""
+        return dict(self.periods_h or {})
 
     def __post_init__(self) -> None:
         finite("the demand scale", self.demand_scale, above=0)
@@ -49,6 +64,12 @@ class Choices:
         one_of("rows", self.rows or "origins", ("origins", "destinations"))
         if self.value_of_time is not None:
             finite("the value of time", self.value_of_time, above=0)
+        for period in filter(None, (self.period_h, *self.named.values())):
+            if len(period) != 2:
+                raise InputError(f"The period is {period!r}. Give its start and its end.")
+            finite("the period's end", period[1], above=finite("the period's start", period[0]))
+        if self.period_h and self.profile:
+            raise InputError("Both a period and a profile say when trips leave. Keep one.")
         start_h, end_h = self.horizon_h or (0, 1)
         TimeGrid(start_h, end_h, self.steps)
         if self.target_arrival_h is not None:
@@ -81,6 +102,11 @@ class Source:
     links: list[Link] = field(default_factory=list)
     nodes: dict[str, Node] = field(default_factory=dict)
     trips: dict[tuple[str, str], float] = field(default_factory=dict)
+    trips_by_period: dict[tuple[str, str], dict[Period, float]] = field(default_factory=dict)
+    named_periods: dict[str, Period] = field(default_factory=dict)
+    """The times that the files give to names."""
+    node_of: dict[str, str] = field(default_factory=dict)
+    """For each zone of the trips, if zones are not nodes."""
     zones: set[str] = field(default_factory=set)
     """The nodes that stand for a zone, whether or not it has trips."""
     centroids: set[str] = field(default_factory=set)
@@ -127,12 +153,23 @@ class Source:
             raise error(place, f"the toll is {toll}. Give a finite number, or leave it blank.")
         self.tolls.append(Toll(link_id, None, toll))
 
-    def add_trips(self, entries: Iterable[tuple[str, str, float]]) -> None:
-        """Add up (origin, destination, trips)."""
+    def add_trips(
+        self,
+        entries: Iterable[tuple[str, str, float]],
+        periods: Iterable[Period | None] | None = None,
+    ) -> None:
+        """Add up (origin, destination, trips), each of which may have a period."""
         repeats = 0
-        for origin, destination, trips in entries:
+        for (origin, destination, trips), period in zip(
+            entries, periods or repeat(None), strict=False
+        ):
             if trips > 0:
-                repeats += (origin, destination) in self.trips
+                if period is None:
+                    repeats += (origin, destination) in self.trips
+                else:
+                    own = self.trips_by_period.setdefault((origin, destination), {})
+                    repeats += period in own
+                    own[period] = own.get(period, 0) + trips
                 self.trips[origin, destination] = self.trips.get((origin, destination), 0) + trips
         if repeats:
             self.notes.append(

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 import re
+from itertools import compress
 from pathlib import Path
+from typing import NamedTuple
 
 from edue_opt.display import counted, listed
 from edue_opt.errors import InputError
-from edue_opt.formats.importers.source import Choices, Source
+from edue_opt.formats.importers import departures
+from edue_opt.formats.importers.source import Choices, Period, Source
 from edue_opt.formats.tables.reader import Table, read_table
 from edue_opt.formats.tables.trips import MatrixChoice, square_or_text
 from edue_opt.parsing.ids import as_id, unfloated
@@ -17,6 +20,7 @@ from edue_opt.parsing.matrix import Trip
 MISSING = ("nan", "null", "(null)")
 """The specification's word for a missing value, and those of the tools that write it."""
 _USUAL_HEADER = "o_zone_id,d_zone_id,volume. Or give a matrix, with zones along its top and side."
+_IN_ONE_PERIOD = "cars in one period. Remove the rows of other modes or periods."
 _MAX_ROWS = 10_000_000
 _BY_ZONE, _BY_NODE = ("o_zone_id", "d_zone_id"), ("o_node_id", "d_node_id")
 _ALIASES = (
@@ -33,8 +37,17 @@ def plain_ids(table: Table, column: str) -> list[str]:
     return [unfloated(name) if "." in name else name for name in names]
 
 
-def read_trips(source: Source, path: Path, choices: Choices) -> tuple[list[Trip], bool]:
-    """The entries above zero, and whether the file says that its ids are nodes."""
+class Trips(NamedTuple):
+    """A file's entries above zero."""
+
+    entries: list[Trip]
+    periods: list[Period] | None = None
+    names_nodes: bool = False
+    """Whether the file says that its ids are nodes."""
+
+
+def read_trips(source: Source, path: Path, choices: Choices) -> Trips:
+    """Of a matrix or a long table."""
     choice = MatrixChoice("--{}", choices.matrix, choices.lookup, choices.rows)
     headings = [*_BY_ZONE, *_BY_NODE, *_ALIASES.keys() - {"total"}, "volume"]
     found = square_or_text(path, choice, headings)
@@ -42,11 +55,11 @@ def read_trips(source: Source, path: Path, choices: Choices) -> tuple[list[Trip]
         source.notes.append(
             f"{path.name} is a matrix, with the {choices.rows or 'origins'} in its rows (--rows)."
         )
-        return [(unfloated(a), unfloated(b), trips) for a, b, trips in found], False
+        return Trips([(unfloated(a), unfloated(b), trips) for a, b, trips in found])
     ids = _BY_ZONE + _BY_NODE
     table = read_table(
-        path, ("volume",), ids, text=ids, aliases=_ALIASES, max_rows=_MAX_ROWS,
-        missing=MISSING, content=found,
+        path, ("volume",), ids + departures.COLUMNS, text=(*ids, "period"),
+        aliases=_ALIASES | departures.ALIASES, max_rows=_MAX_ROWS, missing=MISSING, content=found,
         usual_header=_USUAL_HEADER,
     )  # fmt: skip
     columns = next((c for c in (_BY_ZONE, _BY_NODE) if set(c) <= table.columns.keys()), None)
@@ -66,11 +79,16 @@ def read_trips(source: Source, path: Path, choices: Choices) -> tuple[list[Trip]
         source.notes.append(
             f"A blank volume means no trips: {counted(blanks, 'row')} of {path.name}."
         )
+    periods = departures.periods_of_rows(source, table, choices)
+    if periods is None and not choices.ignore_periods:
+        table = table.without("", *departures.COLUMNS)
     others = [name for name in table.unused if not _DESCRIPTIVE.fullmatch(name)]
     others += [name for name in ids if name in table.columns and name not in columns]
     if others:
         source.doubts.append(
             f"Of {path.name}, these columns are not used: {listed(others)}. All its rows count as "
-            "cars in one period. Remove the rows of other modes or periods."
+            + ("cars. Remove the rows of other modes." if periods else _IN_ONE_PERIOD)
         )
-    return [trip for trip in entries if trip[2] > 0], columns is _BY_NODE
+    kept = [trip[2] > 0 for trip in entries]
+    periods = periods and list(compress(periods, kept))
+    return Trips(list(compress(entries, kept)), periods, columns is _BY_NODE)

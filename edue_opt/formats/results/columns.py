@@ -36,7 +36,8 @@ def pair_columns(run: Run) -> dict[str, Any]:
         "origin": [pair.origin for pair in demand.pairs],
         "destination": [pair.destination for pair in demand.pairs],
         "demand": travelling,
-        "min_cost_h": run.min_cost_h if isinstance(run, Result) else space.least(loading.cost_h),
+        "min_cost_h": run.min_cost_h,
+        **({} if space.choice is None else {"logsum_h": run.logsum_h}),
         "inverse_demand_h": loading.inverse_demand_h,
         "average_cost_h": _mean(spent_h, travelling),
     }

@@ -32,7 +32,7 @@ from edue_opt.formats.scenarios.reader import SCENARIO_FILE, build_scenario
 from edue_opt.formats.scenarios.settings import check_format, read_settings
 from edue_opt.formats.text import PathLike, read_text
 from edue_opt.loading.result import LinkCurves, Loading
-from edue_opt.problem.measures import COLUMNS
+from edue_opt.problem.measures import COLUMNS, OF_CHOICE
 from edue_opt.problem.surplus import Worth
 from edue_opt.run.continuous import Continuous, Curves, Grids
 from edue_opt.run.extrapolation import Series
@@ -82,7 +82,8 @@ def if_stored(arrays: Mapping[str, Any], prefix: str, kind: Any) -> Any:
 def in_todays_order(arrays: dict[str, Any]) -> dict[str, Any]:
     """With the measures' columns matched by their names. One that was not stored is NaN."""
     stored = list(arrays.get(MEASURES_KEY, _ONCE_BY_POSITION))
-    places = [stored.index(name) if name in stored else -1 for name in COLUMNS]
+    names = ["cost_h" if name in OF_CHOICE and name not in stored else name for name in COLUMNS]
+    places = [stored.index(name) if name in stored else -1 for name in names]
     for key in arrays.keys() & _BY_MEASURE:
         arrays[key] = np.where(np.less(places, 0), np.nan, arrays[key][..., places])
     return arrays

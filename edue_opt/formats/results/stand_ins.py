@@ -28,6 +28,7 @@ def sample_penalty(loading: Loading) -> Floats:
         return np.zeros((2, 1))
     pair, departure_h = scenario.paths.pair[:, None], scenario.time.departures_h
     met = scenario.lateness(pair, departure_h, loading.travel_time_h)
+    met = np.nan_to_num(met)  # of the pairs that have no target
     lateness_h = np.linspace(met.min(), met.max(), _SAMPLES)
     lateness_h = np.union1d(lateness_h, np.clip(0.0, met.min(), met.max()))  # the usual kink
     return np.array([lateness_h, evaluate_penalty(scenario.penalty, lateness_h)])

@@ -25,6 +25,7 @@ from edue_opt.problem.measures import COLUMNS, WELFARE
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import class_rows, worth_of
 from edue_opt.run.continuous import Continuous, curve_columns, series_of, tables_of
+from edue_opt.run.readings import shown_columns
 from edue_opt.run.result import Result, loading_of
 
 MEASURES_KEY = "measures"
@@ -141,6 +142,8 @@ def _summary(run: Run, every: int | None, checksum: str) -> dict[str, Any]:
 def _json(summary: Mapping[str, Any], pairs: Mapping[str, Any]) -> str:
     """Strict JSON, with a line for each pair."""
     names: tuple[str, ...] = ("origin", "destination", "demand", "min_cost_h", "inverse_demand_h")
+    if "logsum_h" in pairs:
+        names += ("logsum_h",)
     if "class" in pairs:
         names += ("class", "target_arrival_h")
     rows = zip(*(_plain(pairs[name]) for name in names), strict=True)
@@ -202,10 +205,10 @@ def continuous_summary(answer: Continuous, scenario: Scenario) -> dict[str, Any]
     summary["totals_only"] = answer.totals_only
     for key, table in zip(("welfare", "welfare_error"), tables_of(answer), strict=True):
         summary[key] = {name: table[-1, COLUMNS.index(name)] for name in WELFARE}
-    rows = zip(scenario.demand.pairs, *(getattr(answer, name) for name in _BY_PAIR), strict=True)
+    keys = _BY_PAIR if scenario.choice is None else (*_BY_PAIR, "logsum_h", "logsum_error_h")
+    rows = zip(scenario.demand.pairs, *(getattr(answer, name) for name in keys), strict=True)
     summary["od"] = [
-        {"origin": pair.origin, "destination": pair.destination}
-        | dict(zip(_BY_PAIR, row, strict=True))
+        {"origin": pair.origin, "destination": pair.destination} | dict(zip(keys, row, strict=True))
         for pair, *row in rows
     ]
     return summary
@@ -222,7 +225,7 @@ def write_continuous(answer: Continuous, scenario: Scenario, folder: Path) -> No
         "of": ["pair"] * len(labels) + ["class"] * len(classes) + ["all"],
         "name": [*labels, *classes, ""],
     }
-    for k, name in enumerate(COLUMNS):
+    for k, name in enumerate(shown_columns(scenario)):
         columns |= {name: values[:, k], f"{name}_error": errors[:, k]}
     write_table(folder / CONTINUOUS_FILES[0], columns)
     write_table(folder / CONTINUOUS_FILES[1], vars(answer.grids))

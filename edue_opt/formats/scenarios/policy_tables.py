@@ -1,4 +1,4 @@
-"""The tables of classes, tolls and capacities, with what people plainly mean by them."""
+"""The tables of classes, tolls, capacities and departures, as people plainly mean them."""
 
 from __future__ import annotations
 
@@ -10,15 +10,17 @@ from dataclasses import replace
 from edue_opt.errors import InputError, warn
 from edue_opt.formats.tables.reader import Table
 from edue_opt.parsing.cells import is_ambiguous, parse_hours
-from edue_opt.parsing.headings import column_key, per_hour
+from edue_opt.parsing.headings import column_key, column_remedy, per_hour
 from edue_opt.problem.capacities import CapacityPeriod
+from edue_opt.problem.choice import SCALES
 from edue_opt.problem.classes import TravellerClass
+from edue_opt.problem.profiles import ROUNDING, DepartureShare
 from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.problem.toll_periods import RAMPS, TollPeriod, with_periods
 from edue_opt.problem.tolls import Toll
 
 _EVERYONE = ("all", "any", "*", "everyone", "all vehicles")
-_RANGE = re.compile(r"(\d.*?)\s*(?:[-–—]|to)\s*(\d.*?)\s*([ap]\.?m\.?)?", re.I)
+_RANGE = re.compile(r"(\d.*?)\s*(?:[-–—_]|to)\s*(\d.*?)\s*([ap]\.?m\.?)?", re.I)
 _ALWAYS = ("", "all day", "all-day", "always", "all", "24h", "24 h")
 _PERIOD = "start_h", "end_h"
 _PROHIBITIVE_H = 24.0
@@ -60,8 +62,8 @@ def with_classes_that_fit(table: Table, classes: Collection[str]) -> Table:
 
 def read_classes(table: Table) -> list[TravellerClass]:
     """A value of time may be for a minute, if its heading says so."""
-    values, early, late = (
-        table.numbers(name, optional=True) for name in ("value_of_time", "early", "late")
+    values, *others = (
+        table.numbers(name, optional=True) for name in ("value_of_time", "early", "late", *SCALES)
     )
     if "value_of_time" in table.columns and None in values:
         row = values.index(None)
@@ -71,20 +73,47 @@ def read_classes(table: Table) -> list[TravellerClass]:
         )
     scale = per_hour(table.headings.get("value_of_time", ""))
     values = [1.0 if value is None else scale * value for value in values]
-    return table.build(TravellerClass, table.texts("class"), values, early, late)
+    return table.build(TravellerClass, table.texts("class"), values, *others)
 
 
-def with_toll_times(table: Table) -> Table:
-    """The table with only those columns of times that are meant as such."""
+def read_departure_shares(
+    table: Table, nodes: Collection[str], classes: Collection[str]
+) -> list[DepartureShare]:
+    """A share may be a percentage, if its cell or its heading says so."""
+    for name in (name for name in _PERIOD if name not in table.columns):
+        remedy = column_remedy(name, list(table.unused))
+        raise InputError(f"{table.path}: the header has no column {name!r}. {remedy}")
+    cells, heading = table.columns["share"], table.headings["share"]
+    bare = replace(table, columns={**table.columns, "share": [c.rstrip("% \xa0") for c in cells]})
+    shares = bare.numbers("share")
+    # A workbook keeps 25% as 0.25, whatever the heading.
+    all_percent = bool(re.search(r"%|per ?cent|pct", heading, re.I)) and sum(shares) > 99
+    all_percent &= max(shares) > 1 + ROUNDING
+    shares = [s / 100 if all_percent or "%" in c else s for s, c in zip(shares, cells, strict=True)]
+    start_h, end_h = map(bare.numbers, _PERIOD)
+    ends = (
+        ["" if n not in nodes and n.lower() in _EVERYONE else n for n in table.texts(column)]
+        for column in ("origin", "destination")
+    )
+    names = class_column(table, classes)
+    return table.build(DepartureShare, start_h, _by_midnight(start_h, end_h), shares, *ends, names)
+
+
+def with_period_ends(table: Table) -> Table:
+    """The table with start_h and end_h in place of a column of periods such as 07:30-08:00."""
     periods = table.columns.get("period", [])
     if any(map(_RANGE.fullmatch, periods)) and not table.columns.keys() & _PERIOD:
         ends = dict(
             zip(_PERIOD, map(list, zip(*table.build(_ends, periods), strict=True)), strict=True)
         )
         headings = {**table.headings, **dict.fromkeys(_PERIOD, table.headings["period"])}
-        table = replace(table, columns={**table.columns, **ends}, headings=headings)
-    else:
-        table = table.without("Write a period as 07:30-08:00, or as start_h and end_h.", "period")
+        return replace(table, columns={**table.columns, **ends}, headings=headings)
+    return table.without("Write a period as 07:30-08:00, or as start_h and end_h.", "period")
+
+
+def with_toll_times(table: Table) -> Table:
+    """The table with only those columns of times that are meant as such."""
+    table = with_period_ends(table)
     # "from" and "to" may well be nodes.
     bare = [name for name in _PERIOD if column_key(table.headings.get(name)) in ("from", "to")]
     if bare and not any(":" in cell for name in bare for cell in table.columns[name]):

@@ -32,6 +32,7 @@ _FILE_KEYS = {
     "capacities": ("network", "capacities"),
     "banned_turns": ("network", "banned_turns"),
     "classes": ("demand", "classes"),
+    "departures": ("demand", "departures"),
 }
 SCENARIO_FILE = "scenario.toml"
 
@@ -72,8 +73,10 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
         smoothing = finite("[time] smoothing", settings["time"].get("smoothing", 0), at_least=0)
         default_steps = solver.pop("steps", time.steps)
         time = TimeGrid(time.start_h, time.end_h, steps or default_steps)
-        kind = one_of("[penalty] kind", settings["penalty"]["kind"].strip().lower(), PENALTIES)
-        penalty: Any = PENALTIES[kind](settings["penalty"]["early"], settings["penalty"]["late"])
+        penalty: Any = settings.get("penalty")
+        if penalty is not None:
+            kind = one_of("[penalty] kind", penalty["kind"].strip().lower(), PENALTIES)
+            penalty = PENALTIES[kind](penalty["early"], penalty["late"])
         if "target_arrival_h" in settings["demand"]:
             finite("[demand] target_arrival_h", settings["demand"]["target_arrival_h"])
         one_of(
@@ -88,6 +91,15 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
     values = {each.name: each.value_of_time for each in classes}
     pairs = tables.pairs(files["demand"], settings["demand"], values)
     values = {pair.traveller_class: 1.0 for pair in pairs if pair.traveller_class} | values
+    if penalty is None and any(pair.target_arrival_h is not None for pair in pairs):
+        raise InputError(
+            f"{file}: the table [penalty] is missing, and the demand has target arrivals. Add it, "
+            "with kind, early, late; or leave the targets out."
+        )
+    departures = []
+    if "departures" in files:
+        ends = {end for pair in pairs for end in (pair.origin, pair.destination)}
+        departures = tables.departures(files["departures"], ends, values)
     nodes = tables.nodes(files["nodes"]) if "nodes" in files else []
     cross = tables.cross(files["cross"]) if "cross" in files else []
     tolls = tables.tolls(files["tolls"], values, time) if "tolls" in files else []
@@ -113,6 +125,8 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
             tolls=tolls,
             capacities=capacities,
             smoothing=smoothing,
+            departures=departures,
+            **settings.get("choice", {}),
         )
     except InputError as error:
         raise tables.placed(error, file) from None

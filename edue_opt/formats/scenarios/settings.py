@@ -8,13 +8,13 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from edue_opt.errors import InputError, suggestion, whole
+from edue_opt.errors import InputError, finite, suggestion, whole
 from edue_opt.formats.text import read_text
 from edue_opt.parsing.cells import parse_hours
 
 SCENARIO_FORMAT = 3
 """Format 2 adds tolls, capacity periods, classes, banned turns, and demand as a matrix.
-Format 3 adds smoothing."""
+Format 3 adds smoothing, logit choice and given departures."""
 
 _TOP_KEYS = {"format": int, "name": str, "encoding": str, "python_parts": list}
 _NUMBER = object  # checked, with its bounds, by the class that takes it
@@ -33,11 +33,13 @@ _KEYS: dict[str, dict[str, type]] = {
         "table": str,
         "cross": str,
         "classes": str,
+        "departures": str,
         "target_arrival_h": _NUMBER,
         "matrix": str,
         "lookup": str,
         "rows": str,
     },
+    "choice": {"departure_scale_h": _NUMBER, "route_scale_h": _NUMBER},
     "paths": {"table": str, "per_od": _NUMBER, "find_more": bool},
     "penalty": {"kind": str, "early": _NUMBER, "late": _NUMBER},
 }
@@ -70,7 +72,15 @@ def read_settings(path: Path) -> dict[str, Any]:
                 settings[table][key] = _hours(f"[{table}] {key}", settings[table][key])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    for key, value in settings.get("choice", {}).items():
+        finite(f"{_place(path, key)}: [choice] {key}", value, at_least=0)
     return settings
+
+
+def _place(path: Path, key: str) -> str:
+    lines = read_text(path).split("\n")
+    found = (k for k, line in enumerate(lines, 1) if re.match(rf"[^#]*{key}\W*=", line))
+    return f"{path}, line {next(found, 1)}"
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -101,6 +111,8 @@ def _check_keys(settings: dict[str, Any]) -> None:
                 raise InputError(f"[{table}] has the unknown key {key!r}. {_remedy(key, [*kinds])}")
             _check_kind(f"[{table}] {key}", value, kinds[key])
     for table, keys in _REQUIRED.items():
+        if table == "penalty" and table not in settings and "departures" in settings["demand"]:
+            continue  # only a pair with a target needs it
         if table not in settings:
             raise InputError(f"the table [{table}] is missing. Add it, with {', '.join(keys)}.")
         if missing := [key for key in keys if key not in settings[table]]:

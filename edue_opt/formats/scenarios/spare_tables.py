@@ -19,7 +19,7 @@ _WORDS = {
     "works": "capacities", "closure": "capacities", "incident": "capacities",
     "turn": "banned_turns", "class": "classes", "valueoftime": "classes", "cross": "cross",
     "path": "paths", "route": "paths", "node": "nodes", "demand": "demand", "trip": "demand",
-    "link": "links",
+    "link": "links", "departure": "departures", "profile": "departures",
 }  # fmt: skip
 """What a part of a name suggests. The first that fits counts."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,10 +18,12 @@ from edue_opt.parsing.headings import unused_columns
 from edue_opt.parsing.ids import as_id, matched_ends
 from edue_opt.parsing.matrix import between_zones
 from edue_opt.problem.capacities import CapacityPeriod
+from edue_opt.problem.choice import SCALES
 from edue_opt.problem.classes import TravellerClass
 from edue_opt.problem.demand import CrossSlope, Pair
 from edue_opt.problem.doubts import doubts_about
 from edue_opt.problem.network import Link, Node, Turn, index_by_id
+from edue_opt.problem.profiles import DepartureShare
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.problem.toll_periods import with_periods
@@ -108,21 +110,22 @@ class ScenarioTables:
         choice = MatrixChoice("the key {} under [demand]", code_page=self._code_page, **chosen)
         target, usual_h = ("target_arrival_h",), settings.get("target_arrival_h")
         found = square_or_text(path, choice, (*ids, *target, *amounts))
+        needs_target = usual_h is None and "departures" not in settings
         if not isinstance(found, str):
-            if usual_h is None:
+            if needs_target:
                 raise InputError(
                     f"{path} is a matrix, and does not say when travellers want to arrive. "
                     "Add target_arrival_h under [demand]."
                 )
             trips = between_zones(found, str(path))
             return [Pair(origin, end, usual_h, trips=count) for origin, end, count in trips]
-        required, optional = (target, ()) if usual_h is None else ((), target)
+        required, optional = (target, ()) if needs_target else ((), target)
         table = self._table(
             "demand", path, ids, required, (*optional, *amounts, "class"), MAX_PAIRS, found
         )
         if classes:
             table = self._read["demand"] = policy.with_classes_that_fit(table, classes)
-        targets = table.numbers(target[0], optional=usual_h is not None)
+        targets = table.numbers(target[0], optional=not needs_target)
         if usual_h is not None and None not in targets:
             warn(f"Every row of {path} has a target_arrival_h, so that under [demand] is not used.")
         return table.build(
@@ -150,10 +153,20 @@ class ScenarioTables:
 
     def classes(self, path: Path) -> list[TravellerClass]:
         """The rows of the classes table."""
-        numbers = "value_of_time", "early", "late"
+        numbers = "value_of_time", "early", "late", *SCALES
         table = self._table("classes", path, ("class",), (), numbers, MAX_PAIRS)
         table = self._read["classes"] = policy.with_numbers_that_fit(table, "value_of_time")
         return policy.read_classes(table)
+
+    def departures(
+        self, path: Path, nodes: Collection[str], classes: Classes
+    ) -> list[DepartureShare]:
+        """The rows of the table of given departures, between those ``nodes``."""
+        optional = "start_h", "end_h", "period", "origin", "destination", "class"
+        table = self._table("departures", path, (), ("share",), optional, _MAX_ROWS)
+        table = policy.with_period_ends(policy.with_classes_that_fit(table, classes))
+        self._read["departures"] = table
+        return policy.read_departure_shares(table, nodes, classes)
 
     def tolls(self, path: Path, classes: Classes, time: TimeGrid) -> list[Toll]:
         """The tolls at times, and those for periods with their ramps."""
@@ -218,13 +231,13 @@ class ScenarioTables:
             path,
             ids + numbers,
             optional,
-            text=(*ids, "through", "period", *_CLASSES),
+            text=(*ids, "through", "period", "origin", "destination", *_CLASSES),
             aliases={"name": "class"} if name == "classes" else None,
             max_rows=max_rows,
             too_many=_TOO_MANY_PATHS if name == "paths" else "Use a part of the network.",
             content=content,
         )
-        if not len(table) and name in ("links", "demand", "paths", "classes"):
+        if not len(table) and name in ("links", "demand", "paths", "classes", "departures"):
             raise InputError(f"{path} has a header but no rows. Add at least one.")
         self._read[name], self._known[name] = table, ids + numbers + optional
         return table

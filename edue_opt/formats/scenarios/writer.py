@@ -22,6 +22,7 @@ from edue_opt.formats.tables.writer import Columns, write_table
 from edue_opt.formats.text import PathLike
 from edue_opt.parsing.cells import quote_id
 from edue_opt.parsing.frames import HEADINGS
+from edue_opt.problem.choice import SCALES
 from edue_opt.problem.demand import Demand
 from edue_opt.problem.network import Node
 from edue_opt.problem.penalty import PENALTIES
@@ -65,9 +66,10 @@ def scenario_file_names(scenario: Scenario) -> list[str]:
 
 def format_of(scenario: Scenario) -> int:
     """The oldest format that can hold it, so that earlier releases open all that they can."""
-    if scenario.smoothing:
-        return 3
     demand = scenario.demand
+    scales = (getattr(each, name) for each in (scenario, *demand.classes) for name in SCALES)
+    if scenario.smoothing or scenario.departures or any(scales):
+        return 3
     is_new = scenario.tolls or scenario.capacities or demand.class_names or any(demand.suffixes)
     return 2 if is_new or scenario.network.banned_turns else 1
 
@@ -83,6 +85,7 @@ def _tables(scenario: Scenario, demand: Demand) -> dict[str, Sequence[Any]]:
         "demand": demand.pairs,
         "cross": demand.cross,
         "classes": demand.classes,
+        "departures": scenario.departures,
         "tolls": scenario.tolls,
         "capacities": scenario.capacities,
     }
@@ -148,6 +151,8 @@ def _settings(scenario: Scenario, files: list[str]) -> dict[str, Any]:
     time, penalty = scenario.time, scenario.penalty
     kind = _PENALTY_KINDS.get(type(penalty))  # type: ignore[arg-type]
     weights = vars(penalty) if kind else {"early": 0.0, "late": 0.0}
+    has_targets = not np.isnan(scenario.demand.target_arrival_h).all()
+    has_penalty = has_targets or any(weights.values())
     return {
         "format": format_of(scenario),
         "python_parts": python_parts(scenario) or None,
@@ -170,11 +175,13 @@ def _settings(scenario: Scenario, files: list[str]) -> dict[str, Any]:
             "table": "demand.csv",
             "cross": file("cross.csv"),
             "classes": file("classes.csv"),
+            "departures": file("departures.csv"),
         },
+        "choice": {name: value for name in SCALES if (value := getattr(scenario, name))} or None,
         "paths": {"table": "paths.csv", "find_more": scenario.find_paths or None}
         if file("paths.csv")
         else None,
-        "penalty": {"kind": kind or "linear", **weights},
+        "penalty": {"kind": kind or "linear", **weights} if has_penalty else None,
         "solver": {k: v for k, v in scenario.solver_defaults.items() if k not in FOLDER_KEYS}
         or None,
     }

@@ -31,7 +31,7 @@ class Accelerated(Method):
     name = "accelerated"
     default_gap = 1e-6
     patience = None
-    is_last_resort = True
+    is_last_resort = takes_logit = True
     advice = "Try another start or time grid. If Ψ is your own, check that it is continuous."
 
     def iterate(self, operator: Operator, projector: Projector, start: Point) -> Iterator[Iterate]:

@@ -11,6 +11,7 @@ from edue_opt.arrays import Floats, Indices
 from edue_opt.loading.loader import Flows
 from edue_opt.methods.accelerated import schedule
 from edue_opt.methods.accelerated.cells import State
+from edue_opt.methods.accelerated.choice_set import ChoiceSet, choose_nested_cells
 from edue_opt.methods.accelerated.filtered import FilteredSteps
 from edue_opt.methods.accelerated.reflected import Anchor, StepSize, reflect
 from edue_opt.methods.accelerated.safeguards import FAR_GAP, Incumbent, thinned
@@ -27,7 +28,7 @@ _CIRCLING_GAIN, _CIRCLING_LOADINGS = 0.7, 400
 """Filtered steps that have had to weaken their filter, and still gain nothing, need an anchor."""
 _SETTLING_ROUNDS = 10
 """An even start uses every cell, so only after these does a working set show a problem's size."""
-_MANY_PAIRS = 200
+_MANY_PAIRS, _FILTERED_GAP = 200, 0.3
 _THINNINGS = 4
 
 
@@ -126,6 +127,10 @@ class TrafficSchedule(schedule.Schedule[WorkingSet]):
         is_large = operator.space.pairs > _MANY_PAIRS or (
             self._cells > schedule.NEWTON_CELLS and self._rounds > _SETTLING_ROUNDS
         )
+        # Logit fills all routes and times, and a filter's lag would then lead into gridlock.
+        is_early = self._filtered is None and self._rounds <= _SETTLING_ROUNDS
+        if is_early and operator.space.choice is not None and self._gap > _FILTERED_GAP:
+            is_large = False
         is_smoothed = operator.scenario.smoothing > 0
         if (is_large or is_smoothed) and operator.loader and not self._is_constrained:
             if self._filtered is None and is_smoothed:
@@ -155,13 +160,16 @@ class TrafficSchedule(schedule.Schedule[WorkingSet]):
     def _working_set(self, gaps: float) -> tuple[WorkingSet, State]:
         """The cells in use, and those within so many ``gaps`` of their pair's least cost."""
         space, at = self._operator.space, self._latest
+        margin = min(gaps * self._gap, 0.2)
         if self._is_constrained:
             chosen: Indices = np.arange(space.cells)
+        elif space.choice is not None:
+            chosen = choose_nested_cells(space, at.point.rates, at.f.rates, margin)
         else:
-            margin = min(gaps * self._gap, 0.2)
             chosen = choose_cells(space, at.point.rates, at.f.rates, self._level_h, margin)
         self._cells = len(chosen)
-        cells = WorkingSet(self._operator, self._projector, chosen, at.point.demand)
+        kind = WorkingSet if space.choice is None else ChoiceSet
+        cells = kind(self._operator, self._projector, chosen, at.point.demand)
         return cells, State(at.point.rates.take(chosen), at.f.rates.take(chosen), self._flows)
 
     def _sizes(self) -> Floats:

@@ -8,7 +8,6 @@ import numpy as np
 
 from edue_opt.arrays import Floats, Indices, Mask, sum_by
 from edue_opt.kernel_cache import cached_compiler
-from edue_opt.loading.compiled import in_threads
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.loader import Flows, own_costs
 from edue_opt.methods.accelerated.cells import Cells, State
@@ -16,6 +15,7 @@ from edue_opt.methods.accelerated.complementarity import solve_complementarity
 from edue_opt.methods.operator import Operator
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.space import Point, Space
+from edue_opt.threads import in_threads
 
 _kernel = cached_compiler([Path(__file__)], nogil=True, error_model="numpy")
 _DIFFERENCE_STEP = 1e-7
@@ -129,13 +129,21 @@ class WorkingSet(Cells):
         With Θ ≈ intercept − slope·Q, that is appendix C's problem for g = h − αΨ, q =
         intercept/slope and ω = α·slope. Cross slopes are added to a pair's own, as a damper.
         """
+        return self.projector.project_cells(self.cells, *self.target(rates, cost_h, step))
+
+    def target(self, rates: Floats, cost_h: Floats, step: Floats) -> tuple[Floats, Floats, Floats]:
+        """That g, q and ω."""
         travelling, demand = self.travelling(rates), self.demand
         if demand.custom_inverse is not None and len(demand) <= _SLOPES_EVERY_STEP:
             self._slope = demand.slope(travelling)
-        weight = np.maximum(step * (self._slope + self._coupling), 1e-9)
+        weight = np.maximum(step * self.stiffness, 1e-9)
         target = travelling + step * demand.inverse(travelling) / weight
-        pulled = rates - step[self.pair] * cost_h
-        return self.projector.project_cells(self.cells, pulled, target, weight)
+        return rates - step[self.pair] * cost_h, target, weight
+
+    @property
+    def stiffness(self) -> Floats:
+        """The slope by which a step takes Θ to fall."""
+        return self._slope + self._coupling
 
     def reference_cost(self, state: State) -> Floats:
         """What each pair's trips should cost: Θ, or for a fixed pair the mean that it pays."""
@@ -144,12 +152,14 @@ class WorkingSet(Cells):
         theta = self.demand.inverse(self.space.time.step_h * total)
         return np.where(self.space.fixed, mean, theta)
 
+    def excess(self, state: State) -> Floats:
+        """Each cell's cost above that."""
+        return state.cost_h - self.reference_cost(state)[self.pair]
+
     def residual(self, state: State, step: Floats) -> float:
         """‖min(h/α, Ψ − v)‖, weighted by α: the natural residual, smoother than the gap."""
         alpha = step[self.pair]
-        excess = np.minimum(
-            state.rates / alpha, state.cost_h - self.reference_cost(state)[self.pair]
-        )
+        excess = np.minimum(state.rates / alpha, self.excess(state))
         return float(np.sqrt(alpha @ excess**2))
 
     def lipschitz_ratio(self, move: Floats, change: Floats, step: Floats) -> float:
@@ -165,10 +175,18 @@ class WorkingSet(Cells):
 class LinearModel:
     """The equilibrium of Ψ and Θ linearised at a point, on a working set.
 
-    The unknowns are Δh/α and Δv. All are in hours, whatever the problem's scale.
+    The unknowns are Δh/α and Δv. All are in hours, whatever the problem's scale. ``curvature`` is
+    the derivative of any terms that the step takes implicitly.
     """
 
-    def __init__(self, cells: WorkingSet, state: State, step: Floats, size: Floats) -> None:
+    def __init__(
+        self,
+        cells: WorkingSet,
+        state: State,
+        step: Floats,
+        size: Floats,
+        curvature: Floats | None = None,
+    ) -> None:
         self._cells, self._state, self._step = cells, state, step
         space, n, alpha = cells.space, len(cells), step[cells.pair]
         travelling, cell, pair = cells.travelling(state.rates), np.arange(n), np.arange(space.pairs)
@@ -182,9 +200,8 @@ class LinearModel:
         slopes = np.diag(own) + cells.demand.cross_slopes(travelling).toarray()
         matrix[n:, :n] = slopes[:, cells.pair] * (space.time.step_h * alpha)
         matrix[n + pair, n + pair] = np.where(space.fixed, 1e-14, 1.0)
-        self._matrix, self._reference_h = matrix, cells.reference_cost(state)
-        excess_h = state.cost_h - self._reference_h[cells.pair]
-        self._value = np.concatenate([excess_h, np.zeros(space.pairs)])
+        self._matrix, self._curvature = matrix, curvature
+        self._value = np.concatenate([cells.excess(state), np.zeros(space.pairs)])
 
     def cost_change(self, move: Floats) -> Floats:
         """What the model expects of a move."""
@@ -196,9 +213,10 @@ class LinearModel:
         cells, rates, n = self._cells, self._state.rates, len(self._cells)
         alpha, matrix = self._step[cells.pair], self._matrix.copy()
         matrix[np.arange(n), np.arange(n)] += sigma
-        change = solve_complementarity(
-            matrix, rates / alpha, self._value, cells.operator.checkpoint
-        )
+        whole = matrix
+        if self._curvature is not None:
+            whole = matrix + np.pad(self._curvature * alpha, (0, cells.space.pairs))
+        change = solve_complementarity(whole, rates / alpha, self._value, cells.operator.checkpoint)
         if change is None:
             return None
         cost_h = self._state.cost_h + matrix[:n, :n] @ change[:n]

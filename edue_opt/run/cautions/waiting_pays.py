@@ -65,7 +65,11 @@ def where_waiting_pays(
 ) -> WaitingPays | None:
     """Among the cells in use. If the ``roads_are_full``, a queue could form on any of them."""
     scenario, time = loading.scenario, loading.scenario.time
-    path, interval = _suspects(loader, waits, *cells_in_use(loading))
+    path, interval = cells_in_use(loading)
+    if scenario.choice is not None:  # those who spread out need no level costs
+        levels = ~scenario.choice.spread[scenario.paths.pair[path]]
+        path, interval = path[levels], interval[levels]
+    path, interval = _suspects(loader, waits, path, interval)
     if not path.size:
         return None
     pair, leaves = scenario.paths.pair[path], interval[:, None] + np.linspace(0, 1, _PARTS + 1)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from edue_opt.arrays import Floats, Mask
-from edue_opt.display import listed
+from edue_opt.display import listed, percent
 from edue_opt.loading.result import Loading
 from edue_opt.methods.defaults import path_capacity
 from edue_opt.problem.penalty import penalty_slope
@@ -16,6 +16,7 @@ from edue_opt.run.cautions.waiting_pays import WaitingPays, cells_in_use
 _ZIGZAG = 0.04
 """Of the variation that the paths' peaks would have alone."""
 _SPIKE_OVER_NEIGHBOURS, _SPIKE_OVER_CAPACITY = 3, 4
+_FEW = 0.01
 
 
 def a1_warning(pays: WaitingPays) -> str:
@@ -31,6 +32,9 @@ def cautions(loading: Loading, pays: WaitingPays | None = None) -> tuple[str, ..
     scenario, space = loading.scenario, loading.scenario.space
     path, interval = cells_in_use(loading)
     pair = space.pair_of_path[path]
+    is_given = is_spread = np.zeros(len(pair), bool)
+    if scenario.choice is not None:
+        is_given, is_spread = scenario.choice.given[pair], scenario.choice.spread[pair]
 
     def pairs(cells: Mask) -> str:
         return listed([space.pair_labels[w] for w in np.unique(pair[cells])], 3)
@@ -38,9 +42,9 @@ def cautions(loading: Loading, pays: WaitingPays | None = None) -> tuple[str, ..
     found = list(loading.warnings)
     ends = (0, "first", "Lower start_h"), (space.time.steps - 1, "last", "Raise end_h")
     for end, which, remedy in ends:
-        if (interval == end).any():
+        if (at_end := (interval == end) & ~is_given).any():
             found.append(
-                f"Travellers of {pairs(interval == end)} depart in the {which} interval, so the "
+                f"Travellers of {pairs(at_end)} depart in the {which} interval, so the "
                 f"horizon may be holding them in. {remedy}."
             )
     if pays is not None:
@@ -49,7 +53,15 @@ def cautions(loading: Loading, pays: WaitingPays | None = None) -> tuple[str, ..
         departure_h = space.time.departures_h[interval]
         lateness_h = scenario.lateness(pair, departure_h, loading.travel_time_h[path, interval])
         too_steep = penalty_slope(partial(scenario.penalties, pair), lateness_h) <= -1 + 1e-9
-        if too_steep.any():
+        early_vph = loading.rates_vph[path, interval][too_steep & is_spread].sum()
+        early = early_vph / (loading.rates_vph.sum() or 1.0)
+        if scenario.find_paths and early > _FEW:
+            found.append(
+                f"{percent(early)} of travellers arrive so early that a "
+                "longer trip would cost them less. The search finds only quicker paths, so the gap "
+                "leaves such detours out. Lower the early penalty, or give the paths."
+            )
+        if (too_steep := too_steep & ~is_spread).any():
             found.append(
                 f"Assumption A1 fails where travellers of {pairs(too_steep)} arrive: the penalty "
                 "falls by an hour or more per hour, so queueing pays and an equilibrium need not "
@@ -90,6 +102,8 @@ def roughness(loading: Loading, spikes_too: bool) -> list[str]:
     padded = np.pad(rates, [(0, 0), (1, 1)])
     capacity_vph = path_capacity(scenario)[paths, None]
     is_spike = rates > _SPIKE_OVER_NEIGHBOURS * np.maximum(padded[:, :-2], padded[:, 2:])
+    if scenario.choice is not None:
+        is_spike[scenario.choice.given[scenario.paths.pair[paths]]] = False
     is_spike[:, [0, -1]] = False  # there the horizon is to blame, and has its own warning
     spikes = np.where(is_spike & (rates > _SPIKE_OVER_CAPACITY * capacity_vph), rates, 0.0)
     if not (spikes_too and scenario.delay is None and spikes.any()):

@@ -26,6 +26,8 @@ def open_ties(finest: Pattern) -> list[str]:
     That happens behind a common queue: the emptier path is no cheaper, but it delays others less.
     """
     scenario, rates = finest.scenario, finest.rates()
+    if scenario.choice is not None and scenario.choice.route_scale_h.all():
+        return []  # logit routes share a tie evenly
     loader, (path, interval) = Loader(scenario), np.nonzero(rates)
     pair, used = scenario.paths.pair[path], rates[path, interval]
 

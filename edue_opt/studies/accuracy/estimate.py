@@ -8,7 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from edue_opt.arrays import Floats
-from edue_opt.problem.measures import COLUMNS, COST, DEMAND, MEASURES, REVENUE, SURPLUS, TOTAL
+from edue_opt.problem.measures import (
+    COLUMNS,
+    COST,
+    COSTS,
+    DEMAND,
+    LOGSUM,
+    MEASURES,
+    REVENUE,
+    SURPLUS,
+    TOTAL,
+)
 from edue_opt.problem.scenario import Scenario
 from edue_opt.run.extrapolation import Series, limit_of
 from edue_opt.run.readings import by_row, given_demands, shares, sizes
@@ -51,11 +61,11 @@ class Estimate:
             size[:-1] = np.inf
         share = shares(errors, size)
         row, column = divmod(int(share.argmax()), len(COLUMNS))
-        name = {"cost_h": "cost", "total": "welfare"}.get(COLUMNS[column], COLUMNS[column])
+        name = COLUMNS[column].removesuffix("_h").replace("total", "welfare")
         if row < len(demand):
             name = f"the {name} of {demand.labels[row]}"
         else:
-            name = "the mean cost" if column == COST else f"the total {name}"
+            name = f"the mean {name}" if column in COSTS else f"the total {name}"
         return cls(
             series,
             values,
@@ -72,7 +82,7 @@ def _series(scenario: Scenario, samples: Sequence[Sample]) -> Series:
     finest, demand = samples[-1].readings, scenario.demand
     travelling = finest[: len(demand), DEMAND]
     per_hour = np.tile(finest[:, DEMAND, None], len(COLUMNS))
-    per_hour[:, COST] = 1.0
+    per_hour[:, COSTS] = 1.0
     slope = np.where(demand.fixed | (travelling == 0), np.inf, demand.slope(travelling))
     per_hour[:, DEMAND] = by_row(scenario, 1 / slope)
     money = by_row(scenario, demand.value_of_time * travelling)
@@ -96,7 +106,7 @@ def _series(scenario: Scenario, samples: Sequence[Sample]) -> Series:
 def _might_travel(scenario: Scenario, values: Floats, errors: Floats) -> Floats:
     """A pair that is priced out on every grid need not be so between their points."""
     demand, pairs = scenario.demand, slice(len(scenario.demand))
-    travelling, lowest_h = values[pairs, DEMAND], (values - errors)[pairs, COST]
+    travelling, lowest_h = values[pairs, DEMAND], (values - errors)[pairs, LOGSUM]
     is_idle = ~demand.fixed & (travelling == 0)
     slope = np.where(is_idle, demand.slope(travelling), np.inf)
     return (demand.inverse(travelling) - lowest_h).clip(0) / slope

@@ -83,6 +83,8 @@ class Ladder:
     def window(self, scenario: Scenario, dearest_h: Floats) -> Window:
         """The times at which some pair could travel for ``dearest_h``, even on empty roads."""
         whole = self.horizon.start_h, self.horizon.end_h
+        if scenario.choice is not None:
+            return whole  # its travellers do not keep to the cheapest times
         if any(period.capacity_vph == 0 for period in scenario.capacities):
             return whole  # a closure that outlasts a window would count as one for good
         times_h = np.linspace(*whole, min(2000, _MOST_CELLS // len(dearest_h)))

@@ -16,7 +16,9 @@ from edue_opt.loading.loader import Loader
 from edue_opt.methods.accelerated import Accelerated
 from edue_opt.methods.defaults import path_capacity
 from edue_opt.methods.operator import GapSums
+from edue_opt.problem.gap import distance_h
 from edue_opt.problem.measures import DEMAND, QUEUEING, Trips, sums_of
+from edue_opt.problem.nests import Nests
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 from edue_opt.problem.time_grid import TimeGrid
@@ -161,6 +163,8 @@ class Sample:
 def _held_in(pattern: Pattern, loader: Loader, waits: Waits, travelling: Floats) -> float:
     scenario = pattern.scenario
     path = pattern.cells[pattern.cells % scenario.time.steps == 0] // scenario.time.steps
+    if scenario.choice is not None:  # a logit rush may well be cut off, and a given one begin there
+        path = path[~(scenario.choice.spread | scenario.choice.logit)[scenario.paths.pair[path]]]
     pair, first_h = scenario.paths.pair[path], np.full(len(path), scenario.time.start_h)
     travel_h, toll_h = loader.trips(waits, path, np.zeros(len(path)))
     least_h = pattern.level_h.copy()
@@ -185,9 +189,15 @@ def _unsettled(result: Result, by_rows: Floats) -> Floats:
     scenario, rates, travelling = result.scenario, result.rates_vph, result.demand
     cost_h = scenario.smoothed(rates, result.cost_h)
     measure = GapSums.of(scenario, Point(rates, travelling), cost_h)
-    paid_h = measure.paid_h
-    surplus_h = np.nan_to_num(result.inverse_demand_h - paid_h)
-    off_h = paid_h - measure.least_h + np.where(travelling > 0, abs(surplus_h), surplus_h.clip(0))
+    paid_h = level_h = measure.paid_h
+    off_h = paid_h - measure.least_h
+    if measure.interval_h is not None:
+        nests = Nests(scenario.space)
+        level_h = nests.logsums(measure.interval_h)[0]
+        off_h = distance_h(nests, rates, cost_h, measure.interval_h, level_h)
+        off_h /= np.where(travelling > 0, travelling, 1.0)
+    surplus_h = np.nan_to_num(result.inverse_demand_h - level_h)
+    off_h += np.where(travelling > 0, abs(surplus_h), surplus_h.clip(0))
     own = off_h / np.maximum(np.abs(paid_h), max(0.1 * np.abs(paid_h).mean(), 1e-12))
     if result.loading.gridlock:  # its costs, and so its gap, are stand-ins
         return np.ones(len(by_rows))
@@ -277,4 +287,4 @@ def readings_between(result: Result, loader: Loader, waits: Waits) -> Floats:
         surplus=pair_sums(result.welfare, from_datum=True)["surplus"]
         + demand.value_of_time * saved_h,
     )
-    return table_of(scenario, sums_of(trips), spent_h, result.min_cost_h)
+    return table_of(scenario, sums_of(trips), spent_h, result.min_cost_h, result.loading)

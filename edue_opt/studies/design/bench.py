@@ -91,7 +91,7 @@ class Bench:
     @property
     def has_gradients(self) -> bool:
         """Whether few enough cells are in use for them to pay."""
-        return int(np.count_nonzero(self.rungs()[1].start.rates_vph)) <= slopes.MOST_CELLS
+        return len(slopes.cells_in_use(self.rungs()[1].start.rates_vph)) <= slopes.MOST_CELLS
 
     def queue_tolls(self, scenarios: Sequence[Scenario], free: FreeTolls) -> list[Floats]:
         """The curves that would replace each one's queues."""

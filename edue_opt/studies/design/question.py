@@ -14,6 +14,7 @@ from edue_opt.studies.sweeps.parameters import parameter
 from edue_opt.studies.sweeps.plan import Plan, Source
 
 Bounds = Mapping[str, tuple[float, float]]
+_SETTINGS = "time.", "network.", "choice."
 
 
 def parameters_of(
@@ -28,7 +29,7 @@ def parameters_of(
         check_scenario(source)
     elif isinstance(source, Scenario):
         for name in ends:
-            if parameter(name, source).kind is not float or name.startswith(("time.", "network.")):
+            if parameter(name, source).kind is not float or name.startswith(_SETTINGS):
                 raise InputError(
                     f"{name} is a setting of the model, and no design. Sweep it instead."
                 )

@@ -11,9 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from edue_opt.arrays import Floats
+from edue_opt.arrays import Floats, Indices
 from edue_opt.control.closed_form import ClosedFormProjector
 from edue_opt.loading.loader import Loader, load
+from edue_opt.methods.accelerated.choice_set import ChoiceSet
 from edue_opt.methods.accelerated.working_set import WorkingSet
 from edue_opt.methods.operator import Operator
 from edue_opt.problem.scenario import Scenario
@@ -38,7 +39,7 @@ def changes(
     """How the scores change, to first order, under each of some slightly different tolls."""
     result, _ = rung.solve(scenario, max_seconds)
     solved, rates = result.scenario, result.rates_vph
-    space, cells = solved.space, np.flatnonzero(rates > _IN_USE * rates.max())
+    space, cells = solved.space, cells_in_use(rates)
     if len(cells) == 0:
         return np.zeros((len(nudged), 1 + len(aim.floors)))
     others = [solved.replace(tolls=tolls) for tolls in nudged]
@@ -53,15 +54,23 @@ def changes(
     return np.array(found)
 
 
-def _conditions(result: Result, cells: np.ndarray) -> Floats:
+def cells_in_use(rates: Floats) -> Indices:
+    """Without the far tails of a logit rush."""
+    return np.flatnonzero(rates > _IN_USE * rates.max())
+
+
+def _conditions(result: Result, cells: Indices) -> Floats:
     """Their derivatives in the cells' rates, and then in the pairs' levels."""
     scenario, travelling = result.scenario, result.demand
     space, n, demand = scenario.space, len(cells), scenario.demand
-    in_use = WorkingSet(Operator(scenario), ClosedFormProjector(space), cells, travelling)
+    kind = WorkingSet if space.choice is None else ChoiceSet
+    in_use = kind(Operator(scenario), ClosedFormProjector(space), cells, travelling)
     rates, pairs = result.rates_vph.take(cells), np.arange(space.pairs)
     matrix = np.zeros((n + space.pairs, n + space.pairs))
     nudge = np.full(n, _DIFFERENCE_STEP * rates.max())
     matrix[:n, :n] = in_use.jacobian(in_use.load(rates), nudge)
+    if isinstance(in_use, ChoiceSet):
+        matrix[:n, :n] += in_use.curvature(rates, np.full(space.pairs, rates.max()))
     matrix[np.arange(n), n + in_use.pair] = -1.0
     slopes = np.diag(np.where(space.fixed, 1.0, demand.slope(travelling)))
     slopes += demand.cross_slopes(travelling).toarray()
@@ -72,5 +81,5 @@ def _conditions(result: Result, cells: np.ndarray) -> Floats:
 
 def _scores(result: Result, scenario: Scenario, rates: Floats, aim: Aim) -> Floats:
     loading, loader = load(scenario, rates), Loader(scenario)
-    moved = replace(result, loading=loading, min_cost_h=scenario.space.least(loading.cost_h))
+    moved = replace(result, loading=loading, min_cost_h=loading.min_cost_h)
     return aim.scores(moved, readings_between(moved, loader, loader.propagate(rates).waits))

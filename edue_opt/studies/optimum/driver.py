@@ -16,7 +16,7 @@ from edue_opt.display import with_error
 from edue_opt.errors import InputError, finite
 from edue_opt.loading.loader import load
 from edue_opt.parallel.choice import open_pool
-from edue_opt.problem.scenario import Scenario, check_scenario
+from edue_opt.problem.scenario import Scenario, check_scenario, refuse_choice
 from edue_opt.problem.surplus import NoSurplus, check_symmetric
 from edue_opt.run.cautions.warnings import cautions
 from edue_opt.run.result import INEXACT_SEARCH, Result, Status
@@ -204,6 +204,7 @@ def _tell_grid(tell: Callable[[str], None], progress: GridProgress) -> None:
 
 
 def _check_has_optimum(scenario: Scenario) -> None:
+    refuse_choice(scenario, "The optimum", "Search for tolls with 'edue design' instead.")
     if scenario.delay is not None or scenario.demand.custom_inverse is not None:
         raise InputError(
             "The optimum's model cannot hold your own delay operator or inverse demand function. "

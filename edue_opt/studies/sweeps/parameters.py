@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from edue_opt.errors import InputError, finite, one_of, suggestion
+from edue_opt.problem.choice import SCALES
 from edue_opt.problem.edits import with_blanks
 from edue_opt.problem.penalty import PENALTIES
 from edue_opt.problem.scenario import Scenario
@@ -15,7 +16,7 @@ from edue_opt.problem.scenario import Scenario
 _COLUMNS = {
     "links": ("capacity_vph", "free_flow_min", "storage_veh"),
     "demand": ("trips", "intercept_h", "slope_h_per_veh", "target_arrival_h"),
-    "classes": ("value_of_time", "early", "late"),
+    "classes": ("value_of_time", "early", "late", *SCALES),
     "tolls": ("toll",),
     "capacities": ("capacity_vph", "start_h", "end_h"),
 }
@@ -23,6 +24,7 @@ _KEYS: dict[str, type] = {
     "penalty.early": float, "penalty.late": float, "penalty.kind": str,
     "time.start_h": float, "time.end_h": float, "time.steps": int, "time.smoothing": float,
     "network.loading": str, "network.loading_step_s": float, "paths.per_od": int,
+    "choice.departure_scale_h": float, "choice.route_scale_h": float,
 }  # fmt: skip
 _EVERY_ROW, _SCALE = ("all", "*"), ".scale"
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from edue_opt.display import html_card, number, text_table, with_error, wrapped
 from edue_opt.errors import InputError, one_of
-from edue_opt.problem.measures import MAIN_MEASURES
+from edue_opt.problem.measures import COSTS, MAIN_MEASURES, OF_CHOICE
 from edue_opt.studies.sweeps.jumps import JUMP, Jump, verdicts
 from edue_opt.studies.sweeps.lines import SWEPT, Line, Measured, derivatives, lines_along
 from edue_opt.studies.sweeps.plan import Values, is_number, spelt
@@ -50,12 +50,19 @@ class Sweep:
         return all(outcome.succeeded for outcome in self._outcomes)
 
     @property
+    def _has_choice(self) -> bool:
+        """Only with logit choice or given departures do the three costs differ."""
+        costs = [outcome.values[:, COSTS] for outcome in self._outcomes]
+        return any((np.ptp(own, axis=1) > 0).any() for own in costs)
+
+    @property
     def table(self) -> pd.DataFrame:
         """A row a point. ``verdict`` is on the change from the first parameter's value before."""
         outcomes = self._outcomes
         columns = self._values(range(len(outcomes)))
         columns |= {key: [getattr(o, key) for o in outcomes] for key in ("status", "relative_gap")}
-        for name in dict.fromkeys([*MAIN_MEASURES, *SWEPT]):
+        hidden = () if self._has_choice else OF_CHOICE
+        for name in dict.fromkeys([*MAIN_MEASURES, *(n for n in SWEPT if n not in hidden)]):
             measured = Measured(outcomes, name)
             columns[name], columns[f"{name}_error"] = measured.values, measured.errors
         verdict = self.changes().verdict.reindex(range(len(outcomes)), fill_value="")
@@ -67,7 +74,10 @@ class Sweep:
         outcomes = self._outcomes
         columns = self._values([k for k, outcome in enumerate(outcomes) for _ in outcome.pairs])
         columns["pair"] = [label for outcome in outcomes for label in outcome.pairs]
-        for name, measure in (("demand", "total_demand"), ("min_cost_h", "mean_cost_h")):
+        measures = {"demand": "total_demand", "min_cost_h": "min_cost_h"}
+        if self._has_choice:
+            measures["logsum_h"] = "logsum_h"
+        for name, measure in measures.items():
             for suffix, table in (("", "values"), ("_error", "errors")):
                 parts = (getattr(o, table)[: len(o.pairs), SWEPT[measure]] for o in outcomes)
                 columns[name + suffix] = np.concatenate(list(parts))

@@ -63,7 +63,8 @@ def fingerprint(scenario: Scenario, options: Mapping[str, Any]) -> str:
 def _tables(scenario: Scenario) -> Iterator[Any]:
     network, demand, paths = scenario.network, scenario.demand, scenario.paths
     yield network.links, network.nodes, demand.pairs, demand.cross, demand.classes
-    yield network.banned_turns
+    yield network.banned_turns, scenario.departures
+    yield scenario.departure_scale_h, scenario.route_scale_h
     yield scenario.tolls, scenario.capacities, scenario.time, scenario.smoothing, scenario.loading
     yield scenario.loading_step_s, scenario.find_paths, paths.ids
     yield from (paths.start, paths.links, paths.pair)

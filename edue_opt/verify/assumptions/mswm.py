@@ -16,7 +16,7 @@ from edue_opt.errors import InputError, one_of, whole
 from edue_opt.methods.defaults import default_start
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.projection import Projection
-from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.scenario import Scenario, refuse_choice
 from edue_opt.run.start import Start, adopt
 from edue_opt.verify.assumptions.counterexample import SHORTEST_STEP, Secants
 
@@ -88,6 +88,7 @@ def mswm_along_run(
     start: Start | None = None,
 ) -> MswmEstimate:
     """Run the projection method, and measure (26) to (28) with P^sm = ``paths`` (default: all)."""
+    refuse_choice(scenario, "A probe of the paper's assumptions")
     whole("iterations", iterations)
     x = None
     if start is not None:

@@ -11,7 +11,7 @@ from typing import Any
 from edue_opt.display import wrapped
 from edue_opt.errors import finite, whole
 from edue_opt.methods.proximal import Proximal
-from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.scenario import Scenario, refuse_choice
 from edue_opt.run.result import Result
 from edue_opt.studies.solve import solve
 from edue_opt.verify.assumptions.counterexample import CONDITIONS, Counterexample
@@ -167,6 +167,7 @@ def probe_assumptions(
         delta: Its tolerance, by default a thousandth of all travellers' cost at the solution.
         loadings: What ``probe_operator`` may spend, with this ``seed``.
     """
+    refuse_choice(scenario, "A probe of the paper's assumptions")
     # Bad settings are refused before any time is spent.
     Proximal(a=a, alpha=alpha, delta=delta)
     whole("iterations", iterations)

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from edue_opt.arrays import Floats
 from edue_opt.errors import InputError, whole
 from edue_opt.methods.operator import Operator
-from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.scenario import Scenario, refuse_choice
 from edue_opt.problem.space import Point
 from edue_opt.run.result import Result
 from edue_opt.run.start import adopt, starting_point
@@ -57,6 +57,7 @@ def probe_operator(
     scenario: Scenario, solution: Result | None = None, *, loadings: int = 2000, seed: int = 0
 ) -> OperatorFindings:
     """Spend ``loadings`` on F. Minty's condition is searched only if a ``solution`` is given."""
+    refuse_choice(scenario, "A probe of the paper's assumptions")
     whole("loadings", loadings, at_least=LEAST_LOADINGS)
     rng = np.random.default_rng(whole("seed", seed, at_least=0))
     if solution is None:

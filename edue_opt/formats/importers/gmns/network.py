@@ -13,7 +13,7 @@ from edue_opt.errors import InputError, finite, one_of
 from edue_opt.formats.importers.gmns.doubts import judge_links
 from edue_opt.formats.importers.gmns.links import Reading, Row, read_links
 from edue_opt.formats.importers.gmns.movements import read_movements
-from edue_opt.formats.importers.gmns.periods import DAYS, read_periods
+from edue_opt.formats.importers.gmns.periods import DAYS, read_periods, read_time_sets
 from edue_opt.formats.importers.gmns.table import gmns_table
 from edue_opt.formats.importers.gmns.uses import Uses
 from edue_opt.formats.importers.gmns.zone_table import read_zone_table
@@ -101,7 +101,13 @@ def import_gmns(
         zones = read_zone_table(source, files.pop("zone.csv"), zones)
     if "mode_type.csv" in files and source.tolls and choices.value_of_time is None:
         choices = _with_value_of_time(source, files.pop("mode_type.csv"), admitted, choices)
-    entries, names_nodes = read_trips(source, demand, choices)
+    time_sets = read_time_sets(
+        source, files.get("time_set_definitions.csv"), "link_tod.csv" in files
+    )
+    source.named_periods = {name: (own.start_h, own.end_h) for name, own in time_sets.items()}
+    entries, periods, names_nodes = read_trips(source, demand, choices)
+    if periods or "link_tod.csv" in files:
+        files.pop("time_set_definitions.csv", None)
     named = list(dict.fromkeys(end for *ends, _ in entries for end in ends))
     if demand_ids is None:
         demand_ids = "nodes" if names_nodes else guess_demand_ids(source, named, zones)
@@ -112,14 +118,15 @@ def import_gmns(
         path, by_link = files.pop("movement.csv"), movements == "by-link"
         read_movements(source, path, rows, left_out, admitted, by_link)
     if "link_tod.csv" in files:
-        path, definitions = files.pop("link_tod.csv"), files.pop("time_set_definitions.csv", None)
-        read_periods(source, path, definitions, (rows, left_out), reading, admitted, day)
+        path = files.pop("link_tod.csv")
+        read_periods(source, path, time_sets, (rows, left_out), reading, admitted, day)
     admitted.report(source)
     _name_unused(source, [path for path in files.values() if path.resolve() != demand.resolve()])
     node_of = zone_nodes(source, named, zones) if by_zone else {name: name for name in named}
+    source.node_of = node_of
     meaning = "the zone_id of nodes" if by_zone else "nodes"
     source.notes.append(f"The demand's ids are read as {meaning} (--demand-ids).")
-    source.add_trips((node_of[a], node_of[b], trips) for a, b, trips in entries)
+    source.add_trips(((node_of[a], node_of[b], trips) for a, b, trips in entries), periods)
     return make_scenario(source, choices)
 
 

@@ -49,7 +49,7 @@ class _Span(NamedTuple):
 def read_periods(
     source: Source,
     path: Path,
-    definitions: Path | None,
+    sets: dict[str, _TimeSet],
     links: tuple[Sequence[Row], set[str]],
     reading: Reading,
     uses: Uses,
@@ -57,10 +57,7 @@ def read_periods(
 ) -> None:
     """``links`` are the rows that were kept, and the ids of the others."""
     words, numbers = ("time_day", "timeday_id", "allowed_uses"), ("capacity", "lanes", "toll")
-    table, sets = (
-        gmns_table(source, path, ("link_id",), words, numbers),
-        _time_sets(source, definitions),
-    )
+    table = gmns_table(source, path, ("link_id",), words, numbers)
     named, (kept, left_out) = defaultdict(list), links
     for each in kept:
         named[each.name].append(each)
@@ -126,9 +123,17 @@ def _capacity(usual: Row, capacity: float | None, lanes: float | None, per_lane:
     return capacity * (lanes if per_lane else lanes > 0)
 
 
-def _time_sets(source: Source, path: Path | None) -> dict[str, _TimeSet]:
-    if path is None:
+def read_time_sets(source: Source, path: Path | None, are_needed: bool) -> dict[str, _TimeSet]:
+    """Those of ``time_set_definitions.csv``. A fault in it counts only if they ``are_needed``."""
+    try:
+        return {} if path is None else _time_sets(source, path)
+    except InputError:
+        if are_needed:
+            raise
         return {}
+
+
+def _time_sets(source: Source, path: Path) -> dict[str, _TimeSet]:
     table = gmns_table(source, path, ("timeday_id", "start_time", "end_time"), DAYS)
 
     def time_set(start: str, end: str, *days: bool | None) -> _TimeSet:

@@ -56,7 +56,8 @@ def import_tntp(
         length_unit: "mile", "km", "m" or "ft". It serves only to check the times.
         options: ``demand_scale``, ``capacity_scale``, ``elasticity``, ``reference_cost_h``,
             ``horizon_h``, ``target_arrival_h``, ``steps``, ``loading``, ``drop_unreachable``,
-            ``zones``, ``value_of_time``, ``matrix``, ``lookup``, ``rows``.
+            ``zones``, ``value_of_time``, ``matrix``, ``lookup``, ``rows``, ``period_h``,
+            ``profile``, ``periods_h``, ``ignore_periods``.
     """
     choices = Choices(**options)
     one_of("the time unit", time_unit, doubts.MINUTES)
@@ -85,7 +86,8 @@ def import_tntp(
 
 def _read_trips(source: Source, path: Path, choices: Choices) -> None:
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xlsm", ".omx") and not _is_tntp(path):
-        source.add_trips(read_trips(source, path, choices)[0])
+        entries, periods, _ = read_trips(source, path, choices)
+        source.add_trips(entries, periods)
         return
     if (choices.matrix, choices.lookup, choices.rows) != (None, None, None):
         raise InputError(
