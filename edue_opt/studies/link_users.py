@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 NOT_UNIQUE = (
     "The split between pairs need not be unique: where routes or times tie, pairs can swap them "
-    "and leave every link's count and every cost as it was. Logit choice settles the split."
+    "and leave every link's count and every cost as it was. Logit routes and times settle it."
 )
 _PARTS = 8
 """Each interval's travellers are followed in so many parts."""

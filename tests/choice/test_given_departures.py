@@ -87,7 +87,12 @@ def test_the_closest_profile_holds_and_periods_are_cut_by_the_grid():
         np.array([[4, 2, 0, 0], [0, 0, 3, 3], [4, 2, 0, 0]]) * 100 / 3
     )
     with pytest.raises(eo.InputError, match="from 'a', and also those of the travellers to 'c'"):
-        eo.Scenario(links, pairs, eo.TimeGrid(7, 9, 4), departures=[Share(7, 8, 1, "a"), Share(7, 8, 1, None, "c")])  # fmt: skip
+        eo.Scenario(
+            links,
+            pairs,
+            eo.TimeGrid(7, 9, 4),
+            departures=[Share(7, 8, 1, "a"), Share(7, 8, 1, None, "c")],
+        )
 
 
 @pytest.fixture
@@ -114,16 +119,16 @@ def test_the_table_is_read_as_people_write_it(folder, text):
 @pytest.mark.parametrize(
     ("file", "text", "words"),
     [
-        ("departures.csv", "7,8,0.5\n8,9,0.4", "line 2: the shares of all travellers add up to 0.9. Make"),
+        ("departures.csv", "7,8,0.5\n8,9,0.4", "line 2: .* add up to 0.9. Make"),
         ("departures.csv", "7,8,40\n8,9,60", "line 2: .*Divide them by 100"),
-        ("departures.csv", "7,8,0.5\n8,9.5,0.5", "line 3: .* outside the horizon of 7 to 9 h. Shorten"),
+        ("departures.csv", "7,8,0.5\n8,9.5,0.5", "line 3: .* of 7 to 9 h. Shorten"),
         ("departures.csv", "7,8,1.5\n8,9,-0.5", "line 3: share is -0.5. Give"),
         ("departures.csv", "8,7.5,1", "line 2: end_h is 7.5. Give a number above 8"),
         ("departures.csv", "7,8,1\n7,8,1,x", "line 3: .*from 'x', and the demand has no such pair"),
-        ("scenario.toml", "[choice]\nroute_scale_h = -0.2", r"line \d\d: \[choice\] route_scale_h is -0.2. Give"),
+        ("scenario.toml", "[choice]\nroute_scale_h = -0.2", r"line \d\d: .* is -0.2. Give"),
         ("scenario.toml", "[choice]\nroute_scale_h = 0.2", "Give the paths"),
     ],
-)  # fmt: skip
+)
 def test_a_fault_is_placed(folder, capsys, file, text, words):
     head = "start_h,end_h,share,origin" if file.endswith("csv") else (folder / file).read_text()
     (folder / file).write_text(f"{head}\n{text}\n")
@@ -184,10 +189,12 @@ def test_an_import_spreads_its_trips(city, kind, tmp_path):
     (tmp_path / "p.txt").write_text("start_h,end_h,share\n7,8,0.7\n8,9,0.3\n")
     shaped = city(kind, "\n1,2,400\n1,3,80", profile=tmp_path / "p.txt")
     assert departed(shaped) == pytest.approx(np.outer([400, 80], [0.35, 0.35, 0.15, 0.15]))
-    with pytest.raises(eo.InputError, match="p.txt, line 3: .*outside the horizon"):
+    with pytest.raises(eo.InputError, match=r"p.txt, line 3: .*outside the horizon"):
         city(kind, "\n1,2,400", profile=tmp_path / "p.txt", horizon_h=(7, 8.5))
     (tmp_path / "p.txt").write_text("start_h,end_h,share,destination\n7,8,1,3\n")
-    assert city(kind, "\n1,2,400\n1,3,80", profile=tmp_path / "p.txt").scenario.choice.given.tolist() == [False, True]  # fmt: skip
+    assert city(
+        kind, "\n1,2,400\n1,3,80", profile=tmp_path / "p.txt"
+    ).scenario.choice.given.tolist() == [False, True]
 
 
 @pytest.mark.parametrize("kind", ["tntp", "gmns"])
@@ -211,5 +218,5 @@ def test_an_import_reads_demand_by_period(city, kind, heading, first, second, op
 def test_periods_with_no_times_are_added_up_with_a_warning(city):
     imported = city("gmns", ",period\n1,2,100,AM\n1,2,300,PM")
     assert imported.scenario.choice is None and "--period AM" in " ".join(imported.warnings)
-    with pytest.raises(eo.InputError, match="line 3: .*'PM'"):
+    with pytest.raises(eo.InputError, match=r"line 3: .*'PM'"):
         city("gmns", ",period\n1,2,100,AM\n1,2,300,PM", periods_h={"AM": (7, 9)})

@@ -85,7 +85,7 @@ def test_classes_choose_by_their_own_scales_beside_one_that_keeps_to_the_best():
     pairs = [eo.Pair("a", "b", 3, trips=700, traveller_class=each.name) for each in classes]
     scenario = two_roads(eo.Demand(pairs, classes=classes), departure_scale_h=0.2)
     result = eo.solve(scenario.with_toll("near", 0.9), gap=1e-10)
-    loose_h = (free_costs() + [[0.9 / 12], [0]]).min(axis=0)
+    loose_h = (free_costs() + np.array([[0.9 / 12], [0]])).min(axis=0)
     loose, exact = (result.rates_vph[scenario.paths.pair == w] for w in (0, 1))
     assert loose.sum(axis=0) == pytest.approx(7000 * softmax(-loose_h / 0.2))
     assert exact[0, 17] == pytest.approx(7000)
@@ -159,7 +159,8 @@ def test_a_change_in_surplus_is_that_of_the_logsum_in_a_difference_and_a_sweep()
         [eo.Pair("a", "b", 3, trips=700)], departure_scale_h=0.2, route_scale_h=0.1
     )
     logsums_h = [
-        -0.2 * logsumexp(0.5 * logsumexp(-(free_costs() + [[toll], [0]]) / 0.1, axis=0), b=0.1)
+        -0.2
+        * logsumexp(0.5 * logsumexp(-(free_costs() + np.array([[toll], [0]])) / 0.1, axis=0), b=0.1)
         for toll in (0, 0.3)
     ]
     change = report.diff(*(eo.solve(scenario.with_toll("near", x), gap=1e-9) for x in (0, 0.3)))
@@ -206,5 +207,5 @@ def test_what_cannot_take_logit_says_so(attempt):
 def test_logit_routes_need_given_paths_and_scales_are_not_negative():
     with pytest.raises(eo.InputError, match="Give the paths"):
         bottleneck().replace(paths=None, route_scale_h=0.02)
-    with pytest.raises(eo.InputError, match="route_scale_h of class 'car' is -0.1"):
+    with pytest.raises(eo.InputError, match=r"route_scale_h of class 'car' is -0.1"):
         eo.TravellerClass("car", route_scale_h=-0.1)

@@ -94,3 +94,13 @@ def test_measures_are_stored_by_name(tmp_path):
     expected = result.continuous.totals()
     expected.loc["revenue"] = np.nan
     pd.testing.assert_frame_equal(eo.read_result(tmp_path).continuous.totals(), expected)
+
+
+def test_logit_choice_and_given_departures_open():
+    folder = HERE / "format-3-choice"
+    result = eo.read_result(folder / "result")
+    for scenario in (eo.read_scenario(folder / "scenario"), result.scenario):
+        assert scenario.choice.departure_scale_h.tolist() == [0.1, 0]
+        assert scenario.choice.route_scale_h.tolist() == [0.03, 0]
+        assert scenario.choice.profile[1] == pytest.approx([0.25] * 4 + [0.75] * 4 + [0] * 4)
+    assert result.logsum_h[0] == pytest.approx(1.2 - 8e-4 * result.demand[0], rel=1e-5)

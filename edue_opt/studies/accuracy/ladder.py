@@ -55,6 +55,9 @@ class Ladder:
         steps = time.length_h / min(step_h, 2 * substeps * roads.step_h)
         first = RUNGS_PER_HALVING * round(log2(steps / _STEPS_OF_RUNG_0))
         smoothing = _SMOOTHING if accuracy >= _FINE_ACCURACY else _FINE_SMOOTHING
+        if scenario.choice is not None and (scale_h := scenario.choice.departure_scale_h.min()):
+            # A logit that spans some steps leaves no staircase, and the term would only widen bars.
+            smoothing *= min(time.length_h / _STEPS_OF_RUNG_0 / (3 * scale_h), 1.0) ** 2
         return cls(time, first, substeps, max(scenario.smoothing, smoothing))
 
     def steps(self, rung: int) -> int:
