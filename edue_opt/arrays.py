@@ -23,3 +23,16 @@ def take_rows(start: Indices, values: Indices, rows: Indices) -> tuple[Indices, 
     new_start = np.concatenate([[0], np.cumsum(lengths)])
     positions = np.repeat(start[rows] - new_start[:-1], lengths) + np.arange(new_start[-1])
     return new_start, values[positions]
+
+
+def divide(numbers: Indices, divisor: int) -> tuple[Indices, Indices]:
+    """``np.divmod``, which is several times slower."""
+    quotient = numbers // divisor
+    return quotient, numbers - divisor * quotient
+
+
+def range_starts(*columns: Indices) -> Indices:
+    """Where any of the columns changes, with 0 in front and their length behind."""
+    changes = np.ones(len(columns[0]) + 1, dtype=bool)
+    changes[1:-1] = np.any([column[1:] != column[:-1] for column in columns], axis=0)
+    return np.flatnonzero(changes)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import Any, TypeVar
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
@@ -26,5 +28,29 @@ def in_threads(
     threads = min(thread_count(), len(items)) if pays and len(items) > 1 else 1
     if threads == 1:
         return [task(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(task, items))
+    answers: list[Any] = [None] * len(items)
+    waiting = iter(enumerate(items))
+
+    def work() -> None:
+        try:
+            for place, item in waiting:
+                answers[place] = task(item)
+        finally:
+            deque(waiting, maxlen=0)  # after a fault, the other threads stop too
+
+    helpers = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+    try:
+        work()
+    finally:
+        # One that has not begun may be waiting for the very thread that called us.
+        begun = [helper for helper in helpers if not helper.cancel()]
+        wait(begun)
+    for helper in begun:
+        helper.result()
+    return answers
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Starting threads would outlast a small task. A forked ``process`` needs its own."""
+    return ThreadPoolExecutor(64, "edue")

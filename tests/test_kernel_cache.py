@@ -17,7 +17,7 @@ PACKAGE = Path(edue_opt.__file__).parent
 CALLER = """
 from pathlib import Path
 from callee import supply
-from edue_opt.kernel_cache import cached_compiler
+from edue_opt.kernels.cache import cached_compiler
 
 @cached_compiler(Path(__file__).parent.glob("*.py"))
 def flow():
@@ -51,7 +51,7 @@ def test_a_change_to_a_called_file_reaches_its_cached_caller(tmp_path):
 
 
 def test_a_damaged_cache_is_made_anew(tmp_path):
-    from edue_opt.kernel_cache import cached_compiler
+    from edue_opt.kernels.cache import cached_compiler
 
     def compiled():
         source = tmp_path / "flow.py"
@@ -83,7 +83,7 @@ def test_no_kernel_is_cached_in_another_way():
         for file in PACKAGE.rglob("*.py")
         if re.search("cache=True|FunctionCache", file.read_text("utf-8"))
     ]
-    assert cached == ["kernel_cache.py"]
+    assert cached == ["cache.py"]
 
 
 def test_kernels_use_nothing_from_beyond_their_digest():

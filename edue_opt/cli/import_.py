@@ -16,7 +16,7 @@ from edue_opt.formats.importers.tntp.network import import_tntp
 from edue_opt.formats.output import check_output
 from edue_opt.formats.ownership import SCENARIO_OWNER
 from edue_opt.formats.scenarios.writer import write_scenario
-from edue_opt.parsing.cells import parse_hours
+from edue_opt.parsing.cells import parse_clock
 
 _FILES = ("scenario.toml", "links.csv", "demand.csv")
 
@@ -90,7 +90,7 @@ def _periods(given: list[list[str]]) -> dict[str, Any]:
     if any(len(words) not in (2, 3) for words in given):
         raise InputError("--period takes START END, or NAME START END. Give one of the two.")
     try:
-        times = {" ".join(words[:-2]): tuple(map(parse_hours, words[-2:])) for words in given}
+        times = {" ".join(words[:-2]): tuple(map(parse_clock, words[-2:])) for words in given}
     except InputError as error:
         raise InputError(f"A time of --period {error}") from None
     if len(times) < len(given) or ("" in times and len(times) > 1):

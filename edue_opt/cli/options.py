@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from edue_opt.errors import InputError
 from edue_opt.formats.scenarios.reader import read_scenario
-from edue_opt.parsing.cells import parse_hours
+from edue_opt.parsing.cells import parse_clock
 from edue_opt.problem.choice import SCALES
 from edue_opt.problem.loadings import LOADINGS
 from edue_opt.problem.scenario import Scenario
@@ -78,7 +78,7 @@ def path(text: str) -> Path:
 def hours(text: str) -> float:
     """An argument that is a time, as 8.5 or 08:30."""
     try:
-        return parse_hours(text)
+        return parse_clock(text)
     except InputError as error:
         raise ArgumentTypeError(f"it {error}".rstrip(".")) from None
 

@@ -31,7 +31,7 @@ def run(args: Namespace) -> int:
         change = Spread((coarse, fine))
         print(
             f"From {coarse.scenario.time.steps:,} to {fine.scenario.time.steps:,} steps, a pair's "
-            f"demand moves by at most {change.demand_spread.max():.3%} and its cost by "
+            f"demand moves by at most {change.demand_spread.max():.3%} and its least cost by "
             f"{change.cost_spread.max():.3%}."
         )
     if status:

@@ -12,17 +12,34 @@ This is Newton's method on the costate (Michelot's algorithm): it ends, and has 
 from __future__ import annotations
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from edue_opt.arrays import Floats, Indices
+from edue_opt.arrays import Floats, Indices, range_starts
 from edue_opt.control.logit_form import LogitForm
 from edue_opt.errors import InputError
-from edue_opt.kernel_cache import cached_compiler
+from edue_opt.kernels import inner, kernel_of
 from edue_opt.problem.projector import Entropy, Projector
 from edue_opt.problem.space import Point, Space
 
-_kernel = cached_compiler([Path(__file__)], nogil=True)
+_kernel = kernel_of([Path(__file__)])
+
+
+class _Rows(NamedTuple):
+    """Cells in stretches that each belong to one pair."""
+
+    first: Indices
+    pair: Indices
+
+
+class _Scratch(NamedTuple):
+    row_top: Floats
+    top: Floats
+    level: Floats
+    departed: Floats
+    start: Indices
+    end: Indices
 
 
 class ClosedFormProjector(Projector):
@@ -32,7 +49,9 @@ class ClosedFormProjector(Projector):
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)
-        self._pair_of_path = np.ascontiguousarray(space.pair_of_path, np.int64)
+        pair = np.array(space.pair_of_path, np.int64)
+        self._paths = _Rows(space.time.steps * np.arange(len(pair) + 1, dtype=np.int64), pair)
+        self._latest: tuple[Indices, _Rows] | None = None
         self._unit_weight = np.ones(space.pairs)
         self._has_profiles = space.choice is not None and bool(space.choice.given.any())
         self._logit_form: LogitForm | None = None
@@ -44,9 +63,9 @@ class ClosedFormProjector(Projector):
             cells, g = np.arange(self.space.cells), np.ravel(target.rates)
             rates = self.project_cells(cells, g, target.demand, weight)
             return self.space.point(rates.reshape(self.space.shape))
-        return Point(
-            *self._solve(target.rates, self.space.shape, self._pair_of_path, target.demand, weight)
-        )
+        self._check(target.rates, self.space.shape, target.demand, weight)
+        rates, demand = self._solve(target.rates, self._paths, target.demand, weight)
+        return Point(rates.reshape(self.space.shape), demand)
 
     def project_cells(
         self, cells: Indices, rates: Floats, demand: Floats, weight: Floats
@@ -54,8 +73,13 @@ class ClosedFormProjector(Projector):
         if self._has_profiles:
             none = Entropy(np.zeros(len(demand)), np.zeros(len(demand)), np.zeros(len(cells)))
             return self.logit_step(cells, rates, demand, weight, none)
-        pair = self._pair_of_path[cells // self.space.time.steps]
-        return self._solve(rates.reshape(-1, 1), (len(cells), 1), pair, demand, weight)[0].ravel()
+        self._check(np.ravel(rates), (len(cells),), demand, weight)
+        latest = self._latest
+        if latest is None or not np.array_equal(latest[0], cells):
+            pair = self._paths.pair[cells // self.space.time.steps]
+            first = range_starts(pair)
+            latest = self._latest = np.array(cells), _Rows(first, pair[first[:-1]])
+        return self._solve(rates, latest[1], demand, weight)[0]
 
     def logit_step(
         self, cells: Indices, rates: Floats, demand: Floats, weight: Floats, entropy: Entropy
@@ -65,13 +89,12 @@ class ClosedFormProjector(Projector):
         self._check(rates, cells.shape, demand, weight)
         return self._logit_form(np.asarray(rates, float), *self._ending(demand, weight), entropy)
 
-    def _solve(
-        self, g: Floats, shape: tuple[int, int], pair: Indices, q: Floats, omega: Floats
-    ) -> tuple[Floats, Floats]:
-        g = np.ascontiguousarray(g, np.float64)
-        self._check(g, shape, q, omega)
-        h = np.empty_like(g)
-        return h, _project(g, pair, *self._ending(q, omega), self.space.time.step_h, h)
+    def _solve(self, g: Floats, rows: _Rows, q: Floats, omega: Floats) -> tuple[Floats, Floats]:
+        g, pairs = np.ascontiguousarray(g, np.float64).ravel(), self.space.pairs
+        h, by_pair = np.empty(len(g)), (*np.empty((3, pairs)), *np.empty((2, pairs), np.int64))
+        scratch = _Scratch(np.empty(len(rows.pair)), *by_pair)
+        _project(g, rows, *self._ending(q, omega), self.space.time.step_h, scratch, h)
+        return h, scratch.departed
 
     def _check(self, g: Floats, shape: tuple[int, ...], q: Floats, omega: Floats) -> None:
         """Compiled code checks no bounds."""
@@ -92,45 +115,39 @@ class ClosedFormProjector(Projector):
 
 
 @_kernel
-def _project(g: Floats, pair: Indices, q: Floats, softness: Floats, dt: float, h: Floats) -> Floats:
-    """Fill ``h``, and return y(t_f). Each row of ``g`` belongs to one pair; softness is 1/ω."""
-    (rows, columns), pairs = g.shape, len(q)
-    row_top, top, level, departed = (
-        np.empty(rows),
-        np.empty(pairs),
-        np.empty(pairs),
-        np.empty(pairs),
-    )
-    start, end = np.empty(pairs, np.int64), np.empty(pairs, np.int64)
-    for w in range(pairs):
+def _project(
+    g: Floats, rows: _Rows, q: Floats, softness: Floats, dt: float, scratch: _Scratch, h: Floats
+) -> None:
+    """Fill ``h`` and ``scratch.departed``, which is y(t_f). Softness is 1/ω."""
+    (first, pair), (row_top, top, level, departed, start, end) = rows, scratch
+    for w in range(len(q)):
         top[w], departed[w], end[w] = -np.inf, 0.0, 0
-    for row in range(rows):
-        w, row_top[row] = pair[row], _highest(g[row])
+    for row in range(len(pair)):
+        w, row_top[row] = pair[row], _highest(g[first[row] : first[row + 1]])
         top[w] = row_top[row] if row_top[row] > top[w] else top[w]
-        end[w] += columns
+        end[w] += first[row + 1] - first[row]
 
     # g and λ are measured from the pair's highest g, so that a huge g loses no travellers.
     place = 0
-    for w in range(pairs):
+    for w in range(len(q)):
         start[w], end[w], place = place, place, place + end[w]
         level[w] = -(q[w] + top[w] * softness[w]) / (dt + softness[w])  # that cell's own root
-    candidates = h.reshape(h.size)  # h is scratch until the levels are known
-    for row in range(rows):
-        w = pair[row]
+    candidates = h  # h is scratch until the levels are known
+    for row in range(len(pair)):
+        w, own = pair[row], g[first[row] : first[row + 1]]
         if row_top[row] - top[w] > level[w]:
-            end[w] += _keep_above(g[row], top[w], level[w], candidates[end[w] :])
-    for w in range(pairs):
+            end[w] += _keep_above(own, top[w], level[w], candidates[end[w] :])
+    for w in range(len(q)):
         if end[w] > start[w]:
             wanted = q[w] + top[w] * softness[w]
             level[w] = _root(candidates[start[w] : end[w]], wanted, softness[w], dt)
 
-    for row in range(rows):
-        w = pair[row]
-        departed[w] += dt * _positive_part(g[row], top[w], level[w], h[row])
-    return departed
+    for row in range(len(pair)):
+        w, cells = pair[row], slice(first[row], first[row + 1])
+        departed[w] += dt * _positive_part(g[cells], top[w], level[w], h[cells])
 
 
-@_kernel
+@inner
 def _highest(values: Floats) -> float:
     highest = -np.inf
     for value in values:
@@ -138,17 +155,17 @@ def _highest(values: Floats) -> float:
     return highest
 
 
-@_kernel
+@inner
 def _keep_above(values: Floats, top: float, level: float, kept: Floats) -> int:
     """Put each value − top that is above ``level`` at the front of ``kept``, and count them."""
     count = 0
     for value in values:
-        kept[count] = value - top
+        kept[np.uint64(count)] = value - top
         count += value - top > level
     return count
 
 
-@_kernel
+@inner
 def _root(candidates: Floats, wanted: float, softness: float, dt: float) -> float:
     """Drop the candidates below the linear equation's root until none is."""
     while True:
@@ -162,7 +179,7 @@ def _root(candidates: Floats, wanted: float, softness: float, dt: float) -> floa
         candidates = candidates[:left]
 
 
-@_kernel
+@inner
 def _positive_part(g: Floats, top: float, level: float, h: Floats) -> float:
     """Set h = [g − top − level]₊, and return its sum. NaN stays NaN."""
     total = 0.0

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices, Mask
-from edue_opt.kernel_cache import cached_compiler
+from edue_opt.kernels.cache import cached_compiler
 from edue_opt.problem.choice import NEGLIGIBLE_SHARE
 from edue_opt.problem.nests import Nests
 from edue_opt.problem.projector import Entropy

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from edue_opt.arrays import Indices
-from edue_opt.loading.compiled import inner
+from edue_opt.loading.compiled import inner, inner_sum
 from edue_opt.loading.counters import StructArray
-from edue_opt.loading.departures import Departures
+from edue_opt.loading.departures import Departures, vehicles_a_step
 from edue_opt.loading.fifo import Fifo, fill_row, on_clock, stamp_row, vehicles_due
 
 CRAWL = 1e-3
@@ -27,16 +27,21 @@ def depart(fifo: Fifo, departures: Departures, step: int) -> None:
     if step >= departures.steps or step % departures.substeps:
         return
     k, substeps = step // departures.substeps, departures.substeps
-    cell, end = departures.first_cell[k], departures.first_cell[k + 1]
-    for i in range(len(fifo.arcs)):
-        origin, total = fifo.arcs[i], 0.0
-        while cell < end and departures.counter[cell] < origin.first_counter + origin.counters:
-            fifo.incoming[departures.counter[cell]] += substeps * departures.vehicles[cell]
-            total += substeps * departures.vehicles[cell]
-            cell += 1
+    for cell in range(np.uint64(departures.first_cell[k]), np.uint64(departures.first_cell[k + 1])):
+        fifo.incoming[departures.counter[cell]] += substeps * vehicles_a_step(departures, cell)
+    for origin in fifo.arcs:
+        total = _incoming(fifo, origin) if origin.is_origin else 0.0
         if total > 0:
             fill_row(fifo, origin)
             stamp_row(fifo, origin, step, substeps, total)
+
+
+@inner_sum
+def _incoming(fifo: Fifo, arc: StructArray) -> float:
+    total = 0.0
+    for counter in range(np.uint64(arc.first_counter), np.uint64(arc.first_counter + arc.counters)):
+        total += fifo.incoming[counter]
+    return total
 
 
 @inner

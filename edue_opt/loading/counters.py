@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edue_opt.arrays import Floats, Indices, Mask
+from edue_opt.arrays import Floats, Indices, Mask, range_starts
 from edue_opt.loading.compiled import kernel
 from edue_opt.loading.roads import Roads
 from edue_opt.problem.paths import PathSet
@@ -43,6 +43,8 @@ ARC = np.dtype(
         ("served_by", "f8"),  # when its capacity will have served all who have entered
         ("entered", "f8"),
         ("exited", "f8"),
+        ("load", "f8"),  # what the arcs before it offer in this step
+        ("peak", "f8"),  # with Vickrey's queues, the most that has entered in a step
         ("sending", "f8"),  # vehicles in the front
         # With blocking.
         ("wave_lag", "f8"),
@@ -57,7 +59,6 @@ ARC = np.dtype(
         # With spatial queues: what is foreseen of this step.
         ("offered", "f8"),
         ("leaving", "f8"),
-        ("load", "f8"),  # what the arcs before it offer
         ("supply", "f8"),
         ("first_knot", "u4"),
         ("end_knot", "u4"),
@@ -90,6 +91,7 @@ class Layout(NamedTuple):
     arcs: StructArray
     turns: StructArray
     successor: Indices  # by counter; one past the last counter stands for the destination
+    arc_of_counter: Indices
     widest: tuple[int, int]  # the most arcs and exits at a junction
     work: int  # roughly the arithmetic of one step
     knots: Floats  # of the arcs' exit clocks
@@ -126,10 +128,10 @@ class Counters:
         _mark_reached(self._origin_counter[used], self._successor, reached)
         renumbered = np.cumsum(reached) - 1
         counter_arc, next_arc = self._arc[reached], self._next_arc[reached]
-        first_counter = _range_starts(counter_arc)
-        turn_counter = _range_starts(counter_arc, next_arc)
+        first_counter = range_starts(counter_arc)
+        turn_counter = range_starts(counter_arc, next_arc)
         arc = counter_arc[first_counter[:-1]]
-        first_arc = _range_starts(roads.junction[arc])
+        first_arc = range_starts(roads.junction[arc])
         local = np.zeros(len(roads.lag), dtype=np.int64)
         local[arc] = np.arange(len(arc))
 
@@ -171,6 +173,7 @@ class Counters:
             arcs=arcs,
             turns=turns,
             successor=successor.astype(np.uint32),
+            arc_of_counter=local[counter_arc].astype(np.uint32),
             widest=(
                 int(np.diff(first_arc).max(initial=0)),
                 int(np.diff(first_exit).max(initial=0)),
@@ -196,13 +199,6 @@ def _shared_remainders(paths: PathSet, links: int) -> tuple[Indices, Indices, In
         count += len(distinct)
     keys = np.concatenate(found)
     return keys % links, keys // links - 1, remainder
-
-
-def _range_starts(*columns: Indices) -> Indices:
-    """Where any of the sorted columns changes, with 0 in front and their length behind."""
-    changes = np.ones(len(columns[0]) + 1, dtype=bool)
-    changes[1:-1] = np.any([column[1:] != column[:-1] for column in columns], axis=0)
-    return np.flatnonzero(changes)
 
 
 @kernel

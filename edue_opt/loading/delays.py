@@ -48,7 +48,7 @@ def queue_waits(roads: Roads, traffic: Traffic, horizon: int) -> Waits:
         pause = horizon if traffic.outcome == GRIDLOCK else 0
         _discharge_times(curves, arcs, arc_of_row[:held], pause, table)
     if queues > held:
-        table[held:, :-1] = curves["wait"][:, arc_of_row[held:queues]].T
+        _copy_waits(curves, arc_of_row[held:queues], table[held:])
     return Waits(
         table, float(traffic.first_step), row, roads.lag[:links], roads.first_knot, roads.knots
     )
@@ -70,6 +70,13 @@ def _number_queues(arcs: StructArray, row: Indices, arc_of_row: Indices) -> tupl
             row[arcs[i].road, ON_ENTRY] = queues
             arc_of_row[queues], queues = i, queues + 1
     return held, queues
+
+
+@kernel
+def _copy_waits(curves: StructArray, arcs: Indices, table: Floats) -> None:
+    for step in range(len(curves)):
+        for row in range(len(arcs)):
+            table[row, step] = curves[step, arcs[row]].wait
 
 
 @kernel

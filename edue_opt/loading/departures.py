@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edue_opt.arrays import Floats, Indices
-from edue_opt.loading.compiled import kernel
+from edue_opt.arrays import Floats, Indices, range_starts
+from edue_opt.loading.compiled import inner, kernel
 from edue_opt.loading.counters import Counters
 from edue_opt.loading.roads import Roads
 
@@ -17,66 +17,83 @@ class Departures(NamedTuple):
 
     first_cell: Indices  # by interval, from the first in which anyone departs
     counter: Indices  # by cell: its counter at the origin
-    vehicles: Floats  # by cell: so many leave in each step
+    place: Indices  # by cell: where its rate is
+    rates: Floats
+    step_h: float
     substeps: int
     first_step: int  # counted from the start of the horizon
     steps: int  # from the first departure to the last
 
 
-class Timetable:
-    """Some cells, each a ``path`` in an ``interval``, made ready for many loadings."""
+@inner
+def vehicles_a_step(departures: Departures, cell: int) -> float:
+    """So many leave in each step of the cell's interval."""
+    return departures.step_h * departures.rates[departures.place[cell]]
 
-    def __init__(self, counters: Counters, roads: Roads, path: Indices, interval: Indices) -> None:
+
+class Timetable:
+    """Some cells, each a ``path`` in an ``interval``, made ready for many loadings.
+
+    Their rates will come in the same order, or at the ``places`` of a longer array.
+    """
+
+    is_partial = False
+    """Whether the traffic is followed over only a part of the network."""
+
+    def __init__(
+        self,
+        counters: Counters,
+        roads: Roads,
+        path: Indices,
+        interval: Indices,
+        places: Indices | None = None,
+    ) -> None:
         self._roads = roads
-        self.layout, counter = counters.layout(path)
+        run_start = range_starts(path)
+        self.layout, counter = counters.layout(path[run_start[:-1]])
         self._first_cell = np.concatenate([[0], np.cumsum(np.bincount(interval))])
-        self._place, self._counter = np.empty((2, len(path)), np.uint32)
-        # A path's cells are neighbours, and a stable sort is quick on such runs.
-        by_counter = np.argsort(counter, kind="stable")
-        _place_cells(by_counter, interval, self._first_cell.copy(), self._place)
-        self._counter[self._place] = counter
+        self._counter, self._place = np.empty((2, len(path)), np.uint32)
+        runs = np.argsort(counter, kind="stable"), run_start, counter
+        _sort_cells(runs, interval, self._first_cell.copy(), self._counter, self._place)
+        if places is not None:
+            self._place = places.astype(np.uint32)[self._place]
 
     def departures(self, rates: Floats) -> Departures:
-        """From a rate for each cell."""
-        roads, cells = self._roads, len(self._place)
-        first_cell = np.empty(len(self._first_cell), np.int64)
-        used = first_cell, np.empty(cells, np.uint32), np.empty(cells)
-        first, end = _keep_used(
-            self._first_cell, self._place, self._counter, rates, roads.step_h, used
-        )
-        steps = (end - first) * roads.substeps
+        """Those of the cells at these rates."""
+        step_h, substeps = self._roads.step_h, self._roads.substeps
+        if not rates.flags.writeable:  # numba would compile the whole kernel again for that type
+            rates = rates.copy()
+        first, end = _intervals_in_use(self._first_cell, self._place, rates, step_h)
+        cells = self._first_cell[first : end + 1], self._counter, self._place
         return Departures(
-            first_cell[first : end + 1], *used[1:], roads.substeps, first * roads.substeps, steps
+            *cells, rates, step_h, substeps, first * substeps, (end - first) * substeps
         )
 
 
 @kernel
-def _place_cells(by_counter: Indices, interval: Indices, free: Indices, place: Indices) -> None:
-    for cell in by_counter:
-        place[cell] = free[interval[cell]]
-        free[interval[cell]] += 1
+def _sort_cells(
+    runs: tuple[Indices, Indices, Indices],
+    interval: Indices,
+    free: Indices,
+    counter: Indices,
+    place: Indices,
+) -> None:
+    """A run is some neighbouring cells of one path."""
+    by_counter, run_start, counter_of_run = runs
+    for run in by_counter:
+        for cell in range(run_start[run], run_start[run + 1]):
+            counter[free[interval[cell]]], place[free[interval[cell]]] = counter_of_run[run], cell
+            free[interval[cell]] += 1
 
 
 @kernel
-def _keep_used(
-    first_cell: Indices,
-    place: Indices,
-    counter: Indices,
-    rates: Floats,
-    step_h: float,
-    used: tuple[Indices, Indices, Floats],
+def _intervals_in_use(
+    first_cell: Indices, place: Indices, rates: Floats, step_h: float
 ) -> tuple[int, int]:
-    """Fill in ``used``, and return the range of intervals in which anyone departs."""
-    first_used, used_counter, vehicles = used
-    for cell in range(len(place)):
-        vehicles[place[cell]] = step_h * rates[cell]
-    first, end, count = len(first_cell), 0, 0
-    first_used[0] = 0
+    first, end = len(first_cell), 0
     for k in range(len(first_cell) - 1):
         for cell in range(first_cell[k], first_cell[k + 1]):
-            used_counter[count], vehicles[count] = counter[cell], vehicles[cell]
-            count += vehicles[count] > 0
-        first_used[k + 1] = count
-        if count > first_used[k]:
-            first, end = min(first, k), k + 1
+            if step_h * rates[place[cell]] > 0:
+                first, end = min(first, k), k + 1
+                break
     return min(first, end), end

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from pkgutil import resolve_name
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edue_opt.arrays import Floats, Indices
+from edue_opt.arrays import Floats, Indices, Mask, divide
 from edue_opt.errors import InputError
+from edue_opt.loading.bottlenecks import Arrivals, Bottlenecks
 from edue_opt.loading.counters import Counters
 from edue_opt.loading.delays import Waits, path_waits, queue_waits, trip_waits, waits_before
 from edue_opt.loading.departures import Timetable
 from edue_opt.loading.models import queue_model
 from edue_opt.loading.outcome import arrivals, link_curves, stuck_links, unfinished_warning
+from edue_opt.loading.pricing import Pricing
 from edue_opt.loading.result import Loading
 from edue_opt.loading.roads import build_roads
-from edue_opt.loading.step import MAX_LINK_STEPS
+from edue_opt.loading.step import MAX_LINK_STEPS, longer_step_warning
 from edue_opt.loading.stepping import ABANDONED, EMPTIED, GRIDLOCK, Kernel, Traffic, run_steps
 from edue_opt.loading.tolling import Tolling
 from edue_opt.problem.scenario import Scenario, check_scenario
@@ -28,9 +32,10 @@ _MAX_HORIZONS = 200
 """A loading is cut off after this many horizons; the queues left are then extrapolated."""
 _FEW_COUNTERS = 500
 """With no more than these, leaving out unused cells saves less than it costs."""
+_MANY_COUNTERS = 3_000
 _BLOCK_CELLS = 40_000
 """Costs are computed in blocks that fit a core's cache."""
-_THREADED_CELLS = 1_000_000
+_THREADED_CELLS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,8 @@ class Flows:
 
     traffic: Traffic
     waits: Waits
+    is_partial: bool = False
+    """Whether only some links could queue."""
 
     @property
     def emptied(self) -> bool:
@@ -72,53 +79,82 @@ class Loader:
             Tolling(scenario, self.roads, self.counters.route) if scenario.tolls else None
         )
         self.free_flow_h = paths.total(scenario.network.free_flow_h)
-        self._departure_h = scenario.time.departures_h
         self._horizon = self.roads.substeps * scenario.time.steps
         affordable = max(MAX_LINK_STEPS // len(scenario.network.links) // 2, 2 * self._horizon)
         self._max_steps = min(max(_MAX_HORIZONS * self._horizon, 100_000), affordable)
-        self._cached: tuple[Indices, Timetable] | None = None
-        # In this order, neighbours share their first links.
-        order = sorted(range(len(paths)), key=lambda path: paths.links_of(path).tobytes())
-        self._blocks = np.array_split(order, -(-scenario.space.cells // _BLOCK_CELLS))
+        self._bottlenecks: Bottlenecks | None = None
+        self._cached: tuple[Mask, Timetable] | None = None
+        self._pricing = Pricing(scenario, self.free_flow_h, self.roads.step_h)
 
-    def timetable(self, cells: Indices) -> Timetable:
-        """Some numbered cells, ready to be loaded with h = 0 on all others."""
-        return Timetable(self.counters, self.roads, *np.divmod(cells, self.scenario.time.steps))
+    @cached_property
+    def _blocks(self) -> list[Indices]:
+        """The paths, in an order in which neighbours share their first links."""
+        paths = self.scenario.paths
+        text, starts = paths.links.astype(np.int32).tobytes(), (4 * paths.start).tolist()
+        routes = [text[start:end] for start, end in pairwise(starts)]
+        order = sorted(range(len(paths)), key=routes.__getitem__)
+        return np.array_split(np.array(order), -(-self.scenario.space.cells // _BLOCK_CELLS))
+
+    def timetable(self, cells: Indices, may_queue: Mask | None = None) -> Timetable:
+        """Some numbered cells, ready to be loaded with h = 0 on all others.
+
+        With ``may_queue``, all other links count as having room for anything.
+        """
+        path, interval = divide(cells, self.scenario.time.steps)
+        if may_queue is None:
+            return Timetable(self.counters, self.roads, path, interval)
+        if self._bottlenecks is None or not np.array_equal(may_queue, self._bottlenecks.links):
+            self._bottlenecks = Bottlenecks(self.scenario.paths, self.roads, may_queue)
+        return Arrivals(self._bottlenecks, path, interval)
+
+    def crowded_links(self, flows: Flows, share: float) -> Mask | None:
+        """Those that have taken in that share of their capacity, or whose capacity changes.
+
+        None unless loading just them would pay: it needs Vickrey's queues, and a large network.
+        """
+        arcs = flows.traffic.arcs
+        if not arcs["peak"].any() or len(self.counters) < _MANY_COUNTERS:
+            return None
+        is_crowded = np.diff(self.roads.first_knot) > 0
+        taken = arcs["peak"] / arcs["capacity"]
+        is_crowded[arcs["road"][taken >= min(share, taken.max())]] = True
+        return is_crowded
 
     def propagate(self, rates: Floats, timetable: Timetable | None = None) -> Flows:
         """Move the traffic. ``rates`` has shape (paths, steps), or is by the timetable's cells."""
         if timetable is None:
-            timetable, rates = self._in_use(rates)
+            timetable, rates = self._in_use(rates), rates.ravel()
         kernel, layout = self._kernel, timetable.layout
         departures, scratch = timetable.departures(rates), kernel.scratch(layout, self.roads)
         traffic = run_steps(kernel, layout, departures, scratch, self._max_steps, self._must_stop)
-        return Flows(traffic, queue_waits(self.roads, traffic, self._horizon))
+        return Flows(traffic, queue_waits(self.roads, traffic, self._horizon), timetable.is_partial)
 
-    def _in_use(self, rates: Floats) -> tuple[Timetable, Floats]:
-        few = len(self.counters) <= _FEW_COUNTERS
-        cells = np.arange(rates.size) if few else np.flatnonzero(rates > 0)
+    def _in_use(self, rates: Floats) -> Timetable:
+        is_used = np.ones(rates.shape, bool) if len(self.counters) <= _FEW_COUNTERS else rates > 0
         cached = self._cached
-        if cached is None or not np.array_equal(cells, cached[0]):
-            cached = self._cached = cells, self.timetable(cells)
-        return cached[1], rates.take(cells)
+        if cached is None or not np.array_equal(is_used, cached[0]):
+            cells = np.flatnonzero(is_used)
+            path, interval = divide(cells, rates.shape[1])
+            timetable = Timetable(self.counters, self.roads, path, interval, places=cells)
+            cached = self._cached = is_used, timetable
+        return cached[1]
 
     def can_price(self, flows: Flows) -> bool:
         """Whether flows on other paths hold here: a path can alter a short link's lag."""
-        return np.array_equal(flows.waits.lag, self.roads.lag[: len(flows.waits.lag)])
+        has_our_lags = np.array_equal(flows.waits.lag, self.roads.lag[: len(flows.waits.lag)])
+        return has_our_lags and not flows.is_partial
 
     def costs(self, flows: Flows, travel_time_h: Floats | None = None) -> Floats:
         """Ψ on every path and interval. D is stored too if an array is given for it."""
         scenario, paths = self.scenario, self.scenario.paths
         cost_h = np.empty(scenario.space.shape)
-        departure_h = self._departure_h
-        leaves = np.arange(1.0, len(departure_h) + 1)
+        leaves = self.roads.substeps * np.arange(1.0, scenario.time.steps + 1)
 
         def fill(block: Indices) -> None:
-            hours = self.path_waits(flows.waits, block, leaves)
-            hours += self.free_flow_h[block, None]
-            cost_h[block] = scenario.trip_cost(paths.pair[block, None], departure_h, hours)
+            waited = path_waits(flows.waits, paths.start, paths.links, block, leaves)
+            self._pricing.fill_paths(block, waited, cost_h)
             if travel_time_h is not None:
-                travel_time_h[block] = hours
+                travel_time_h[block] = self.free_flow_h[block, None] + self.roads.step_h * waited
 
         in_threads(fill, self._blocks, pays=scenario.space.cells > _THREADED_CELLS)
         if self._tolling is not None:
@@ -127,15 +163,12 @@ class Loader:
 
     def cell_costs(self, waits: Waits, path: Indices, interval: Indices) -> Floats:
         """Ψ of single cells, each a ``path`` in an ``interval``."""
-        scenario, paths = self.scenario, self.scenario.paths
-        cost_h, departure_h = np.empty(len(path)), self._departure_h
+        cost_h = np.empty(len(path))
 
         def fill(first: int) -> None:
-            own, k = path[first : first + _BLOCK_CELLS], interval[first : first + _BLOCK_CELLS]
-            hours = self._travel_h(waits, own, np.add(k, 1.0))
-            cost_h[first : first + len(own)] = scenario.trip_cost(
-                paths.pair[own], departure_h[k], hours
-            )
+            own = slice(first, first + _BLOCK_CELLS)
+            waited = self._waited(waits, path[own], np.add(interval[own], 1.0))
+            self._pricing.fill_cells(path[own], interval[own], waited, cost_h[own])
 
         in_threads(fill, range(0, len(path), _BLOCK_CELLS))
         if self._tolling is not None:
@@ -157,12 +190,13 @@ class Loader:
         toll_h = np.zeros(len(path))
         if self._tolling is not None:
             toll_h = self._tolling.of_trips(waits, path, leaves)
-        return self._travel_h(waits, path, leaves), toll_h
+        queued_h = self.roads.step_h * self._waited(waits, path, leaves)
+        return self.free_flow_h[path] + queued_h, toll_h
 
-    def _travel_h(self, waits: Waits, path: Indices, leaves: Floats) -> Floats:
+    def _waited(self, waits: Waits, path: Indices, leaves: Floats) -> Floats:
         paths, roads, waited = self.scenario.paths, self.roads, np.empty(len(path))
         trip_waits(waits, paths.start, paths.links, path, leaves * roads.substeps, waited)
-        return self.free_flow_h[path] + roads.step_h * waited
+        return waited
 
     def waited_before(self, waits: Waits, path: Indices, place: Indices, leaves: Floats) -> Floats:
         """The hours that such travellers have queued on entering the link at a ``place``."""
@@ -177,13 +211,13 @@ class Loader:
         departed = float(rates.sum()) * scenario.time.step_h
         arrived = arrivals(flows.traffic)
         links = link_curves(scenario, self.roads, flows.traffic, flows.waits)
-        if flows.emptied:
-            return Loading(scenario, rates, travel_time_h, cost_h, departed, arrived, links)
         stuck, locked = stuck_links(scenario.network, links), flows.locked
-        warning = unfinished_warning(locked, stuck, departed - arrived, links.times_h[-1])
+        warnings = tuple(filter(None, [longer_step_warning(scenario)]))
+        if not flows.emptied:
+            warnings += (unfinished_warning(locked, stuck, departed - arrived, links.times_h[-1]),)
         gridlock = stuck if locked else ()
         return Loading(
-            scenario, rates, travel_time_h, cost_h, departed, arrived, links, gridlock, (warning,)
+            scenario, rates, travel_time_h, cost_h, departed, arrived, links, gridlock, warnings
         )
 
 

@@ -97,9 +97,8 @@ class PathSearch:
         departure_h, to_beat = scenario.time.departures_h, to_beat[pairs].T
 
         # A departure time that loses even on an empty network needs no search.
-        before_any_queue = np.array([-np.inf])
-        empty_h = trees.quickest(waits, origin, destinations, before_any_queue).travel_h[..., 0]
-        bound = scenario.trip_cost(pairs, departure_h[:, None], empty_h)
+        root = trees.root(origin)
+        bound = scenario.trip_cost(pairs, departure_h[:, None], root.free_flow_h[destinations])
         if trees.tolled is not None:
             bound = bound + trees.tolled.most_negative_h(pairs[0])
         hopeful = np.flatnonzero((bound < to_beat).any(axis=1))
@@ -107,7 +106,7 @@ class PathSearch:
             return hopeful, hopeful, hopeful, False
 
         ways = trees.cheapest(
-            waits, origin, destinations, np.add(hopeful, 1.0), pairs[0], to_beat.max()
+            waits, root, destinations, np.add(hopeful, 1.0), pairs[0], to_beat.max()
         )
         leaving_h = departure_h[hopeful, None, None]
         cost_h = scenario.trip_cost(pairs[:, None], leaving_h, ways.travel_h) + ways.toll_h

@@ -20,34 +20,34 @@ MAX_LINK_STEPS = 40_000_000
 """Links × loader steps: the loader keeps five numbers for each."""
 
 
-def step_that_fits_s(scenario: Scenario, loading: str) -> int | None:
-    """The least ``loading_step_s`` within the size limit, if the scenario's own is past it."""
-    time, links = scenario.time, len(scenario.network.links)
-    if links * time.steps * _wanted_substeps(scenario, loading) <= MAX_LINK_STEPS:
-        return None
-    return ceil(3600 * time.step_h / max(MAX_LINK_STEPS // (links * time.steps), 1))
-
-
 def substeps_of(scenario: Scenario) -> int:
-    """Loader steps in a departure interval."""
-    links, substeps = len(scenario.network.links), _wanted_substeps(scenario, scenario.loading)
-    steps, most_steps = substeps * scenario.time.steps, MAX_LINK_STEPS // links
-    step_s = step_that_fits_s(scenario, scenario.loading)
-    remedy = f"Set loading_step_s = {step_s} or more under [network]."
-    if scenario.time.steps > most_steps:
-        length_s = 3600 * scenario.time.length_h
-        remedy = f"Use {most_steps:,} steps, with loading_step_s = {ceil(length_s / most_steps)}."
-    what = f"link-steps ({links:,} links × {steps:,} loader steps)"
-    check_size(what, links * steps, MAX_LINK_STEPS, remedy)
-    return substeps
+    """Loader steps in a departure interval: those wanted, or as many as the size limit allows."""
+    links, steps = len(scenario.network.links), scenario.time.steps
+    what = f"link-steps ({links:,} links × {steps:,} steps)"
+    check_size(what, links * steps, MAX_LINK_STEPS, f"Use {MAX_LINK_STEPS // links:,} steps.")
+    return min(_wanted_substeps(scenario), MAX_LINK_STEPS // (links * steps))
 
 
-def _wanted_substeps(scenario: Scenario, loading: str) -> int:
+def longer_step_warning(scenario: Scenario) -> str | None:
+    """What it costs, if the size limit has lengthened the step."""
+    wanted, substeps = _wanted_substeps(scenario), substeps_of(scenario)
+    if substeps == wanted:
+        return None
+    wanted_s, step_s = (3600 * scenario.time.step_h / count for count in (wanted, substeps))
+    short = float(np.mean(3600 * scenario.network.free_flow_h < step_s))
+    return (
+        f"The loader's step is {step_s:.3g} s, since {wanted_s:.3g} s would be past the size "
+        "limit. Free-flow times stay exact, but each queue is timed only to about that step, and "
+        f"{short:.0%} of the links are crossed within one. A shorter horizon allows a shorter step."
+    )
+
+
+def _wanted_substeps(scenario: Scenario) -> int:
     time, network = scenario.time, scenario.network
     if scenario.loading_step_s is not None:
         return max(ceil(min(time.step_h * 3600 / scenario.loading_step_s, 1e12) - 1e-9), 1)
     quickest_h = network.free_flow_h
-    if queue_model(loading).has_waves:
+    if queue_model(scenario.loading).has_waves:
         quickest_h = np.minimum(quickest_h, wave_h(network))
     timed = quickest_h[quickest_h > 0]
     short_h = float(np.clip(time.step_h / 6, *SHORT_LINK_H))

@@ -1,23 +1,46 @@
 """Time-dependent shortest paths through a loaded network.
 
-Arcs are first-in-first-out, so Dijkstra's algorithm finds the earliest arrival for each departure
+Arcs are first-in-first-out, so correcting labels finds the earliest arrival for each departure
 time. Under assumption A1 that is also the cheapest: arriving later never pays. With tolls it is
 not, and ``tolled_search`` takes over.
+
+Neighbouring times have much the same trees, and most links have no queue. So the times are searched
+side by side, in *lanes*, and the vertices are swept in the order of the empty network's tree.
 """
 
 from __future__ import annotations
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from edue_opt.arrays import Floats, Indices, take_rows
-from edue_opt.loading.compiled import kernel
-from edue_opt.loading.delays import AT_ORIGIN, Waits, link_wait, wait_at
+from edue_opt.arrays import Floats, Indices, Mask, take_rows
+from edue_opt.loading.compiled import inner, kernel, part
+from edue_opt.loading.delays import AT_END, AT_ORIGIN, ON_ENTRY, Waits, is_timed, link_wait, wait_at
 from edue_opt.loading.graph import Graph, Ways, pop, push
 from edue_opt.loading.loader import Flows, Loader
 from edue_opt.loading.tolled_search import TolledSearch
 from edue_opt.problem.route_graph import NO_LINK, RouteGraph
+
+_LANES = 16
+
+
+class Root(NamedTuple):
+    """The empty network from one origin."""
+
+    order: Indices
+    """The vertices that lead on, nearest first."""
+    free_flow_h: Floats
+    """By vertex."""
+
+
+class _Labels(NamedTuple):
+    """By vertex and lane. The clock is the loader's."""
+
+    time: Floats
+    clock: Floats
+    came_by: Indices
 
 
 class Trees:
@@ -39,31 +62,45 @@ class Trees:
         """As the searches take them."""
         return _by_arc(flows.waits, self.arcs)
 
-    def quickest(self, waits: Waits, origin: int, destinations: Indices, leave: Floats) -> Ways:
-        """One way to each of those vertices, whatever its tolls."""
-        times, came_by = _trees(self._graph, waits, origin, leave * self._roads.substeps)
-        travel_h = self._roads.step_h * times[:, destinations, None]
-        is_reached = np.isfinite(travel_h)
-        return Ways(
-            np.where(is_reached, travel_h, 0.0),
-            np.where(is_reached, 0.0, np.inf),
-            partial(_trace, self._graph, came_by),
-        )
+    def root(self, origin: int) -> Root:
+        """The search of the empty network."""
+        graph = self._graph
+        steps, order = np.full(len(graph.through), np.inf), np.empty(len(graph.through), np.uint32)
+        heap = np.empty(len(graph.head) + 1), np.empty(len(graph.head) + 1, np.uint32)
+        reached = _dijkstra(graph, origin, *heap, steps, order)
+        return Root(order[:reached], self._roads.step_h * steps)
 
     def cheapest(
         self,
         waits: Waits,
-        origin: int,
+        root: Root,
         destinations: Indices,
         leave: Floats,
         pair: int,
         dearest_h: float = np.inf,
     ) -> Ways:
         """The ways that may be cheapest at the tariff and the value of time of a ``pair``."""
-        if self.tolled is None:
-            return self.quickest(waits, origin, destinations, leave)
-        leaves = leave * self._roads.substeps
-        return self.tolled.ways(waits, origin, destinations, leaves, pair, dearest_h)
+        graph, leaves = self._graph, leave * self._roads.substeps
+        if self.tolled is not None:
+            return self.tolled.ways(
+                waits, int(root.order[0]), destinations, leaves, pair, dearest_h
+            )
+        vertices, groups = len(graph.through), -(-len(leaves) // _LANES)
+        lanes = np.append(leaves, leaves[-1:].repeat(groups * _LANES - len(leaves)))
+        times = np.empty((groups, _LANES, len(destinations)))
+        came_by = np.empty((groups, vertices, _LANES), np.int32)
+        labels = np.empty((vertices, _LANES)), np.empty((vertices, _LANES))
+        scratch = np.empty(_LANES), np.zeros(vertices, bool), np.empty(vertices, np.int32)
+        for group, own in enumerate(lanes.reshape(groups, _LANES)):
+            found = _Labels(*labels, came_by[group])
+            _search(graph, waits, root.order, own, destinations, found, scratch, times[group])
+        travel_h = self._roads.step_h * times.reshape(len(lanes), -1, 1)[: len(leaves)]
+        is_reached = np.isfinite(travel_h)
+        return Ways(
+            np.where(is_reached, travel_h, 0.0),
+            np.where(is_reached, 0.0, np.inf),
+            partial(_trace, graph, came_by),
+        )
 
 
 def _by_arc(waits: Waits, arcs: RouteGraph) -> Waits:
@@ -77,58 +114,138 @@ def _by_arc(waits: Waits, arcs: RouteGraph) -> Waits:
     return waits._replace(row=row, lag=lag, first_knot=first_knot, knots=waits.knots[knots])
 
 
-def _trees(graph: Graph, waits: Waits, origin: int, leaves: Floats) -> tuple[Floats, Indices]:
-    """For each departure step, the travel time to every node and the last link on the way."""
-    shape, links = (len(leaves), len(graph.through)), len(graph.head)
-    times, came_by = np.full(shape, np.inf), np.full(shape, -1, dtype=np.int32)
-    scratch = np.empty(shape[1]), np.empty(links + 1), np.empty(links + 1, dtype=np.uint32)
-    _dijkstra(graph, waits, origin, leaves, scratch, times, came_by)
-    return times, came_by
+@kernel
+def _dijkstra(
+    graph: Graph, origin: int, keys: Floats, held: Indices, time: Floats, order: Indices
+) -> int:
+    """Returns the number of vertices that lead on, which it lists in ``order``."""
+    time[origin], size, count = 0.0, push(keys, held, 0, 0.0, origin), 0
+    while size:
+        key, node = keys[0], held[0]
+        size = pop(keys, held, size)
+        if key > time[node]:
+            continue
+        order[count], count = node, count + 1
+        for place in range(graph.first_link[node], graph.first_link[node + 1]):
+            link = graph.leaving[place]
+            head, total = graph.head[link], key + graph.free_flow[link]
+            if total < time[head]:
+                time[head] = total
+                if graph.through[head]:
+                    size = push(keys, held, size, total, head)
+    return count
 
 
 @kernel
-def _dijkstra(
+def _search(
     graph: Graph,
     waits: Waits,
-    origin: int,
+    order: Indices,
     leaves: Floats,
-    scratch: tuple[Floats, Floats, Indices],
-    times: Floats,
-    came_by: Indices,
+    destinations: Indices,
+    labels: _Labels,
+    scratch: tuple[Floats, Mask, Indices],
+    answer: Floats,
 ) -> None:
-    clock, keys, held = scratch
-    for tree in range(len(leaves)):
-        time = times[tree]
-        time[origin], clock[origin] = 0.0, leaves[tree]
-        size = push(keys, held, 0, 0.0, origin)
-        while size:
-            key, node = keys[0], held[0]
-            size = pop(keys, held, size)
-            if key > time[node]:
+    (time, clock, came_by), (waited, has_changed, route), origin = labels, scratch, order[0]
+    for node in range(len(time)):
+        for lane in range(_LANES):
+            time[node, lane], came_by[node, lane] = np.inf, -1
+    for lane in range(_LANES):
+        time[origin, lane], clock[origin, lane] = 0.0, leaves[lane]
+    has_changed[origin], is_stale, is_settled = True, False, False
+    while not is_settled:
+        is_settled = True
+        for node in order:
+            if not has_changed[node]:
                 continue
+            has_changed[node] = is_settled = False
             for place in range(graph.first_link[node], graph.first_link[node + 1]):
                 link = graph.leaving[place]
-                head, waited = graph.head[link], 0.0
-                if key + graph.free_flow[link] >= time[head]:
+                head, free_flow, lag = graph.head[link], graph.free_flow[link], waits.lag[link]
+                if not _could_gain(time[node], free_flow, time[head]):
                     continue
-                if node == origin and waits.row[link, AT_ORIGIN] >= 0:
-                    waited = wait_at(waits, waits.row[link, AT_ORIGIN], clock[node])
-                waited += link_wait(waits, link, clock[node] + waited)
-                reaches = clock[node] + waits.lag[link]
-                total = key + graph.free_flow[link] + waited
-                if total < time[head]:
-                    time[head], clock[head], came_by[tree, head] = total, reaches + waited, link
-                    if graph.through[head]:
-                        size = push(keys, held, size, total, head)
+                is_first = node == origin
+                may_wait = is_first or is_timed(waits, link)
+                may_wait |= max(waits.row[link, ON_ENTRY], waits.row[link, AT_END]) >= 0
+                for lane in range(_LANES):
+                    waited[lane] = 0.0
+                for lane in range(_LANES if may_wait else 0):
+                    if time[node, lane] + free_flow < time[head, lane]:
+                        waited[lane] = _wait(waits, link, is_first, clock[node, lane])
+                        total = time[node, lane] + free_flow + waited[lane]
+                        is_stale |= came_by[head, lane] == link and total > time[head, lane]
+                has_changed[head] |= _relax(labels, node, head, link, free_flow, lag, waited)
+
+    for k in range(len(destinations)):
+        for lane in range(_LANES):
+            answer[lane, k] = time[destinations[k], lane]
+            if is_stale and came_by[destinations[k], lane] >= 0:
+                answer[lane, k] = _follow(
+                    graph, waits, came_by, destinations[k], lane, leaves, route
+                )
+
+
+@inner
+def _could_gain(time: Floats, free_flow: float, to_beat: Floats) -> bool:
+    could = False
+    for lane in range(_LANES):
+        could |= time[lane] + free_flow < to_beat[lane]
+    return could
+
+
+@inner
+def _relax(
+    labels: _Labels, node: int, head: int, link: int, free_flow: float, lag: float, waited: Floats
+) -> bool:
+    (time, clock, came_by), gains = labels, False
+    for lane in range(_LANES):
+        total = time[node, lane] + free_flow + waited[lane]
+        if total < time[head, lane]:
+            time[head, lane], came_by[head, lane], gains = total, link, True
+            clock[head, lane] = clock[node, lane] + lag + waited[lane]
+    return gains
+
+
+@inner
+def _wait(waits: Waits, link: int, is_first: bool, clock: float) -> float:
+    waited = 0.0
+    if is_first and waits.row[link, AT_ORIGIN] >= 0:
+        waited = wait_at(waits, waits.row[link, AT_ORIGIN], clock)
+    return waited + link_wait(waits, link, clock + waited)
+
+
+@part
+def _follow(
+    graph: Graph,
+    waits: Waits,
+    came_by: Indices,
+    node: int,
+    lane: int,
+    leaves: Floats,
+    route: Indices,
+) -> float:
+    """The time that a way really takes. A loop of short links can put the loader's clock back,
+    so that a quicker way to a vertex meets a longer queue beyond it, and labels there are stale.
+    """
+    length, time, clock, link = 0, 0.0, leaves[lane], came_by[node, lane]
+    while link >= 0:
+        route[length], length, link = link, length + 1, came_by[graph.tail[link], lane]
+    for place in range(length - 1, -1, -1):
+        waited = _wait(waits, route[place], place == length - 1, clock)
+        time += graph.free_flow[route[place]] + waited
+        clock += waits.lag[route[place]] + waited
+    return time
 
 
 def _trace(
     graph: Graph, came_by: Indices, tree: Indices, destinations: Indices, place: Indices
 ) -> tuple[Indices, Indices]:
     """The lengths of the paths to the destinations, and their links end to end."""
-    backwards = [came_by[tree, destinations]]
+    group, lane = np.divmod(tree, _LANES)
+    backwards = [came_by[group, destinations, lane]]
     while (backwards[-1] >= 0).any():
         link = backwards[-1]
-        backwards.append(np.where(link >= 0, came_by[tree, graph.tail[link]], -1))
+        backwards.append(np.where(link >= 0, came_by[group, graph.tail[link], lane], -1))
     links = np.array(backwards[::-1]).T
     return (links >= 0).sum(axis=1), links[links >= 0]

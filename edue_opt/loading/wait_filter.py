@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices
-from edue_opt.loading.compiled import kernel
+from edue_opt.loading.compiled import kernel, part
 from edue_opt.loading.delays import Waits, wait_at
 
 _NEGLIGIBLE = 1e-13
@@ -29,8 +29,9 @@ def filtered(estimate: Waits, observed: Waits, gain: float, substeps: int) -> Wa
     table, row = np.empty((len(queues), int(end - first))), np.full(observed.row.shape, -1)
     row.put(queues, np.arange(len(queues)))
     following = observed._replace(table=table, first_step=first, row=row)
+    scratch = np.empty(table.shape[1]), np.empty(table.shape[1] + substeps)
     rows = estimate.row.take(queues), observed.row.take(queues)
-    _follow(estimate, observed, rows, gain, np.empty(table.shape[1] + substeps), following)
+    _follow(estimate, observed, rows, gain, scratch, following)
     return following
 
 
@@ -40,19 +41,35 @@ def _follow(
     observed: Waits,
     rows: tuple[Indices, Indices],
     gain: float,
-    carried: Floats,
+    scratch: tuple[Floats, Floats],
     following: Waits,
 ) -> None:
     """``carried[n]`` is d − e at step n − S."""
-    steps = following.table.shape[1]
-    substeps = len(carried) - steps
+    (waits, carried), steps = scratch, following.table.shape[1]
+    substeps = np.uint64(len(carried) - steps)
     for queue in range(len(following.table)):
         old, new = rows[0][queue], rows[1][queue]
         for n in range(substeps):
             carried[n] = 0.0
-        for n in range(steps):
-            z = wait_at(estimate, old, following.first_step + n) if old >= 0 else 0.0
-            w = wait_at(observed, new, following.first_step + n) if new >= 0 else 0.0
+        _read(observed, new, following.first_step, waits)
+        own = following.table[queue]
+        _read(estimate, old, following.first_step, own)
+        for n in range(np.uint64(steps)):
+            z, w = own[n], waits[n]
             d = gain * (carried[n] + w - z)
             carried[n + substeps] = d - (w - z) if abs(d - (w - z)) > 1e-100 else 0.0
-            following.table[queue, n] = z + d if w > 0 or z + d > _NEGLIGIBLE else 0.0
+            own[n] = z + d if w > 0 or z + d > _NEGLIGIBLE else 0.0
+
+
+@part
+def _read(waits: Waits, row: int, first_step: float, into: Floats) -> None:
+    """A queue's waits from that step on, which is not after the table's first."""
+    into[:] = 0.0
+    if row >= 0:
+        own, lead = waits.table[row], int(waits.first_step - first_step)
+        for n in range(lead):
+            into[n] = max(own[0], 0.0)
+        for n in range(np.uint64(len(own) - 1)):
+            into[np.uint64(lead) + n] = max(own[n], 0.0)
+        for n in range(lead + len(own) - 1, len(into) if own[-2] > 0 else 0):
+            into[n] = wait_at(waits, row, first_step + n)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from edue_opt.arrays import Floats
+from edue_opt.arrays import Floats, Mask
 from edue_opt.problem.demand import Demand, demand_at
 from edue_opt.problem.nests import Nests, logsums_of
 from edue_opt.problem.scenario import Scenario
@@ -15,6 +15,8 @@ from edue_opt.problem.space import Point
 
 if TYPE_CHECKING:
     from edue_opt.methods.operator import Operator
+
+_STAGGERED_CELLS, _TURNS, _SMALL = 2_000_000, 16, 0.05
 
 
 def path_capacity(scenario: Scenario) -> Floats:
@@ -100,7 +102,17 @@ def default_start(operator: Operator) -> Point:
         # Every listed detour would be in use at all times, which can lock the network.
         hours = np.where(is_open, scenario.paths.total(scenario.network.free_flow_h), 1e9)
         rates *= Nests(space).route_odds(hours[:, None] * np.ones(space.shape))
+    elif space.cells > _STAGGERED_CELLS and scenario.delay is None:
+        rates *= _staggered(scenario, demand)
     return with_demand(scenario, rates, demand)
+
+
+def _staggered(scenario: Scenario, demand: Floats) -> Mask:
+    """Small pairs take turns. The roads then fill just as evenly, with few cells in use."""
+    pair, time = scenario.paths.pair, scenario.time
+    is_small = _TURNS * demand[pair] / time.length_h < _SMALL * path_capacity(scenario)
+    has_turn = np.arange(time.steps) % _TURNS == (pair % min(_TURNS, time.steps))[:, None]
+    return has_turn | ~is_small[:, None]
 
 
 def with_demand(scenario: Scenario, rates: Floats, demand: Floats) -> Point:

@@ -97,6 +97,11 @@ def parse_hours(text: str, decimal: str | None = ".") -> float:
     return -size if clock["sign"] else size
 
 
+def parse_clock(text: str) -> float:
+    """The same on a command line, where four digits, as in 0730, are hours and minutes."""
+    return parse_hours(re.sub(r"^([012]\d)([0-5]\d)$", r"\1:\2", text))
+
+
 def parse_minutes(text: str, decimal: str | None = ".") -> float:
     """Minutes as a number, or as a duration such as 0:12:30."""
     if text.count(":") == 1:

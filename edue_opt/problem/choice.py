@@ -15,6 +15,7 @@ from edue_opt.problem.profiles import GivenDepartures
 from edue_opt.problem.time_grid import TimeGrid
 
 SCALES = "departure_scale_h", "route_scale_h"
+OTHER_ZERO = "A logsum has its own zero for each scale, so a change in surplus is no gain or loss."
 NEGLIGIBLE_SHARE = 1e-15
 """Of a pair's travellers, in an hour. A logit rate below it is set to zero."""
 

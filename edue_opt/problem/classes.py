@@ -52,9 +52,11 @@ class ClassPenalties:
     ) -> None:
         self._has_target = None if has_target.all() else has_target
         self._usual, own = usual, [*(each.penalty(usual) for each in classes), usual]
-        self._weights = None
-        if any(penalty is not usual for penalty in own):
-            self._weights = np.array([astuple(penalty) for penalty in own])[of_pair].T  # type: ignore[call-overload]
+        self._is_alike = all(penalty is usual for penalty in own)
+        self.weights: Floats | None = None
+        """Each pair's early and late weight, in two rows. None with a user's own penalty."""
+        if not self._is_alike or type(usual) in (LinearPenalty, QuadraticPenalty):
+            self.weights = np.array([astuple(penalty) for penalty in own])[of_pair].T * has_target  # type: ignore[call-overload]
 
     def __call__(self, pair: Indices, lateness_h: Floats) -> Floats:
         if self._has_target is None:
@@ -63,9 +65,9 @@ class ClassPenalties:
         return has_target * self._with_target(pair, np.where(has_target, lateness_h, 0.0))
 
     def _with_target(self, pair: Indices, lateness_h: Floats) -> Floats:
-        if self._weights is None:
+        if self._is_alike or self.weights is None:
             return evaluate_penalty(self._usual, lateness_h)
-        early, late = self._weights[0][pair], self._weights[1][pair]
+        early, late = self.weights[0][pair], self.weights[1][pair]
         size = lateness_h**2 if isinstance(self._usual, QuadraticPenalty) else np.abs(lateness_h)
         return np.where(lateness_h < 0, early, late) * size
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from edue_opt.arrays import Floats, Indices
 from edue_opt.errors import InputError, finite, suggestion
-from edue_opt.parsing.frames import rows_of
+from edue_opt.parsing.frames import is_frame, rows_of
 from edue_opt.parsing.ids import matched
+from edue_opt.parsing.periods import with_fractions, with_period_columns
 from edue_opt.problem.classes import class_name
 from edue_opt.problem.demand import Demand
 from edue_opt.problem.time_grid import TimeGrid
@@ -96,6 +97,8 @@ def given_departures(given: Iterable[DepartureShare], demand: Demand) -> GivenDe
     """From a list or a DataFrame."""
     if isinstance(given, GivenDepartures) and given.demand is demand:
         return given
+    if is_frame(given):
+        given = with_fractions(with_period_columns(given, "departures"), "share")
     rows = rows_of(DepartureShare, given, "departures", demand.class_names)
     if rows:
         nodes = {end for ends in demand.pair_index for end in ends}
@@ -114,6 +117,8 @@ def _match(rows: Sequence[DepartureShare], demand: Demand) -> tuple[Indices, Ind
     for profile in np.flatnonzero(np.abs(sums - 1) > ROUNDING):
         row, total = first_row[profile], sums[profile]
         remedy = "Divide them by 100." if abs(total - 100) < 1 else "Make them add up to 1."
+        if rows[row].who == (None, None, None) and 1.5 < total < 99:
+            remedy += " Name whose they are in the columns origin, destination and class."
         message = f"the shares of {_named(rows[row].who)} add up to {total:.6g}. {remedy}"
         raise InputError(message, ("departures", row))
 
@@ -160,7 +165,7 @@ def _no_one(row: DepartureShare, demand: Demand) -> str:
 
 
 def _outside(row: DepartureShare, time: TimeGrid) -> str:
-    remedy = "Shorten the period, or widen the horizon with start_h and end_h under [time]."
+    remedy = "Shorten the period, or widen the horizon."
     if row.end_h >= 100:
         remedy = "Times are in hours: write 7.5 or 07:30."
     return (

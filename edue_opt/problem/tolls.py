@@ -15,6 +15,9 @@ from edue_opt.problem.classes import class_name
 from edue_opt.problem.demand import Demand
 from edue_opt.problem.network import Network, link_position
 
+CLOSING_TOLL_H = 24.0
+"""A link is closed to one class by a toll that is worth so much."""
+
 
 @dataclass(frozen=True)
 class Toll:

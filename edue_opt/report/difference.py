@@ -13,6 +13,7 @@ import pandas as pd
 from edue_opt.arrays import Floats
 from edue_opt.display import html_card, number, text_table, with_error, wrapped
 from edue_opt.formats.results.columns import Run
+from edue_opt.problem.choice import OTHER_ZERO
 from edue_opt.problem.measures import COLUMNS, COSTS, MEASURES, OF_CHOICE
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.welfare import Welfare, datum_of
@@ -336,10 +337,7 @@ def _warnings(before: Run, after: Run) -> tuple[str, ...]:
     if old.smoothing != new.smoothing and not has_errors:
         found.append("The smoothing differs, which by itself changes the numbers.")
     if not np.array_equal(_scales(old), _scales(new)):
-        found.append(
-            "The logit scales differ, or who chooses when to leave. A logsum has its own zero for "
-            "each, so the change in surplus is no gain or loss."
-        )
+        found.append(f"The logit scales differ, or who chooses when to leave. {OTHER_ZERO}")
     trips = [
         sorted((p.label, p.traveller_class or "", p.trips) for p in s.demand.pairs if p.trips)
         for s in (old, new)

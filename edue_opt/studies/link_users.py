@@ -104,7 +104,7 @@ def _entering(loading: Loading, loader: Loader, waits: Waits, link: int) -> pd.D
             entry_h = _entry_times(loader, waits, p, at)
             entered[own] += np.interp(edges_h, entry_h, departed.cumsum())
     count = loading.links.entered_veh[link, -1]
-    if loading.warnings and entered[:, -1].any():
+    if loading.arrived < loading.departed * (1 - 1e-9) and entered[:, -1].any():
         entered *= count / entered[:, -1].sum()
     vehicles = np.diff(entered, axis=1)
     own, interval = np.nonzero(vehicles > 1e-13 * entered[:, -1:])

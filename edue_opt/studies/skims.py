@@ -14,6 +14,7 @@ from edue_opt.loading.loader import Flows, Loader
 from edue_opt.loading.result import Loading
 from edue_opt.loading.trees import Trees
 from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.tolls import CLOSING_TOLL_H
 from edue_opt.run.result import Result, loading_of
 from edue_opt.threads import in_threads
 
@@ -53,7 +54,7 @@ def skim(
 
     def from_zone(task: tuple[int, int]) -> Floats:
         pair, zone = task
-        ways = trees.cheapest(waits, zone, ends, leave, pair)
+        ways = trees.cheapest(waits, trees.root(zone), ends, leave, pair)
         missed.append(ways.has_missed)
         best = (ways.travel_h + ways.toll_h).argmin(axis=2)[..., None]
         hours = np.array([np.take_along_axis(own, best, 2)[..., 0].T for own in ways[:2]])
@@ -65,6 +66,11 @@ def skim(
     travel_h, toll_h = np.stack(in_threads(from_zone, tasks), axis=1).reshape(2, -1)
     if any(missed):
         warn("Under these tolls the search keeps few ways to each node, so a cost may be high.")
+    if (toll_h >= CLOSING_TOLL_H / 2).any():
+        warn(
+            f"Some tolls are worth {np.nanmax(toll_h):.3g} h. Where a link is closed to a class, "
+            "such a row means that it has no open route."
+        )
     shape = len(classes), len(zones), len(zones), len(leaving_h)
     group, origin, destination, time = (own.ravel() for own in np.indices(shape))
     names = np.array([scenario.network.nodes[zone].node_id for zone in zones], object)

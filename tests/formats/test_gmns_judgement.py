@@ -340,15 +340,15 @@ def test_a_node_whose_only_listed_turn_is_for_buses_bans_the_others(run):
     assert minutes(run(files)) == 25
 
 
-def test_an_import_can_be_solved_as_it_is_and_a_refusal_names_a_step_that_fits(run, monkeypatch):
+def test_an_import_past_the_size_limit_gets_a_step_that_fits_and_is_told_so(run, monkeypatch):
     from edue_opt.loading import step
 
     monkeypatch.setattr(step, "MAX_LINK_STEPS", 450)
     imported = run({"link": table("", "r,51,52,0.05,60,2,1700")})
     # 100 intervals of 180 s may have 4 steps each.
-    assert imported.scenario.loading_step_s == 45 and "size limit" in imported.warnings[-1]
+    assert "step is 45 s" in imported.warnings[-1] and "100% of the links" in imported.warnings[-1]
     assert step.substeps_of(imported.scenario) == 4
-    with pytest.raises(eo.InputError, match="loading_step_s = 45 or more"):
-        step.substeps_of(imported.scenario.replace(loading_step_s=44))
-    with pytest.raises(eo.InputError, match="Use 450 steps, with loading_step_s = 40"):
+    assert step.substeps_of(imported.scenario.replace(loading_step_s=44)) == 4
+    assert step.longer_step_warning(imported.scenario.replace(loading_step_s=45)) is None
+    with pytest.raises(eo.InputError, match="Use 450 steps"):
         step.substeps_of(imported.scenario.replace(steps=500))

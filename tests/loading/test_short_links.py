@@ -60,6 +60,15 @@ def test_the_error_falls_with_the_step():
     assert coarse < 30 / 3600
 
 
-def test_a_step_too_fine_for_memory_is_refused():
-    with pytest.raises(eo.InputError, match="loading_step_s"):
-        Loader(corridor(0.0, loading_step_s=1e-4))
+def test_a_step_too_fine_for_memory_is_lengthened_with_a_warning(monkeypatch):
+    from edue_opt.loading import step
+
+    scenario = corridor(0.0, loading_step_s=1e-4)
+    steps = scenario.time.steps
+    monkeypatch.setattr(step, "MAX_LINK_STEPS", 47 * steps * 3 + 20)
+    rates = np.full((1, steps), 1400.0)
+    fitted = eo.load(scenario, rates)
+    step_s = 3600 * scenario.time.step_h / 3
+    assert f"step is {step_s:.3g} s, since 0.0001 s" in fitted.warnings[0]
+    asked = eo.load(scenario.replace(loading_step_s=step_s), rates)
+    assert not asked.warnings and np.array_equal(asked.cost_h, fitted.cost_h)

@@ -22,6 +22,7 @@ ALIASES = (
     | dict.fromkeys(("end", "end_time", "to_time", "departure_end"), "end_h")
     | dict.fromkeys(("time_period", "demand_period", "timeday_id", "time_day", "tod"), "period")
 )
+_NO_TIME_OF_DAY_H = 100
 _COMPACT = re.compile(r"(?:[01]{8}_)?(\d\d):?([0-5]\d)[-_](\d\d):?([0-5]\d)")
 
 
@@ -31,10 +32,14 @@ def periods_of_rows(source: Source, table: Table, choices: Choices) -> list[Peri
         return None
     if not {"start_h", "end_h"} <= table.columns.keys():
         names = table.texts("period")
+        if "" in names:
+            raise table.error(
+                names.index(""), "the period is empty. Give it one, or add --ignore-periods."
+            )
         named = {name.lower(): own for name, own in (source.named_periods | choices.named).items()}
         spelt = {name: _spelt(name, named) for name in names}
         if unknown := [name for name, text in spelt.items() if not re.match(r"\d.*[-–—t_]", text)]:
-            remedy = f"Say when, as in --period {unknown[0] or 'AM'} 07:00 09:00."
+            remedy = f"Say when, as in --period {unknown[0]} 07:00 09:00."
             if choices.named or len(unknown) < len(spelt):
                 fault = f"it is not known when the period {unknown[0]!r} is. {remedy}"
                 raise table.error(names.index(unknown[0]), fault)
@@ -59,6 +64,8 @@ def _spelt(name: str, named: Mapping[str, Period]) -> str:
 
 def _period(start_h: float, end_h: float) -> Period:
     """One that ends in the small hours ends on the next day."""
+    if end_h >= _NO_TIME_OF_DAY_H:
+        raise InputError(f"the period ends at {end_h:g} h. Times are in hours: write 7.5 or 07:30.")
     end_h += 24 if 0 <= end_h < 12 < finite("start_h", start_h) else 0
     return start_h, finite("end_h", end_h, above=start_h)
 
@@ -78,6 +85,7 @@ def departures_of(
     if choices.named:
         raise InputError(f"{source.trips_file} names no periods. Give --period no name.")
     if choices.period_h:
+        _period(*choices.period_h)
         source.notes.append("The trips leave evenly from {:g} to {:g} h.".format(*choices.period_h))
         return [DepartureShare(*choices.period_h, 1.0)]
     if choices.profile is None:

@@ -19,11 +19,10 @@ from edue_opt.formats.importers.departures import departures_of
 from edue_opt.formats.importers.source import Choices, Source, rounded
 from edue_opt.formats.scenarios.tables import ScenarioTables
 from edue_opt.limits import MAX_PAIRS, check_cells, check_size
-from edue_opt.loading.step import MAX_LINK_STEPS, step_that_fits_s
+from edue_opt.loading.step import longer_step_warning
 from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.classes import TravellerClass
 from edue_opt.problem.demand import Demand, Pair
-from edue_opt.problem.loadings import LOADINGS
 from edue_opt.problem.penalty import QuadraticPenalty
 from edue_opt.problem.profiles import DepartureShare, given_departures
 from edue_opt.problem.scenario import Scenario
@@ -103,7 +102,7 @@ def make_scenario(source: Source, choices: Choices) -> Imported:
         )  # fmt: skip
     if choices.profile:
         tables.report(scenario, Path(choices.profile))
-    scenario = _within_limits(source, scenario)
+    source.warnings += filter(None, [longer_step_warning(scenario)])
     return Imported(scenario, tuple(source.notes), (*source.warnings, *source.doubts), advised)
 
 
@@ -159,21 +158,6 @@ def _time_notes(
         "--target-arrival).",
         f"The penalty is quadratic, with early = {penalty.early} and late = {penalty.late}.",
     ]
-
-
-def _within_limits(source: Source, scenario: Scenario) -> Scenario:
-    """So that it can be solved as it is, with any loading."""
-    links, steps = len(scenario.network.links), scenario.time.steps
-    what = f"link-steps ({links:,} links × {steps:,} steps)"
-    check_size(what, links * steps, MAX_LINK_STEPS, f"Use --steps {MAX_LINK_STEPS // links}.")
-    step_s = max(step_that_fits_s(scenario, name) or 0 for name in LOADINGS)
-    if not step_s:
-        return scenario
-    source.warnings.append(
-        f"The loader's own step would be past the size limit, so loading_step_s is {step_s}. Links "
-        "that are quicker than that keep their times, but their queues are coarser."
-    )
-    return scenario.replace(loading_step_s=step_s)
 
 
 def _between_zones(source: Source, choices: Choices) -> list[tuple[str, str]]:

@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 from edue_opt.errors import InputError, warn
 from edue_opt.formats.tables.reader import Table
-from edue_opt.parsing.cells import is_ambiguous, parse_hours
+from edue_opt.parsing.cells import is_ambiguous
 from edue_opt.parsing.headings import column_key, column_remedy, per_hour
+from edue_opt.parsing.periods import RANGE, fractions, period_ends
 from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.choice import SCALES
 from edue_opt.problem.classes import TravellerClass
-from edue_opt.problem.profiles import ROUNDING, DepartureShare
+from edue_opt.problem.profiles import DepartureShare
 from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.problem.toll_periods import RAMPS, TollPeriod, with_periods
-from edue_opt.problem.tolls import Toll
+from edue_opt.problem.tolls import CLOSING_TOLL_H, Toll
 
 _EVERYONE = ("all", "any", "*", "everyone", "all vehicles")
-_RANGE = re.compile(r"(\d.*?)\s*(?:[-–—_]|to)\s*(\d.*?)\s*([ap]\.?m\.?)?", re.I)
-_ALWAYS = ("", "all day", "all-day", "always", "all", "24h", "24 h")
 _PERIOD = "start_h", "end_h"
-_PROHIBITIVE_H = 24.0
 
 
 def with_numbers_that_fit(table: Table, *columns: str) -> Table:
@@ -81,15 +77,11 @@ def read_departure_shares(
 ) -> list[DepartureShare]:
     """A share may be a percentage, if its cell or its heading says so."""
     for name in (name for name in _PERIOD if name not in table.columns):
-        remedy = column_remedy(name, list(table.unused))
-        raise InputError(f"{table.path}: the header has no column {name!r}. {remedy}")
-    cells, heading = table.columns["share"], table.headings["share"]
+        remedy = next(iter(table.reasons.values()), column_remedy(name, list(table.unused)))
+        raise table.error(0, f"there is no {name}. {remedy}")
+    cells = table.columns["share"]
     bare = replace(table, columns={**table.columns, "share": [c.rstrip("% \xa0") for c in cells]})
-    shares = bare.numbers("share")
-    # A workbook keeps 25% as 0.25, whatever the heading.
-    all_percent = bool(re.search(r"%|per ?cent|pct", heading, re.I)) and sum(shares) > 99
-    all_percent &= max(shares) > 1 + ROUNDING
-    shares = [s / 100 if all_percent or "%" in c else s for s, c in zip(shares, cells, strict=True)]
+    shares = fractions(bare.numbers("share"), cells, table.headings["share"])
     start_h, end_h = map(bare.numbers, _PERIOD)
     ends = (
         ["" if n not in nodes and n.lower() in _EVERYONE else n for n in table.texts(column)]
@@ -102,9 +94,13 @@ def read_departure_shares(
 def with_period_ends(table: Table) -> Table:
     """The table with start_h and end_h in place of a column of periods such as 07:30-08:00."""
     periods = table.columns.get("period", [])
-    if any(map(_RANGE.fullmatch, periods)) and not table.columns.keys() & _PERIOD:
+    if any(map(RANGE.fullmatch, periods)) and not table.columns.keys() & _PERIOD:
         ends = dict(
-            zip(_PERIOD, map(list, zip(*table.build(_ends, periods), strict=True)), strict=True)
+            zip(
+                _PERIOD,
+                map(list, zip(*table.build(period_ends, periods), strict=True)),
+                strict=True,
+            )
         )
         headings = {**table.headings, **dict.fromkeys(_PERIOD, table.headings["period"])}
         return replace(table, columns={**table.columns, **ends}, headings=headings)
@@ -123,19 +119,6 @@ def with_toll_times(table: Table) -> Table:
     if any(time and (start or end) for time, start, end in cells):
         return table.without("Some rows have both that and a time_h.", *_PERIOD)
     return table
-
-
-def _ends(period: str) -> tuple[str, str]:
-    """In "4-6 PM", both are in the afternoon."""
-    if period.lower() in _ALWAYS:
-        return "", ""
-    if not (found := _RANGE.fullmatch(period)):
-        raise InputError(f"the period is {period!r}. Write it as 07:30-08:00, or leave it blank.")
-    start, end = found[1], found[2] + (found[3] or "")
-    with suppress(InputError):
-        if found[3] and parse_hours(start + found[3]) < parse_hours(end):
-            start += found[3]
-    return start, end
 
 
 def _past_midnight(table: Table, time: TimeGrid) -> list[float | None]:
@@ -209,14 +192,14 @@ def class_ban(
     """All classes share a queue, so a link is closed to one by a toll that no one would pay."""
     start_h = period.start_h if period.start_h > time.start_h else None
     end_h = period.end_h if period.end_h < time.end_h + time.length_h else None
-    return TollPeriod(period.link_id, start_h, end_h, _PROHIBITIVE_H * classes[name], name)
+    return TollPeriod(period.link_id, start_h, end_h, CLOSING_TOLL_H * classes[name], name)
 
 
 def ban_warning(ban: TollPeriod) -> str:
     """How a closure to one class is modelled."""
     return (
         f"link {ban.link_id!r} is closed to the class {ban.traveller_class!r} by a toll of "
-        f"{ban.toll:g}, the worth of {_PROHIBITIVE_H:g} hours. Only those with no other way pay it."
+        f"{ban.toll:g}, the worth of {CLOSING_TOLL_H:g} hours. Only those with no other way pay it."
     )
 
 

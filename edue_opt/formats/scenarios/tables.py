@@ -31,6 +31,7 @@ from edue_opt.problem.tolls import Toll
 
 _MAX_ROWS = 2_000_000
 _CLASSES = "class", "other_class"
+_TOTALS = "total", "totals", "sum"
 _TOO_MANY_PATHS = f"Paths × steps may be {MAX_CELLS:,} at most: use fewer paths or steps."
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|(REF|DIV/0|VALUE|NUM|NULL|SPILL|WERT|BEZUG)!|NAME\?)")
 _SHARED_QUEUE = "All classes share a capacity. Only a closure, with 0, can be for one class."
@@ -83,7 +84,7 @@ class ScenarioTables:
         *others, last = links
         touched = {end for link in others for end in (link.from_node, link.to_node)}
         apart = touched.isdisjoint((last.from_node, last.to_node))
-        if others and apart and last.link_id.lower().rstrip(":") in ("total", "totals", "sum"):
+        if others and apart and last.link_id.lower().rstrip(":") in _TOTALS:
             raise table.error(len(others), f"{last.link_id!r} is a row of totals. Remove it.")
         for row, cell in enumerate(table.columns["free_flow_min"]):
             if ":" in cell and links[row].free_flow_min >= 60:
@@ -164,6 +165,8 @@ class ScenarioTables:
         """The rows of the table of given departures, between those ``nodes``."""
         optional = "start_h", "end_h", "period", "origin", "destination", "class"
         table = self._table("departures", path, (), ("share",), optional, _MAX_ROWS)
+        if any(table.texts(name)[-1].lower().rstrip(":") in _TOTALS for name in optional[:3]):
+            raise table.error(len(table) - 1, "this is a row of totals. Remove it.")
         table = policy.with_period_ends(policy.with_classes_that_fit(table, classes))
         self._read["departures"] = table
         return policy.read_departure_shares(table, nodes, classes)

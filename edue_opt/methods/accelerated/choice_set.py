@@ -26,9 +26,14 @@ class ChoiceSet(WorkingSet):
     """A state's costs are without the logarithms."""
 
     def __init__(
-        self, operator: Operator, projector: Projector, cells: Indices, demand: Floats
+        self,
+        operator: Operator,
+        projector: Projector,
+        cells: Indices,
+        demand: Floats,
+        may_queue: Mask | None = None,
     ) -> None:
-        super().__init__(operator, projector, cells, demand)
+        super().__init__(operator, projector, cells, demand, may_queue)
         self.nests = Nests(self.space, cells)
         self.choice = self.nests.choice
         self._rates = np.zeros(len(cells))

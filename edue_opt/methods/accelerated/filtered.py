@@ -10,9 +10,12 @@ ends, over the distance travelled. Near 1 the steps could be longer, and well be
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import numpy as np
 
 from edue_opt.arrays import Floats, Mask
+from edue_opt.kernels import kernel_of
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.wait_filter import filtered
 from edue_opt.methods.accelerated.cells import State
@@ -75,8 +78,7 @@ class FilteredSteps(CostOracle[WorkingSet]):
     def accept(self, move: Floats) -> bool:
         assert self._estimates is not None
         self._estimates = self._estimates[1], self._trial
-        self._travelled += np.abs(move)
-        self._oscillation += np.abs(move - self._last_move)
+        _note_move(move, self._last_move, self._travelled, self._oscillation)
         self._last_move = move
         return True
 
@@ -90,3 +92,10 @@ class FilteredSteps(CostOracle[WorkingSet]):
         vote = (distance > _STRAIGHT * travelled).astype(float) - (distance < _ZIGZAG * travelled)
         factor = (self._factor * _FACTOR_CHANGE ** (has_vote * vote)) ** _FACTOR_MEMORY
         self._factor = np.clip(factor, 1 / _WIDEST_FACTOR, _WIDEST_FACTOR)
+
+
+@kernel_of([Path(__file__)])
+def _note_move(move: Floats, last_move: Floats, travelled: Floats, oscillation: Floats) -> None:
+    for cell in range(len(move)):
+        travelled[cell] += abs(move[cell])
+        oscillation[cell] += abs(move[cell] - last_move[cell])

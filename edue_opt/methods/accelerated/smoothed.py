@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices
-from edue_opt.kernel_cache import cached_compiler
+from edue_opt.kernels.cache import cached_compiler
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.loader import Loader
 from edue_opt.methods.accelerated.cells import State

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
-from math import inf
+from math import inf, sqrt
 
 import numpy as np
 
-from edue_opt.arrays import Floats, Indices
+from edue_opt.arrays import Floats, Indices, Mask
 from edue_opt.loading.loader import Flows
 from edue_opt.methods.accelerated import schedule
 from edue_opt.methods.accelerated.cells import State
@@ -30,6 +30,8 @@ _SETTLING_ROUNDS = 10
 """An even start uses every cell, so only after these does a working set show a problem's size."""
 _MANY_PAIRS, _FILTERED_GAP = 200, 0.3
 _THINNINGS = 4
+_GROWTH = 5
+"""In one round, a link's flow seldom grows by more than this times the gap's root."""
 
 
 class TrafficSchedule(schedule.Schedule[WorkingSet]):
@@ -169,8 +171,15 @@ class TrafficSchedule(schedule.Schedule[WorkingSet]):
             chosen = choose_cells(space, at.point.rates, at.f.rates, self._level_h, margin)
         self._cells = len(chosen)
         kind = WorkingSet if space.choice is None else ChoiceSet
-        cells = kind(self._operator, self._projector, chosen, at.point.demand)
+        cells = kind(self._operator, self._projector, chosen, at.point.demand, self._may_queue())
         return cells, State(at.point.rates.take(chosen), at.f.rates.take(chosen), self._flows)
+
+    def _may_queue(self) -> Mask | None:
+        """The links that a round could fill. The loading that ends it shows if others did."""
+        loader = self._operator.loader
+        if loader is None or self._flows is None or self._is_constrained:
+            return None
+        return loader.crowded_links(self._flows, 1 / (1 + min(_GROWTH * sqrt(self._gap), 1.0)))
 
     def _sizes(self) -> Floats:
         """Side constraints may tie pairs together, and then all need the same step."""

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from edue_opt.arrays import Floats, Indices, Mask, sum_by
-from edue_opt.kernel_cache import cached_compiler
+from edue_opt.arrays import Floats, Indices, Mask, divide, range_starts
+from edue_opt.kernels import kernel_of
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.loader import Flows, own_costs
 from edue_opt.methods.accelerated.cells import Cells, State
@@ -17,7 +17,7 @@ from edue_opt.problem.projector import Projector
 from edue_opt.problem.space import Point, Space
 from edue_opt.threads import in_threads
 
-_kernel = cached_compiler([Path(__file__)], nogil=True, error_model="numpy")
+_kernel = kernel_of([Path(__file__)])
 _DIFFERENCE_STEP = 1e-7
 """The relative step of the finite differences."""
 _SLOPES_EVERY_STEP = 50
@@ -30,12 +30,20 @@ class WorkingSet(Cells):
     """Loads, prices and projects on some cells, with h = 0 on all others."""
 
     def __init__(
-        self, operator: Operator, projector: Projector, cells: Indices, demand: Floats
+        self,
+        operator: Operator,
+        projector: Projector,
+        cells: Indices,
+        demand: Floats,
+        may_queue: Mask | None = None,
     ) -> None:
         self.operator, self.projector, self.cells = operator, projector, cells
         self.space, self.demand = operator.space, operator.scenario.demand
-        self._path, self._interval = np.divmod(cells, self.space.time.steps)
+        self._path, self._interval = divide(cells, self.space.time.steps)
         self.pair = self.space.pair_of_path[self._path]
+        self._first = range_starts(self.pair)
+        self._row_pair = self.pair[self._first[:-1]]
+        """With ``_first``: the stretches of cells that belong to one pair."""
         self._slope = self.demand.slope(demand)
         self._coupling = self.demand.coupling(demand)
         self.smoothing_slope = operator.scenario.smoothing_slope[self._path]
@@ -44,13 +52,15 @@ class WorkingSet(Cells):
             np.maximum.at(self.steepest_slope, self.pair, self.smoothing_slope)
         self.work = self.space.cells
         if operator.loader is not None:
-            self._timetable = operator.loader.timetable(cells)
+            self._timetable = operator.loader.timetable(cells, may_queue)
             steps = self.space.time.steps * operator.loader.roads.substeps
             self.work = steps * self._timetable.layout.work
 
     def total(self, values: Floats) -> Floats:
         """The sum over each pair's cells."""
-        return sum_by(self.pair, values, self.space.pairs)
+        total = np.zeros(self.space.pairs)
+        _add_up(self._first, self._row_pair, np.ascontiguousarray(values, float), total)
+        return total
 
     def travelling(self, rates: Floats) -> Floats:
         """Q."""
@@ -163,7 +173,10 @@ class WorkingSet(Cells):
         return float(np.sqrt(alpha @ excess**2))
 
     def lipschitz_ratio(self, move: Floats, change: Floats, step: Floats) -> float:
-        return _lipschitz_ratio(self.pair, self.space.fixed, move, change, step)
+        rows = self._first, self._row_pair
+        return _lipschitz_ratio(
+            *rows, self.space.fixed, move, change, step, np.zeros((2, len(step)))
+        )
 
     def size_of_error(self, error: Floats, rates: Floats, step: Floats) -> float:
         return float(np.sqrt(step[self.pair] @ np.where(rates > 0, error, 0.0) ** 2))
@@ -224,21 +237,40 @@ class LinearModel:
 
 
 @_kernel
+def _add_up(first: Indices, pair: Indices, values: Floats, total: Floats) -> None:
+    for row in range(len(pair)):
+        so_far = total[pair[row]]
+        for value in values[first[row] : first[row + 1]]:
+            so_far += value
+        total[pair[row]] = so_far
+
+
+@_kernel
 def _lipschitz_ratio(
-    pair: Indices, fixed: Mask, move: Floats, change: Floats, step: Floats
+    first: Indices,
+    pair: Indices,
+    fixed: Mask,
+    move: Floats,
+    change: Floats,
+    step: Floats,
+    sums: Floats,
 ) -> float:
     """α ‖ΔΨ‖ / ‖Δh‖ over the cells that moved. A fixed pair's mean change moves no one."""
-    total, count = np.zeros(len(step)), np.zeros(len(step))
-    for cell in range(len(pair)):
-        if move[cell] != 0 and fixed[pair[cell]]:
-            total[pair[cell]] += change[cell]
-            count[pair[cell]] += 1
+    for row in range(len(pair)):
+        w = pair[row]
+        if fixed[w]:
+            total, count = sums[0, w], sums[1, w]
+            for cell in range(np.uint64(first[row]), np.uint64(first[row + 1])):
+                total += change[cell] * (move[cell] != 0)
+                count += move[cell] != 0
+            sums[0, w], sums[1, w] = total, count
     changed = moved = 0.0
-    for cell in range(len(pair)):
-        if move[cell] != 0:
-            w = pair[cell]
-            changed += step[w] * (change[cell] - total[w] / max(count[w], 1.0)) ** 2
-            moved += move[cell] ** 2 / step[w]
+    for row in range(len(pair)):
+        w = pair[row]
+        mean, alpha = sums[0, w] / max(sums[1, w], 1.0), step[w]
+        for cell in range(np.uint64(first[row]), np.uint64(first[row + 1])):
+            changed += alpha * (change[cell] - mean) ** 2 * (move[cell] != 0)
+            moved += move[cell] ** 2 / alpha
     return float(np.sqrt(changed / max(moved, 1e-300)))
 
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from edue_opt.arrays import Floats
 from edue_opt.errors import InputError, finite
+from edue_opt.problem.choice import SCALES
 from edue_opt.problem.scenario import Scenario, check_scenario
 from edue_opt.studies.design.stages import Parameters
 from edue_opt.studies.sweeps.parameters import parameter
 from edue_opt.studies.sweeps.plan import Plan, Source
 
 Bounds = Mapping[str, tuple[float, float]]
-_SETTINGS = "time.", "network.", "choice."
+_SETTINGS = "time.", "network."
 
 
 def parameters_of(
@@ -29,7 +30,9 @@ def parameters_of(
         check_scenario(source)
     elif isinstance(source, Scenario):
         for name in ends:
-            if parameter(name, source).kind is not float or name.startswith(_SETTINGS):
+            if parameter(name, source).kind is not float or (
+                name.startswith(_SETTINGS) or name.endswith(SCALES)
+            ):
                 raise InputError(
                     f"{name} is a setting of the model, and no design. Sweep it instead."
                 )

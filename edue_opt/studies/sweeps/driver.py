@@ -19,6 +19,7 @@ from edue_opt.parallel.choice import open_pool, unless_called_back
 from edue_opt.parallel.identity import Untold, digest_of
 from edue_opt.parallel.parcel import Task
 from edue_opt.parallel.pool import Pool
+from edue_opt.problem.choice import OTHER_ZERO, SCALES
 from edue_opt.problem.scenario import Scenario
 from edue_opt.run.result import Result
 from edue_opt.studies.solve import solve
@@ -99,6 +100,8 @@ def sweep(
             kept = " The same command goes on from the finished points." if folder else ""
             stops = [f"{str(error) or 'The sweep was interrupted.'}{kept}"]
     remarks = dict.fromkeys([*pool.remarks, *runner.remarks])
+    if any(name.removesuffix(".scale").endswith(SCALES) for name in plan.axes):
+        remarks[f"A logit scale is varied. {OTHER_ZERO}"] = None
     warnings = (*stops, *remarks, *_warnings(plan, outcomes, jumps))
     result = Sweep(plan.axes, accuracy, warnings, plan.points, outcomes, jumps)
     return result if folder is None else _written(result, folder, runner.unwritten)

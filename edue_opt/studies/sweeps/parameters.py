@@ -43,6 +43,8 @@ def parameter(name: str, scenario: Scenario) -> Parameter:
         return Parameter(_KEYS[name], partial(_with_key, name))
     table, _, rest = str(name).removesuffix(_SCALE).partition(".")
     row_id, _, column = rest.rpartition(".")
+    if table == "departures":
+        raise InputError(f"{name}: given departures have no ids. Sweep a function of the value.")
     if table not in _COLUMNS or not row_id:
         examples = [f"{table}.ID.{columns[0]}" for table, columns in _COLUMNS.items()]
         raise InputError(

@@ -1,0 +1,29 @@
+"""How the inner loops are compiled."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+from edue_opt.kernels.cache import Decorator, cached_compiler
+from edue_opt.kernels.parts import PartCompiler
+
+# Kernels allocate nothing, so they can do without reference counts (``_nrt``), which would cost
+# more than their arithmetic.
+_COMMON: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_PART: dict[str, Any] = _COMMON | {"no_cpython_wrapper": True, "pipeline_class": PartCompiler}
+
+part: Decorator = njit(**_PART)
+"""Called from compiled code only, and cached within its callers."""
+inner: Decorator = njit(forceinline=True, **_PART)
+"""A part that is merged into its caller."""
+inner_sum: Decorator = njit(forceinline=True, fastmath={"reassoc"}, **_PART)
+"""One that may add in any order, so that its sums can be vectorised."""
+
+
+def kernel_of(sources: Iterable[Path]) -> Decorator:
+    """For a function that Python calls. It may use what the ``sources`` define, and no more."""
+    return cached_compiler(sources, nogil=True, **_COMMON)

@@ -1,0 +1,66 @@
+"""Periods such as 07:30-08:00, and shares such as 25%, in a file or a DataFrame."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from edue_opt.errors import InputError
+from edue_opt.parsing.cells import parse_hours, parse_number
+from edue_opt.parsing.headings import column_key, meaning_of
+
+RANGE = re.compile(r"(\d.*?)\s*(?:[-–—_]|to)\s*(\d.*?)\s*([ap]\.?m\.?)?", re.I)
+_ALWAYS = ("", "all day", "all-day", "always", "all", "24h", "24 h")
+
+
+def period_ends(period: str) -> tuple[str, str]:
+    """In "4-6 PM", both are in the afternoon."""
+    if period.lower() in _ALWAYS:
+        return "", ""
+    if not (found := RANGE.fullmatch(period)):
+        raise InputError(f"the period is {period!r}. Write it as 07:30-08:00, or leave it blank.")
+    start, end = found[1], found[2] + (found[3] or "")
+    with suppress(InputError):
+        if found[3] and parse_hours(start + found[3]) < parse_hours(end):
+            start += found[3]
+    return start, end
+
+
+def fractions(shares: Sequence[float], cells: Sequence[object], heading: str) -> list[float]:
+    """Of the numbers in those ``cells``. A workbook keeps 25% as 0.25, whatever the heading."""
+    all_percent = re.search(r"%|per ?cent|pct", heading, re.I) and max(shares, default=0) > 1.01
+    return [
+        s / 100 if all_percent or "%" in str(c) else s for s, c in zip(shares, cells, strict=True)
+    ]
+
+
+def with_period_columns(frame: Any, what: str) -> Any:
+    """The DataFrame with start_h and end_h in place of a column of periods, if it has just that."""
+    heading = _heading(frame, "period")
+    if heading is None or _heading(frame, "start_h") is not None:
+        return frame
+    try:
+        ends = [period_ends(str(cell).strip()) for cell in frame[heading]]
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+    times = {"start_h": [own[0] for own in ends], "end_h": [own[1] for own in ends]}
+    return frame.drop(columns=heading).assign(**times)
+
+
+def with_fractions(frame: Any, column: str) -> Any:
+    """The DataFrame with any percentages in that column as fractions."""
+    if (heading := _heading(frame, column)) is not None:
+        with suppress(InputError, TypeError, ValueError):  # then its row is refused
+            cells = frame[heading].tolist()
+            shares = [
+                parse_number(c.rstrip("% ")) if isinstance(c, str) else float(c) for c in cells
+            ]
+            return frame.drop(columns=heading).assign(**{column: fractions(shares, cells, heading)})
+    return frame
+
+
+def _heading(frame: Any, name: str) -> Any:
+    fitting = (h for h in frame if column_key(h) == column_key(name) or meaning_of(str(h), [name]))
+    return next(fitting, None)
