@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import signal
+import time
 from argparse import ArgumentParser, Namespace
 from functools import partial
 from pathlib import Path
@@ -34,6 +35,9 @@ from edue_opt.formats.results.writer import REPORT_FILE, check_result_folder, wr
 from edue_opt.formats.scenarios.reader import scenario_files
 from edue_opt.run.result import Result
 
+_FILES_PER_READING = 2.5
+"""Reading a scenario and writing its result take about this many times the reading alone."""
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_scenario(parser)
@@ -46,7 +50,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    began_s = time.perf_counter()
     scenario = options.scenario_from(args)
+    reading_s = time.perf_counter() - began_s
     arguments, defaults = solver_arguments(args, scenario), scenario.solver_defaults
     accuracy = accuracy_from(args, scenario)
     if not accuracy and (args.workers is not None or args.scheduler is not None):
@@ -64,6 +70,8 @@ def run(args: Namespace) -> int:
 
     quiet = is_quiet(args, scenario)
     arguments |= workers_from(args) | accuracy | {"on_grid": None if quiet else GridLines()}
+    if (limit_s := arguments.get("max_seconds")) is not None and limit_s > 0:
+        arguments["max_seconds"] = max(limit_s - _FILES_PER_READING * reading_s, limit_s / 3)
     with showing_progress(quiet) as callback:
         result = solve(scenario, start=start, callback=callback, autosave=restart.save, **arguments)
     with on_termination(signal.SIG_IGN):

@@ -13,6 +13,8 @@ from edue_opt.problem.space import Space
 
 PROJECTORS = ("ipopt", "closed-form", "checked")
 IPOPT_BY_DEFAULT_CELLS = 50_000
+REBUILT_CELLS = 8_000
+"""New paths need a new model. By default a run builds no more than this after its first."""
 
 
 def why_not_ipopt(space: Space) -> str | None:
@@ -27,6 +29,26 @@ def why_not_ipopt(space: Space) -> str | None:
 def default_projector(space: Space) -> str:
     """The projector when none is named."""
     return "closed-form" if why_not_ipopt(space) else "ipopt"
+
+
+class Projectors:
+    """One run's projectors: one for each of its sets of paths, chosen as by ``make_projector``."""
+
+    def __init__(
+        self,
+        name: str | None = None,
+        *,
+        ipopt: IpoptChoice = EMBEDDED,
+        change_model: ChangeModel | None = None,
+    ) -> None:
+        self._name, self._ipopt, self._change_model = name, ipopt, change_model
+        self._cells: list[int] = []
+
+    def __call__(self, space: Space) -> Projector:
+        self._cells.append(space.cells)
+        is_open = self._name is None and self._ipopt == EMBEDDED and self._change_model is None
+        name = "closed-form" if is_open and sum(self._cells[1:]) > REBUILT_CELLS else self._name
+        return make_projector(space, name, ipopt=self._ipopt, change_model=self._change_model)
 
 
 def make_projector(

@@ -66,11 +66,11 @@ class Flows:
 class Loader:
     """The delay operator of one scenario. Building it once saves work over many loadings.
 
-    A long loading asks ``must_stop`` every tenth of a second or so, and is cut off if it says yes.
+    A long loading or search asks ``must_stop`` now and then, and is cut off if it says yes.
     """
 
     def __init__(self, scenario: Scenario, must_stop: Callable[[], bool] = lambda: False) -> None:
-        self.scenario, self._must_stop = scenario, must_stop
+        self.scenario, self.must_stop = scenario, must_stop
         self.roads = build_roads(scenario)
         self._kernel: Kernel = resolve_name(queue_model(scenario.loading).kernel)
         paths = scenario.paths
@@ -126,7 +126,7 @@ class Loader:
             timetable, rates = self._in_use(rates), rates.ravel()
         kernel, layout = self._kernel, timetable.layout
         departures, scratch = timetable.departures(rates), kernel.scratch(layout, self.roads)
-        traffic = run_steps(kernel, layout, departures, scratch, self._max_steps, self._must_stop)
+        traffic = run_steps(kernel, layout, departures, scratch, self._max_steps, self.must_stop)
         return Flows(traffic, queue_waits(self.roads, traffic, self._horizon), timetable.is_partial)
 
     def _in_use(self, rates: Floats) -> Timetable:

@@ -7,6 +7,7 @@ Times are counted in loader steps and flows in vehicles a step.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -158,14 +159,21 @@ def _visiting_order(network: Network, heads: Indices, lag: Floats) -> tuple[Indi
     short = np.flatnonzero(lag < 1)
     if short.size == 0:
         return rank, closes_loop
+    short = short[np.argsort(lag[short], kind="stable")]
+    ends = tuple(zip(network.tail[short].tolist(), heads[short].tolist(), strict=True))
+    order, closes_loop[short] = _without_loops(len(rank), ends)
+    return np.argsort(order), closes_loop
 
+
+@lru_cache(2)  # a run asks again whenever it adds paths
+def _without_loops(nodes: int, links: tuple[tuple[int, int], ...]) -> tuple[list[int], list[bool]]:
+    """A topological order, and which of the links would have closed a loop with earlier ones."""
     import networkx as nx
 
-    graph = nx.DiGraph()
-    graph.add_nodes_from(rank.tolist())
-    for link in short[np.argsort(lag[short], kind="stable")]:
-        tail, head = int(network.tail[link]), int(heads[link])
-        closes_loop[link] = nx.has_path(graph, head, tail)
-        if not closes_loop[link]:
+    graph, closes_loop = nx.DiGraph(), []
+    graph.add_nodes_from(range(nodes))
+    for tail, head in links:
+        closes_loop.append(nx.has_path(graph, head, tail))
+        if not closes_loop[-1]:
             graph.add_edge(tail, head)
-    return np.argsort(list(nx.topological_sort(graph))), closes_loop
+    return list(nx.topological_sort(graph)), closes_loop

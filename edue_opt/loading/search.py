@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices
+from edue_opt.compiling import seconds_not_compiling
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.loader import Flows, Loader
 from edue_opt.loading.trees import Trees
@@ -20,6 +21,8 @@ _Choose = Callable[[Indices, Indices, Floats], Indices]
 
 _ROUNDING = 1e-12
 """A path must save more than this share of the cost to count as another, better one."""
+_SHORT_SEARCH_S = 0.5
+"""One as quick as this is never cut off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,8 @@ class Alternatives:
     """For each pair that can do better than in the present set, the path that does best."""
     is_exact: bool = True
     """False if the search may have missed a cheaper path."""
+    is_abandoned: bool = False
+    """Whether it was told to stop before it had been to every origin."""
 
 
 class PathSearch:
@@ -39,6 +44,7 @@ class PathSearch:
 
     def __init__(self, loader: Loader) -> None:
         self._scenario, self._trees = loader.scenario, Trees(loader)
+        self._must_stop = loader.must_stop
         self._origin, destination = pair_nodes(self._scenario.network, self._scenario.demand)
         self._destination = self._trees.arcs.arrival[destination]
         by_origin = np.argsort(self._origin, kind="stable")
@@ -82,12 +88,20 @@ class PathSearch:
 
         return Alternatives(least_h, *self._search(flows, to_beat, choose))
 
-    def _search(self, flows: Flows, to_beat: Floats, choose: _Choose) -> tuple[PathSet, bool]:
-        waits = self._trees.waits(flows)
-        found = in_threads(lambda own: self._from_origin(waits, own, to_beat, choose), self._groups)
-        *columns, missed = zip(*found, strict=True)
+    def _search(self, flows: Flows, to_beat: Floats, choose: _Choose) -> tuple[PathSet, bool, bool]:
+        waits, left_out = self._trees.waits(flows), []
+        earliest_stop_s = seconds_not_compiling() + _SHORT_SEARCH_S
+
+        def search(pairs: Indices) -> tuple[Indices, Indices, Indices, bool]:
+            if seconds_not_compiling() > earliest_stop_s and self._must_stop():
+                left_out.append(pairs)
+                return pairs[:0], pairs[:0], pairs[:0], False
+            return self._from_origin(waits, pairs, to_beat, choose)
+
+        *columns, missed = zip(*in_threads(search, self._groups), strict=True)
         pair, lengths, arcs = map(np.concatenate, columns)
-        return numbered_paths(pair, *self._trees.arcs.routes(lengths, arcs)), not any(missed)
+        paths = numbered_paths(pair, *self._trees.arcs.routes(lengths, arcs))
+        return paths, not any(missed), bool(left_out)
 
     def _from_origin(
         self, waits: Waits, pairs: Indices, to_beat: Floats, choose: _Choose

@@ -16,6 +16,8 @@ EMPTIED, GRIDLOCK, CUT_OFF, ABANDONED, GOING, _NEEDS_POOL = range(6)
 
 _WORK_BETWEEN_CHECKS = 50_000_000
 """About a tenth of a second."""
+_LARGE_POOL = 10_000_000
+"""Copying it takes as long."""
 
 
 class Traffic(NamedTuple):
@@ -56,7 +58,8 @@ def run_steps(
     while True:
         window = curves[: step + stride + 1]
         outcome, step = kernel.advance(layout, fifo, window, departures, step, *scratch)
-        if outcome == CUT_OFF and step < max_steps and must_stop():
+        is_long = outcome == CUT_OFF or (outcome == _NEEDS_POOL and len(fifo.pool) > _LARGE_POOL)
+        if is_long and step < max_steps and must_stop():
             outcome = ABANDONED
         if outcome == _NEEDS_POOL:
             fifo = with_larger_pool(fifo)

@@ -11,7 +11,7 @@ from functools import partial
 from math import isfinite
 from typing import TYPE_CHECKING, NamedTuple
 
-from edue_opt.control.choice import default_projector, make_projector
+from edue_opt.control.choice import Projectors, default_projector, make_projector
 from edue_opt.display import html_card, text_table, wrapped
 from edue_opt.errors import InputError
 from edue_opt.methods.method import Method
@@ -224,10 +224,10 @@ def compare(
     _warm_up(
         chosen.values(), partial(make_projector, name=projector or by_size, ipopt=os.fspath(ipopt))
     )
-    projector_for = partial(make_projector, name=projector, ipopt=os.fspath(ipopt))
     results: dict[str, Result] = {}
     for label, method in chosen.items():
         told = callback and partial(callback, label)
+        projector_for = Projectors(projector, ipopt=os.fspath(ipopt))
         results[label] = Run(method, projector_for, limits, told).solve(scenario, start)
         if was_interrupted(results[label]):
             break

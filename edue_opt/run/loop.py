@@ -35,6 +35,8 @@ _FIRST_LOADING_GRACE_S = 1.0
 """A run has no point to return before its first loading ends, so that may run a little over."""
 _NEAR_GAP = 0.05
 """The departures of a point that is further from equilibrium are not worth judging."""
+_CLOSING_S = 5e-8
+"""For each number in a result's large arrays."""
 AUTOSAVE_S = 180.0
 _NOT_REPEATABLE = (
     "The point met the target, but not when it was loaded again. Ask for a gap above rounding, "
@@ -54,19 +56,29 @@ class Candidate:
     """A gap between the stand-in costs of gridlock, or of half a loading, proves nothing."""
     error: float
     """The gap; with a changed model, the natural residual."""
+    survey: Survey
 
     @classmethod
-    def latest(cls, operator: Operator, point: Point, error: float) -> Candidate:
+    def latest(cls, operator: Operator, point: Point, error: float, survey: Survey) -> Candidate:
         """The point that a method has just yielded."""
         flows = operator.flows
         is_unfinished = flows is not None and (flows.locked or flows.abandoned)
         own = flows if operator.loaded is point.rates else None
-        return cls(operator.scenario, point, own, is_unfinished, error)
+        return cls(
+            operator.scenario, point, own, is_unfinished or survey.is_abandoned, error, survey
+        )
 
     @property
     def is_abandoned(self) -> bool:
-        """Whether the clock cut its loading short."""
-        return self.flows is not None and self.flows.abandoned
+        """Whether the clock cut its loading or its search short."""
+        return self.survey.is_abandoned or (self.flows is not None and self.flows.abandoned)
+
+    @property
+    def closing_s(self) -> float:
+        """Roughly how long it takes to make a result of it."""
+        space, traffic = self.scenario.space, self.flows and self.flows.traffic
+        steps = traffic.first_step + len(traffic.curves) if traffic else 0
+        return _CLOSING_S * (3 * space.cells + steps * len(self.scenario.network.links))
 
     def beats(self, other: Candidate | None) -> bool:
         """Whether it is the better one to return."""
@@ -164,7 +176,7 @@ class Run:
         limits, scenario, iteration = self.limits, self.operator.scenario, len(self.log)
         changed = self.projector.changes_feasible_set
         error = self._natural_residual(iterate) if changed else survey.gap
-        now = Candidate.latest(self.operator, iterate.point, error)
+        now = Candidate.latest(self.operator, iterate.point, error, survey)
         by_paper = limits.stop == "paper"
         done = iterate.paper_rule_met if by_paper else error <= limits.gap and not now.is_unfinished
         self.best_gap = min(self.best_gap, survey.gap)
@@ -182,6 +194,7 @@ class Run:
         self.log.add(progress, iterate, spent_h)
         if now.beats(self.best) or done:
             self.best = now
+            self.clock.reserve(now.closing_s)
         if self.callback is not None:
             self.callback(progress)
 
@@ -216,7 +229,8 @@ class Run:
         in_a_hurry = status in (Status.TIME_LIMIT, Status.INTERRUPTED) or self.best.is_abandoned
         flows = self.best.flows if in_a_hurry else None
         fresh = Operator(scenario)
-        loading, plain, survey = Surveyor(fresh).in_full(point, flows)
+        known = self.best.survey if flows is not None and scenario.find_paths else None
+        loading, plain, survey = Surveyor(fresh).in_full(point, flows, known)
         if (
             scenario.demand.custom_inverse is not None
             or type(scenario.penalty) not in PENALTIES.values()
@@ -248,16 +262,16 @@ class Run:
         warnings = _cautions(loading, fresh, gap)
         if self.best.is_abandoned:
             warnings = (
-                "The run was stopped within its first loading, so its costs and its gap are only "
-                "estimates. Allow it more time.",
+                "The run was stopped within its first loading or search, so its costs and its gap "
+                "are only estimates. Allow it more time.",
                 *warnings,
             )
         if not survey.is_exact:
             warnings += (INEXACT_SEARCH,)
         if self.projector.name != self.first_projector:
             warnings += (
-                "As paths were found, the problem outgrew the size up to which Ipopt is the "
-                "default, and the closed form took over. Name a projector to keep one throughout.",
+                "As paths were found, Ipopt's model grew too large or was rebuilt too often, and "
+                "the closed form took over. Name a projector to keep one throughout.",
             )
         message = stopping.explain(status, gap, self.limits, advice, levelled_off)
         return Result(

@@ -34,6 +34,8 @@ class Survey:
     better: PathSet | None = None
     is_exact: bool = True
     logsum_saving_h: Floats | None = None
+    is_abandoned: bool = False
+    """Whether the clock cut the search short, so that the gap may be too low."""
 
     @property
     def saving_h(self) -> Floats:
@@ -65,7 +67,10 @@ class Surveyor:
         """Of an iterate, whose costs include any smoothing. Given paths need no search."""
         if not self._operator.scenario.find_paths:
             return Survey(own.gap, own.least_h, own.gap, own.least_h)
-        return self._on_network(own, rates, cost_h)
+        survey = self._on_network(own, rates, cost_h)
+        if survey.is_abandoned:
+            self._operator.checkpoint()
+        return survey
 
     def _handicap(self, own: GapSums, rates: Floats, cost_h: Floats) -> Floats:
         """By pair and interval, the smoothing term on the path that is cheapest without it.
@@ -93,7 +98,15 @@ class Surveyor:
         handicap_h = self._handicap(own, rates, cost_h) if is_smoothed else None
         found = self._search(flows, own.least_h, handicap_h)
         network_gap = scenario.gap_of_sums(own.travelling, own.spent_h, found.least_h)
-        return Survey(own.gap, own.least_h, network_gap, found.least_h, found.paths, found.is_exact)
+        return Survey(
+            own.gap,
+            own.least_h,
+            network_gap,
+            found.least_h,
+            found.paths,
+            found.is_exact,
+            is_abandoned=found.is_abandoned,
+        )
 
     def _by_interval(
         self, flows: Flows, own: GapSums, rates: Floats, cost_h: Floats, is_smoothed: bool
@@ -120,13 +133,16 @@ class Surveyor:
             found.paths,
             found.is_exact,
             logsum_h - nests.logsums(least_h)[0],
+            found.is_abandoned,
         )
 
-    def in_full(self, point: Point, flows: Flows | None) -> tuple[Loading, Survey, Survey]:
+    def in_full(
+        self, point: Point, flows: Flows | None, known: Survey | None = None
+    ) -> tuple[Loading, Survey, Survey]:
         """The whole loading, and its surveys in the plain costs and in the smoothed ones.
 
-        It is a new loading, unless the point's ``flows`` are given. With a user's own Ψ, other
-        paths' costs are NaN.
+        It is a new loading, unless the point's ``flows`` are given, and then the last survey may be
+        ``known`` too. With a user's own Ψ, other paths' costs are NaN.
         """
         operator, scenario, rates = self._operator, self._operator.scenario, point.rates
         if operator.loader is None:
@@ -134,13 +150,15 @@ class Surveyor:
         else:
             operator.flows = flows or operator.loader.propagate(rates)
             loading = operator.loader.result(rates, operator.flows)
+        if known is not None and not scenario.smoothing:
+            return loading, known, known
         own = GapSums.of(scenario, point, loading.cost_h)
         plain = self._on_network(own, rates, loading.cost_h, is_plain=True)
         if not scenario.smoothing:
             return loading, plain, plain
         cost_h = scenario.smoothed(rates, loading.cost_h)
         own = GapSums.of(scenario, point, cost_h)
-        return loading, plain, self._on_network(own, rates, cost_h)
+        return loading, plain, known or self._on_network(own, rates, cost_h)
 
 
 def with_new_paths(scenario: Scenario, point: Point, survey: Survey) -> tuple[Scenario, Point]:

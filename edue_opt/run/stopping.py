@@ -174,7 +174,7 @@ class Clock:
     """Counts the seconds, and turns Ctrl-C into an orderly stop."""
 
     def __init__(self, max_seconds: float | None) -> None:
-        self._limit_s = inf if max_seconds is None else max_seconds
+        self._limit_s = self._whole_s = inf if max_seconds is None else max_seconds
         self._interrupted_s = inf
         self._began = seconds_not_compiling()
 
@@ -192,6 +192,10 @@ class Clock:
     def was_interrupted(self) -> bool:
         """Whether a signal was caught."""
         return self._interrupted_s < inf
+
+    def reserve(self, seconds: float) -> None:
+        """Leave these for the closing work, or half of the limit if that is less."""
+        self._limit_s = self._whole_s - min(seconds, self._whole_s / 2)
 
     def check(self) -> None:
         """Raise ``Halt`` if the run should not go on."""

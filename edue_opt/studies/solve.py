@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from edue_opt.control.choice import make_projector
+from edue_opt.control.choice import Projectors
 from edue_opt.errors import InputError, finite
 from edue_opt.methods.method import Method
 from edue_opt.methods.registry import method_named
@@ -57,13 +57,14 @@ def solve(
         scenario: The problem.
         method: "accelerated", "projection", "self-adaptive", "proximal", or a ``Method``.
         projector: "ipopt", "closed-form", "checked", or a ``Projector``. By default Ipopt, and the
-            closed form with logit choice or above 50,000 path-time cells.
+            closed form with logit choice, above 50,000 path-time cells, or once found paths have
+            had the model rebuilt too often.
         ipopt: "embedded", "idaes", or the file of an Ipopt executable.
         change_model: Alters the Pyomo model in place before Ipopt gets it.
         gap: The target: by default 1e-6 for the accelerated method and 1e-3 for the paper's.
         stop: "gap", or "paper" for the method's own rule.
         max_iterations: An optional limit.
-        max_seconds: An optional limit. Time spent compiling does not count.
+        max_seconds: An optional limit, which covers the closing work. Compiling does not count.
         start: An earlier result, on any time grid, or departure rates of shape (paths, steps).
         callback: Gets a ``Progress`` after each iteration.
         autosave: Gets the best result so far every few minutes, as if interrupted there.
@@ -83,10 +84,11 @@ def solve(
     if isinstance(projector, Projector):
         _check_own(projector, scenario, ipopt != "embedded" or change_model is not None)
 
+    name = None if isinstance(projector, Projector) else projector
+    by_name = Projectors(name, ipopt=os.fspath(ipopt), change_model=change_model)
+
     def projector_for(space: Space) -> Projector:
-        if isinstance(projector, Projector):
-            return projector
-        return make_projector(space, projector, ipopt=os.fspath(ipopt), change_model=change_model)
+        return projector if isinstance(projector, Projector) else by_name(space)
 
     run = Run(method, projector_for, limits, callback, autosave)
     check_totals_only(totals_only, accuracy)
