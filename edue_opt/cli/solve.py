@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from edue_opt.cli import options
+from edue_opt.cli.compiling_ahead import compiling_ahead
 from edue_opt.cli.console import on_termination, tell
 from edue_opt.cli.outcome import (
     print_continuous,
@@ -72,7 +73,7 @@ def run(args: Namespace) -> int:
     arguments |= workers_from(args) | accuracy | {"on_grid": None if quiet else GridLines()}
     if (limit_s := arguments.get("max_seconds")) is not None and limit_s > 0:
         arguments["max_seconds"] = max(limit_s - _FILES_PER_READING * reading_s, limit_s / 3)
-    with showing_progress(quiet) as callback:
+    with compiling_ahead(scenario.loading), showing_progress(quiet) as callback:
         result = solve(scenario, start=start, callback=callback, autosave=restart.save, **arguments)
     with on_termination(signal.SIG_IGN):
         print_result(result)

@@ -59,6 +59,14 @@ def cached_compiler(sources: Iterable[Path], **options: Any) -> Decorator:
     return compiled
 
 
+def awaits_caching(kernel: Any) -> bool:
+    """Whether the kernel has a cache on disk, and no code yet, there or here."""
+    cache = getattr(kernel, "_cache", None)
+    if not isinstance(cache, _ForgivingCache) or kernel.signatures:
+        return False
+    return not Path(cache._cache_file._index_path).exists()
+
+
 def _digest(sources: list[Path]) -> str | None:
     try:
         texts = [source.read_bytes() for source in sources]

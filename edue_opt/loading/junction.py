@@ -53,7 +53,7 @@ def share_supply(node: Junction, arcs: int, exits: int) -> None:
         node.exit[j].price = 0.0
     for attempt in range(300):
         _update_shares(node, arcs, exits)
-        worst, priced, unsettled = 10 * _TOLERANCE, 0, -1
+        worst, priced, unsettled = 10 * _TOLERANCE, 0, np.int64(-1)
         for j in range(exits):
             excess = _excess(node, arcs, j) / node.exit[j].supply
             if node.exit[j].price > 0:

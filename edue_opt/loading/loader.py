@@ -195,6 +195,7 @@ class Loader:
 
     def _waited(self, waits: Waits, path: Indices, leaves: Floats) -> Floats:
         paths, roads, waited = self.scenario.paths, self.roads, np.empty(len(path))
+        path = np.ascontiguousarray(path, np.int64)  # another type would be compiled anew
         trip_waits(waits, paths.start, paths.links, path, leaves * roads.substeps, waited)
         return waited
 

@@ -90,7 +90,7 @@ class Trees:
         times = np.empty((groups, _LANES, len(destinations)))
         came_by = np.empty((groups, vertices, _LANES), np.int32)
         labels = np.empty((vertices, _LANES)), np.empty((vertices, _LANES))
-        scratch = np.empty(_LANES), np.zeros(vertices, bool), np.empty(vertices, np.int32)
+        scratch = np.empty(_LANES), np.zeros(vertices, bool), np.empty(vertices, np.int64)
         for group, own in enumerate(lanes.reshape(groups, _LANES)):
             found = _Labels(*labels, came_by[group])
             _search(graph, waits, root.order, own, destinations, found, scratch, times[group])
@@ -119,7 +119,7 @@ def _dijkstra(
     graph: Graph, origin: int, keys: Floats, held: Indices, time: Floats, order: Indices
 ) -> int:
     """Returns the number of vertices that lead on, which it lists in ``order``."""
-    time[origin], size, count = 0.0, push(keys, held, 0, 0.0, origin), 0
+    time[origin], size, count = 0.0, push(keys, held, np.int64(0), 0.0, np.uint32(origin)), 0
     while size:
         key, node = keys[0], held[0]
         size = pop(keys, held, size)
@@ -161,7 +161,7 @@ def _search(
                 continue
             has_changed[node] = is_settled = False
             for place in range(graph.first_link[node], graph.first_link[node + 1]):
-                link = graph.leaving[place]
+                link = np.int64(graph.leaving[place])
                 head, free_flow, lag = graph.head[link], graph.free_flow[link], waits.lag[link]
                 if not _could_gain(time[node], free_flow, time[head]):
                     continue
