@@ -23,8 +23,9 @@ TARGETS = {
     "SiouxFalls": ((1e-5, 180), (1e-4, 300), (1e-2, 300)),
     "sioux-falls-6180-congested": ((1e-7, 60), (1e-6, 120), (1e-4, 300)),
     "sioux-falls-6180-jammed": ((1e-5, 120), (None, 120), (None, 120)),
-    "Anaheim": ((1e-4, 300), (1e-3, 300), (None, 300)),
-    "ChicagoSketch": ((1e-2, 600), (None, 600), (None, 600)),
+    "Anaheim": ((1e-6, 60), (1e-3, 300), (None, 300)),
+    "ChicagoSketch": ((1e-3, 180), (None, 600), (None, 600)),
+    "berlin-center": ((1e-2, 600), (None, 600), (None, 600)),
 }
 """For each loading, a gap and the seconds allowed. With no gap, the best one is reported."""
 
@@ -33,7 +34,8 @@ def read(case: str, folders: list[Path]) -> eo.Scenario:
     """A TNTP network with the default import, or a scenario."""
     for folder in folders:
         for net in folder.rglob(f"{case}_net.tntp"):
-            return import_tntp(net, net.with_name(f"{case}_trips.tntp"), time_unit="min").scenario
+            unit = "s" if case == "berlin-center" else "min"
+            return import_tntp(net, net.with_name(f"{case}_trips.tntp"), time_unit=unit).scenario
         for file in folder.rglob(f"{case}/scenario.toml"):
             return eo.read_scenario(file)
     raise SystemExit(f"The folders hold neither {case}_net.tntp nor {case}/scenario.toml.")

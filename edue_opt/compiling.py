@@ -21,7 +21,7 @@ class _Stopwatch(event.Listener):
 
     def on_start(self, _: event.Event) -> None:
         if self._depth == 0:
-            LOG.info("Compiling. It takes up to a minute, and does not count as the run's time.")
+            LOG.info("Compiling. It can take half a minute, and does not count as the run's time.")
             self._began = time.perf_counter()
         self._depth += 1
 
