@@ -123,6 +123,7 @@ def test_the_table_is_read_as_people_write_it(folder, text):
         ("departures.csv", "7,8,40\n8,9,60", "line 2: .*Divide them by 100"),
         ("departures.csv", "7,8,0.5\n8,9.5,0.5", "line 3: .* of 7 to 9 h. Shorten"),
         ("departures.csv", "7,8,1.5\n8,9,-0.5", "line 3: share is -0.5. Give"),
+        ("departures.csv", "7,8,1\nTotal,,1", "line 3: this is a row of totals"),
         ("departures.csv", "8,7.5,1", "line 2: end_h is 7.5. Give a number above 8"),
         ("departures.csv", "7,8,1\n7,8,1,x", "line 3: .*from 'x', and the demand has no such pair"),
         ("scenario.toml", "[choice]\nroute_scale_h = -0.2", r"line \d\d: .* is -0.2. Give"),
@@ -220,3 +221,32 @@ def test_periods_with_no_times_are_added_up_with_a_warning(city):
     assert imported.scenario.choice is None and "--period AM" in " ".join(imported.warnings)
     with pytest.raises(eo.InputError, match=r"line 3: .*'PM'"):
         city("gmns", ",period\n1,2,100,AM\n1,2,300,PM", periods_h={"AM": (7, 9)})
+
+
+def test_times_that_are_not_hours_are_read_as_clocks_or_refused(city, tmp_path):
+    with pytest.raises(eo.InputError, match=r"ends at 900 h\. Times are in hours"):
+        city("gmns", "\n1,2,400", period_h=(700, 900))
+    with pytest.raises(eo.InputError, match="line 3: the period is empty"):
+        city("gmns", ",period\n1,2,100,7-8\n1,3,300,")
+    city("gmns", "\n1,2,400")
+    out = tmp_path / "made"
+    words = ["import", "gmns", str(tmp_path), "--period", "0730", "0900", "--out", str(out)]
+    assert main(words) == 0
+    assert [(row.start_h, row.end_h) for row in eo.read_scenario(out).departures] == [(7.5, 9)]
+
+
+@pytest.mark.parametrize("shares", [{"share": ["30%", "70 %"]}, {"Share (%)": [30, 70]}])
+def test_a_dataframe_takes_periods_and_percentages(shares):
+    scenario = two_roads(departures=pd.DataFrame({"period": ["07:00-07:30", "8-9"]} | shares))
+    rows = np.array([(row.start_h, row.end_h, row.share) for row in scenario.departures])
+    assert rows == pytest.approx(np.array([[7, 7.5, 0.3], [8, 9, 0.7]]))
+
+
+def test_a_scale_is_swept_with_a_warning_and_is_no_design():
+    scenario, name = bottleneck(steps=20), "choice.departure_scale_h"
+    swept = eo.sweep(scenario, {name: [0.1, 0.2]}, workers=1)
+    assert any("own zero" in warning for warning in swept.warnings)
+    with pytest.raises(eo.InputError, match="a setting of the model"):
+        eo.design(scenario, {name: (0.1, 0.2)})
+    with pytest.raises(eo.InputError, match="have no ids"):
+        eo.sweep(two_roads(), {"departures.1.share": [0.5, 1]}, workers=1)

@@ -106,3 +106,9 @@ def test_the_commands(merge, tmp_path, monkeypatch, capsys):
     for line in ("skim run --out s.txt", "skim run --out mine.csv", "select-link run brige"):
         assert main(line.split()) == 2
     assert (tmp_path / "mine.csv").read_text() == "mine" and "'bridge'" in capsys.readouterr().err
+
+
+def test_a_skim_through_a_link_that_is_closed_to_a_class_says_so(merge):
+    closed = eo.load(merge.scenario.with_toll("b", 24 * 40), merge.rates_vph)
+    with pytest.warns(UserWarning, match="no open route"):
+        eo.skim(closed, 0.25, "van")

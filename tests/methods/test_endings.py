@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 import pytest
-from cases import affine_delay, bottleneck, departures, ring, roads
+from cases import affine_delay, bottleneck, departures, random_grid, ring, roads
 from numba import njit
 
 import edue_opt as eo
@@ -212,3 +212,47 @@ def test_a_run_that_has_long_made_progress_may_idle_for_as_long_again():
 def no_newton_steps(_):
     yield from ()
     return schedule.Phase.ANCHOR
+
+
+def test_the_limit_leaves_time_for_the_closing_work_but_at_most_half(ticking, monkeypatch):
+    for closing_s, ends_s in ((30, 170), (500, 100)):
+        monkeypatch.setattr(run.Candidate, "closing_s", closing_s)
+        result = eo.solve(bottleneck(), projector="closed-form", gap=1e-14, max_seconds=200)
+        assert result.status is eo.Status.TIME_LIMIT and ends_s <= result.seconds <= ends_s + 1
+
+
+@pytest.mark.parametrize("searches", [0, 2])
+def test_a_search_that_the_limit_cuts_off_proves_no_gap(monkeypatch, searches):
+    from edue_opt.loading import search
+
+    now, begun, real = [0.0], [], search.PathSearch._search
+
+    def late(*given):
+        begun.append(1)
+        now[0] = 100.0 * (len(begun) > searches)
+        return real(*given)
+
+    monkeypatch.setattr(stopping, "seconds_not_compiling", lambda: now[0])
+    monkeypatch.setattr(search, "_SHORT_SEARCH_S", -1.0)
+    monkeypatch.setattr(search.PathSearch, "_search", late)
+    scenario = random_grid(2, paths=None)
+    gap = 1e-9 if searches else 1e9
+    result = eo.solve(scenario, projector="closed-form", gap=gap, max_seconds=50)
+    assert result.status is eo.Status.TIME_LIMIT and len(begun) == searches + 1
+    assert any("only estimates" in warning for warning in result.warnings) == (searches == 0)
+    if searches:
+        again = eo.solve(result.scenario, projector="closed-form", start=result, max_iterations=0)
+        assert result.relative_gap == pytest.approx(again.relative_gap)
+
+
+def test_the_default_stops_rebuilding_ipopts_model_and_a_named_projector_does_not(monkeypatch):
+    from edue_opt.control import choice
+
+    scenario = random_grid(2, paths=None)
+    kept = eo.solve(scenario, max_iterations=8)
+    assert kept.projector == "ipopt" and len(kept.scenario.paths) > len(scenario.paths)
+    monkeypatch.setattr(choice, "REBUILT_CELLS", scenario.space.cells)
+    switched = eo.solve(scenario, max_iterations=8)
+    assert switched.projector == "closed-form" and 0 < switched.ipopt_solves < kept.ipopt_solves
+    assert "closed form took over" in switched.warnings[-1]
+    assert eo.solve(scenario, projector="ipopt", max_iterations=8).projector == "ipopt"
