@@ -83,7 +83,7 @@ def announce(scenario: Scenario, arguments: dict[str, Any]) -> None:
         counts += f"; {', '.join(scenario.choice.in_words())}"
     print(f"{printable(scenario.name)}: {counts}", flush=True)
     left_open = "projector" not in arguments and arguments.get("ipopt", EMBEDDED) == EMBEDDED
-    if left_open and (reason := why_not_ipopt(scenario.space)):
+    if left_open and (reason := why_not_ipopt(scenario.space, scenario.find_paths)):
         remark = "the closed-form projector is used. --projector ipopt asks for Ipopt."
         print(f"{reason}, {remark}", flush=True)
 

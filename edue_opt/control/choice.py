@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from math import inf
 
 from edue_opt.control.data import ChangeModel
 from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
@@ -13,16 +14,18 @@ from edue_opt.problem.space import Space
 
 PROJECTORS = ("ipopt", "closed-form", "checked")
 IPOPT_BY_DEFAULT_CELLS = 50_000
-REBUILT_CELLS = 8_000
-"""New paths need a new model. By default a run builds no more than this after its first."""
+FOUND_PATH_CELLS = 12_000
+"""New paths need a new model. By default all the models of one run have no more than this."""
 
 
-def why_not_ipopt(space: Space) -> str | None:
+def why_not_ipopt(space: Space, finds_paths: bool = False) -> str | None:
     """Why the closed form is the default here, if it is."""
     if space.choice is not None and space.choice.logit.any():
         return "With logit choice"  # each step would take some forty of Ipopt's iterations
     if space.cells > IPOPT_BY_DEFAULT_CELLS:
         return f"With {space.cells:,} path-time cells, more than {IPOPT_BY_DEFAULT_CELLS:,}"
+    if finds_paths and space.cells > FOUND_PATH_CELLS:
+        return f"With paths to find, and more than {FOUND_PATH_CELLS:,} path-time cells"
     return None
 
 
@@ -36,18 +39,19 @@ class Projectors:
 
     def __init__(
         self,
-        name: str | None = None,
+        name: str | None,
+        finds_paths: bool,
         *,
         ipopt: IpoptChoice = EMBEDDED,
         change_model: ChangeModel | None = None,
     ) -> None:
         self._name, self._ipopt, self._change_model = name, ipopt, change_model
-        self._cells: list[int] = []
+        is_open = name is None and ipopt == EMBEDDED and change_model is None
+        self._cells_left = FOUND_PATH_CELLS if is_open and finds_paths else inf
 
     def __call__(self, space: Space) -> Projector:
-        self._cells.append(space.cells)
-        is_open = self._name is None and self._ipopt == EMBEDDED and self._change_model is None
-        name = "closed-form" if is_open and sum(self._cells[1:]) > REBUILT_CELLS else self._name
+        self._cells_left -= space.cells
+        name = "closed-form" if self._cells_left < 0 else self._name
         return make_projector(space, name, ipopt=self._ipopt, change_model=self._change_model)
 
 

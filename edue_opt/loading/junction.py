@@ -59,7 +59,7 @@ def share_supply(node: Junction, arcs: int, exits: int) -> None:
             if node.exit[j].price > 0:
                 excess, priced = abs(excess), priced + 1
             if excess > worst:
-                worst, unsettled = excess, j
+                worst, unsettled = excess, np.int64(j)
         if unsettled < 0:
             return
         if priced > 1 and attempt % 2 == 0:

@@ -25,7 +25,9 @@ def substeps_of(scenario: Scenario) -> int:
     links, steps = len(scenario.network.links), scenario.time.steps
     what = f"link-steps ({links:,} links × {steps:,} steps)"
     check_size(what, links * steps, MAX_LINK_STEPS, f"Use {MAX_LINK_STEPS // links:,} steps.")
-    return min(_wanted_substeps(scenario), MAX_LINK_STEPS // (links * steps))
+    wanted, fitting = _wanted_substeps(scenario), MAX_LINK_STEPS // (links * steps)
+    # On a few links, a step that only just fits would take gigabytes and gain nothing.
+    return wanted if wanted <= fitting else min(fitting, max(AUTOMATIC_STEPS // steps, 1))
 
 
 def longer_step_warning(scenario: Scenario) -> str | None:
@@ -34,11 +36,12 @@ def longer_step_warning(scenario: Scenario) -> str | None:
     if substeps == wanted:
         return None
     wanted_s, step_s = (3600 * scenario.time.step_h / count for count in (wanted, substeps))
-    short = float(np.mean(3600 * scenario.network.free_flow_h < step_s))
+    short = int(np.count_nonzero(3600 * scenario.network.free_flow_h < step_s))
     return (
         f"The loader's step is {step_s:.3g} s, since {wanted_s:.3g} s would be past the size "
-        "limit. Free-flow times stay exact, but each queue is timed only to about that step, and "
-        f"{short:.0%} of the links are crossed within one. A shorter horizon allows a shorter step."
+        "limit. Free-flow times stay exact, but each queue is timed only to about that step. "
+        + f"Links that take less than a step to drive: {short:,}. " * (short > 0)
+        + "A shorter horizon allows a shorter step."
     )
 
 

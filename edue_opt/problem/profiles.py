@@ -113,15 +113,6 @@ def _match(rows: Sequence[DepartureShare], demand: Demand) -> tuple[Indices, Ind
     if not rows:
         return of_row, np.full(len(demand), -1)
     first_row = np.unique(of_row, return_index=True)[1].tolist()
-    sums = np.bincount(of_row, [row.share for row in rows])
-    for profile in np.flatnonzero(np.abs(sums - 1) > ROUNDING):
-        row, total = first_row[profile], sums[profile]
-        remedy = "Divide them by 100." if abs(total - 100) < 1 else "Make them add up to 1."
-        if rows[row].who == (None, None, None) and 1.5 < total < 99:
-            remedy += " Name whose they are in the columns origin, destination and class."
-        message = f"the shares of {_named(rows[row].who)} add up to {total:.6g}. {remedy}"
-        raise InputError(message, ("departures", row))
-
     patterns = sorted({tuple(name is not None for name in who) for who in number}, key=sum)[::-1]
     of_pair, named = np.full(len(demand), -1), set[int]()
     for w, pair in enumerate(demand.pairs):
@@ -143,6 +134,15 @@ def _match(rows: Sequence[DepartureShare], demand: Demand) -> tuple[Indices, Ind
             of_pair[w] = fitting[0][1]
     for row in (row for profile, row in enumerate(first_row) if profile not in named):
         raise InputError(_no_one(rows[row], demand), ("departures", row))
+
+    sums = np.bincount(of_row, [row.share for row in rows])
+    for profile in np.flatnonzero(np.abs(sums - 1) > ROUNDING):
+        row, total = first_row[profile], sums[profile]
+        remedy = "Divide them by 100." if abs(total - 100) < 1 else "Make them add up to 1."
+        if rows[row].who == (None, None, None) and 1.5 < total < 99:
+            remedy += " Name whose they are in the columns origin, destination and class."
+        message = f"the shares of {_named(rows[row].who)} add up to {total:.6g}. {remedy}"
+        raise InputError(message, ("departures", row))
     return of_row, of_pair
 
 

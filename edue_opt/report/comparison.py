@@ -227,7 +227,7 @@ def compare(
     results: dict[str, Result] = {}
     for label, method in chosen.items():
         told = callback and partial(callback, label)
-        projector_for = Projectors(projector, ipopt=os.fspath(ipopt))
+        projector_for = Projectors(projector, scenario.find_paths, ipopt=os.fspath(ipopt))
         results[label] = Run(method, projector_for, limits, told).solve(scenario, start)
         if was_interrupted(results[label]):
             break

@@ -57,8 +57,8 @@ def solve(
         scenario: The problem.
         method: "accelerated", "projection", "self-adaptive", "proximal", or a ``Method``.
         projector: "ipopt", "closed-form", "checked", or a ``Projector``. By default Ipopt, and the
-            closed form with logit choice, above 50,000 path-time cells, or once found paths have
-            had the model rebuilt too often.
+            closed form with logit choice, above 50,000 path-time cells, or once the models for
+            found paths would add up to 12,000.
         ipopt: "embedded", "idaes", or the file of an Ipopt executable.
         change_model: Alters the Pyomo model in place before Ipopt gets it.
         gap: The target: by default 1e-6 for the accelerated method and 1e-3 for the paper's.
@@ -85,7 +85,9 @@ def solve(
         _check_own(projector, scenario, ipopt != "embedded" or change_model is not None)
 
     name = None if isinstance(projector, Projector) else projector
-    by_name = Projectors(name, ipopt=os.fspath(ipopt), change_model=change_model)
+    by_name = Projectors(
+        name, scenario.find_paths, ipopt=os.fspath(ipopt), change_model=change_model
+    )
 
     def projector_for(space: Space) -> Projector:
         return projector if isinstance(projector, Projector) else by_name(space)

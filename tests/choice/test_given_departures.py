@@ -124,6 +124,7 @@ def test_the_table_is_read_as_people_write_it(folder, text):
         ("departures.csv", "7,8,0.5\n8,9.5,0.5", "line 3: .* of 7 to 9 h. Shorten"),
         ("departures.csv", "7,8,1.5\n8,9,-0.5", "line 3: share is -0.5. Give"),
         ("departures.csv", "7,8,1\nTotal,,1", "line 3: this is a row of totals"),
+        ("departures.csv", "7,8,0.5,a\n8,9,0.5,A", "line 3: .*from 'A', and the demand has no"),
         ("departures.csv", "8,7.5,1", "line 2: end_h is 7.5. Give a number above 8"),
         ("departures.csv", "7,8,1\n7,8,1,x", "line 3: .*from 'x', and the demand has no such pair"),
         ("scenario.toml", "[choice]\nroute_scale_h = -0.2", r"line \d\d: .* is -0.2. Give"),

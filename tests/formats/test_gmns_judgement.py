@@ -346,7 +346,7 @@ def test_an_import_past_the_size_limit_gets_a_step_that_fits_and_is_told_so(run,
     monkeypatch.setattr(step, "MAX_LINK_STEPS", 450)
     imported = run({"link": table("", "r,51,52,0.05,60,2,1700")})
     # 100 intervals of 180 s may have 4 steps each.
-    assert "step is 45 s" in imported.warnings[-1] and "100% of the links" in imported.warnings[-1]
+    assert "step is 45 s" in imported.warnings[-1] and "to drive: 1." in imported.warnings[-1]
     assert step.substeps_of(imported.scenario) == 4
     assert step.substeps_of(imported.scenario.replace(loading_step_s=44)) == 4
     assert step.longer_step_warning(imported.scenario.replace(loading_step_s=45)) is None

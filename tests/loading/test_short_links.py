@@ -72,3 +72,8 @@ def test_a_step_too_fine_for_memory_is_lengthened_with_a_warning(monkeypatch):
     assert f"step is {step_s:.3g} s, since 0.0001 s" in fitted.warnings[0]
     asked = eo.load(scenario.replace(loading_step_s=step_s), rates)
     assert not asked.warnings and np.array_equal(asked.cost_h, fitted.cost_h)
+
+
+def test_a_small_network_does_not_take_all_the_steps_that_would_fit():
+    scenario = roads([("road", "a", "b", 900, 6)], ["road"], loading_step_s=1e-6)
+    assert Loader(scenario).roads.substeps == 20_000 // 40

@@ -251,8 +251,10 @@ def test_the_default_stops_rebuilding_ipopts_model_and_a_named_projector_does_no
     scenario = random_grid(2, paths=None)
     kept = eo.solve(scenario, max_iterations=8)
     assert kept.projector == "ipopt" and len(kept.scenario.paths) > len(scenario.paths)
-    monkeypatch.setattr(choice, "REBUILT_CELLS", scenario.space.cells)
+    monkeypatch.setattr(choice, "FOUND_PATH_CELLS", scenario.space.cells)
     switched = eo.solve(scenario, max_iterations=8)
     assert switched.projector == "closed-form" and 0 < switched.ipopt_solves < kept.ipopt_solves
     assert "closed form took over" in switched.warnings[-1]
     assert eo.solve(scenario, projector="ipopt", max_iterations=8).projector == "ipopt"
+    assert eo.solve(scenario.replace(steps=31), max_iterations=8).ipopt_solves == 0
+    assert eo.solve(random_grid(2), max_iterations=1).projector == "ipopt"

@@ -239,6 +239,7 @@ class ScenarioTables:
             max_rows=max_rows,
             too_many=_TOO_MANY_PATHS if name == "paths" else "Use a part of the network.",
             content=content,
+            usual_header="start_h,end_h,share" if name == "departures" else "",
         )
         if not len(table) and name in ("links", "demand", "paths", "classes", "departures"):
             raise InputError(f"{path} has a header but no rows. Add at least one.")
