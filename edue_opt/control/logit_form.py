@@ -18,14 +18,14 @@ from typing import NamedTuple
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices, Mask
-from edue_opt.kernels.cache import cached_compiler
+from edue_opt.kernels import kernel_of
 from edue_opt.problem.choice import NEGLIGIBLE_SHARE
 from edue_opt.problem.nests import Nests
 from edue_opt.problem.projector import Entropy
 from edue_opt.problem.space import Space
 from edue_opt.threads import in_threads
 
-_kernel = cached_compiler([Path(__file__)], nogil=True, error_model="numpy", _nrt=False)
+_kernel = kernel_of([Path(__file__)])
 _MOST_STEPS = 200
 _THREADED_CELLS = 10_000
 _CHOSEN = -1.0
