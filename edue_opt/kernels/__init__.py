@@ -9,19 +9,23 @@ from typing import Any
 from numba import njit
 
 from edue_opt.kernels.cache import Decorator, cached_compiler
-from edue_opt.kernels.parts import PartCompiler
+from edue_opt.kernels.parts import PartCompiler, ScalarPartCompiler
 
 # Kernels allocate nothing, so they can do without reference counts (``_nrt``), which would cost
 # more than their arithmetic.
 _COMMON: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_PART: dict[str, Any] = _COMMON | {"no_cpython_wrapper": True, "pipeline_class": PartCompiler}
+_PART: dict[str, Any] = _COMMON | {"no_cpython_wrapper": True}
 
-part: Decorator = njit(**_PART)
+part: Decorator = njit(pipeline_class=ScalarPartCompiler, **_PART)
 """Called from compiled code only, and cached within its callers."""
-inner: Decorator = njit(forceinline=True, **_PART)
+inner: Decorator = njit(pipeline_class=ScalarPartCompiler, forceinline=True, **_PART)
 """A part that is merged into its caller."""
-inner_sum: Decorator = njit(forceinline=True, fastmath={"reassoc"}, **_PART)
-"""One that may add in any order, so that its sums can be vectorised."""
+vectorised: Decorator = njit(pipeline_class=PartCompiler, forceinline=True, **_PART)
+"""One with long, regular loops."""
+vectorised_sum: Decorator = njit(
+    pipeline_class=PartCompiler, forceinline=True, fastmath={"reassoc"}, **_PART
+)
+"""One that may also add in any order."""
 
 
 def kernel_of(sources: Iterable[Path]) -> Decorator:

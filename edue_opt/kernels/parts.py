@@ -14,7 +14,12 @@ from llvmlite import binding, ir
 from numba.core import codegen
 from numba.core.compiler import Compiler
 
-_OVERRIDDEN = "_optimize_functions", "_optimize_final_module", "_finalize_final_module"
+_PRIVATE_NAMES = (
+    "_optimize_functions",
+    "_optimize_final_module",
+    "_finalize_final_module",
+    "_get_module_for_linking",
+)
 
 
 class _PartLibrary(codegen.JITCodeLibrary):
@@ -26,10 +31,16 @@ class _PartLibrary(codegen.JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         pass
 
+    def _get_module_for_linking(self) -> Any:
+        """Several callers may bring the same part to a kernel."""
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == binding.Linkage.external:
+                function.linkage = "linkonce_odr"
+        return self._final_module
+
     def _finalize_final_module(self) -> None:
         """Callers link the functions. Numba itself only writes to their environments."""
-        self._finalized = True
-        whole, stub = self._get_module_for_linking(), ir.Module(self.name)
+        whole, stub = self._final_module, ir.Module(self.name)
         for variable in whole.global_variables:
             if "NumbaEnv" in variable.name:
                 environment = ir.GlobalVariable(stub, ir.IntType(8).as_pointer(), variable.name)
@@ -41,10 +52,34 @@ class _PartLibrary(codegen.JITCodeLibrary):
         self._final_module, self._stub = whole, self._final_module
 
 
+class _ScalarPartLibrary(_PartLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        """Tell LLVM neither to unroll nor to vectorise the loops."""
+        hints = ["llvm.loop.unroll.disable"], ["llvm.loop.isvectorized", ir.IntType(32)(1)]
+        described = [module.add_metadata(hint) for hint in hints]
+        loop = ir.MDValue(module, [], str(len(module.metadata)))
+        loop.operands = (loop, *described)
+        for function in module.functions:
+            passed = set()
+            for block in function.blocks:
+                passed.add(block)
+                if not passed.isdisjoint(block.terminator.operands):  # it jumps back
+                    block.terminator.set_metadata("llvm.loop", loop)
+        super().add_ir_module(module)
+
+
 class PartCompiler(Compiler):
     """For ``njit(pipeline_class=...)``."""
 
+    library = _PartLibrary
+
     def compile_extra(self, function: Any) -> Any:
-        if all(hasattr(codegen.JITCodeLibrary, name) for name in _OVERRIDDEN):
-            self.state.library = _PartLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        if all(hasattr(codegen.JITCodeLibrary, name) for name in _PRIVATE_NAMES):
+            self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
+
+
+class ScalarPartCompiler(PartCompiler):
+    """For a part whose loops are short or irregular: it compiles sooner, and runs no slower."""
+
+    library = _ScalarPartLibrary

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from edue_opt.arrays import Indices
-from edue_opt.loading.compiled import inner, inner_sum
+from edue_opt.loading.compiled import inner, vectorised_sum
 from edue_opt.loading.counters import StructArray
 from edue_opt.loading.departures import Departures, vehicles_a_step
 from edue_opt.loading.fifo import Fifo, fill_row, on_clock, stamp_row, vehicles_due
@@ -24,9 +24,9 @@ CURVE_FIELDS = [
 @inner
 def depart(fifo: Fifo, departures: Departures, step: int) -> None:
     """An interval's departures join their origin's queue as one row."""
-    if step >= departures.steps or step % departures.substeps:
+    if step >= departures.steps or step % departures.spacing:
         return
-    k, substeps = step // departures.substeps, departures.substeps
+    k, substeps = step // departures.spacing, departures.spacing
     for cell in range(np.uint64(departures.first_cell[k]), np.uint64(departures.first_cell[k + 1])):
         fifo.incoming[departures.counter[cell]] += substeps * vehicles_a_step(departures, cell)
     for origin in fifo.arcs:
@@ -36,7 +36,7 @@ def depart(fifo: Fifo, departures: Departures, step: int) -> None:
             stamp_row(fifo, origin, step, substeps, total)
 
 
-@inner_sum
+@vectorised_sum
 def _incoming(fifo: Fifo, arc: StructArray) -> float:
     total = 0.0
     for counter in range(np.uint64(arc.first_counter), np.uint64(arc.first_counter + arc.counters)):

@@ -14,7 +14,7 @@ import numpy as np
 from edue_opt.arrays import Floats, Indices, Mask
 from edue_opt.loading.compiled import kernel
 from edue_opt.loading.counters import Counters
-from edue_opt.loading.departures import Departures, Timetable
+from edue_opt.loading.departures import Timetable
 from edue_opt.loading.roads import Roads
 from edue_opt.problem.paths import PathSet
 
@@ -40,45 +40,26 @@ class Bottlenecks:
         """Of each path among those that pass."""
 
         begin = paths.start[:-1][self.passes]
-        self.response_start = np.append(0, np.cumsum(first - begin + roads.substeps))
-        self.response, self.delay = (
-            np.zeros(self.response_start[-1]),
-            np.zeros(len(first), np.int64),
-        )
-        _respond(
-            paths.links, begin, first, roads.lag, self.response_start, self.response, self.delay
-        )
+        self.longest = int((first - begin).max(initial=0)) + roads.substeps
+        self.first_share, self.delay = np.empty((2, len(first)), np.int64)
+        shares = np.zeros((first - begin + roads.substeps + 1).sum())
+        out = shares, self.first_share, self.delay
+        self.shares = shares[: _respond(paths.links, begin, first, roads.lag, roads.substeps, out)]
 
 
 class Arrivals(Timetable):
-    """Some cells, as what they bring to their first bottlenecks in each loader step."""
+    """Some cells, grouped by the step in which they begin to reach their first bottlenecks."""
 
     is_partial = True
 
     def __init__(self, bottlenecks: Bottlenecks, path: Indices, interval: Indices) -> None:
         own, roads = bottlenecks, bottlenecks.roads
-        self._bottlenecks, self._cell = own, np.flatnonzero(own.passes[path])
-        self._path = own.number[path[self._cell]]
-        step = interval[self._cell] * roads.substeps + own.delay[self._path]
-
-        # Paths that go on alike share a span of steps.
-        route, routes = own.counters.route[self._path], own.counters.route.max() + 1
-        first, end = np.full(routes, step.max(initial=0)), np.zeros(routes, np.int64)
-        np.minimum.at(first, route, step)
-        np.maximum.at(end, route, step + np.diff(own.response_start)[self._path])
-        lengths, one_path = (end - first).clip(0), np.zeros(routes, np.int64)
-        one_path[route] = self._path
-        offset = np.cumsum(lengths) - lengths - first
-        self._target, self._size = offset[route] + step, int(lengths.sum())
-        steps = np.arange(self._size) - offset.repeat(lengths)
-        super().__init__(own.counters, replace(roads, substeps=1), one_path.repeat(lengths), steps)
-
-    def departures(self, rates: Floats) -> Departures:
-        own, arriving = self._bottlenecks, np.zeros(self._size)
-        _arrive(
-            rates, self._cell, self._path, self._target, own.response_start, own.response, arriving
-        )
-        return super().departures(arriving)
+        cells = np.flatnonzero(own.passes[path])
+        inner = own.number[path[cells]]
+        step = interval[cells] * roads.substeps + own.delay[inner]
+        super().__init__(own.counters, replace(roads, substeps=1), inner, step, cells)
+        self._first_share = own.first_share[own.number[path[self._place]]].astype(np.uint32)
+        self._shares, self._longest = own.shares, own.longest
 
 
 @kernel
@@ -87,14 +68,23 @@ def _respond(
     begin: Indices,
     end: Indices,
     lag: Floats,
-    start: Indices,
-    response: Floats,
-    delay: Indices,
-) -> None:
-    """The share of its rate at which an interval arrives in each step, after a whole ``delay``."""
+    substeps: int,
+    answer: tuple[Floats, Indices, Indices],
+) -> int:
+    """The share of its rate at which an interval arrives in each step, after a whole ``delay``.
+
+    A path takes over those of the one before it, if they begin alike. Returns the shares written.
+    """
+    (shares, first_share, delay), written = answer, 0
     for path in range(len(begin)):
-        own = response[start[path] : start[path + 1]]
-        length = len(own) - (end[path] - begin[path])
+        count = end[path] - begin[path]
+        is_alike = path > 0 and count == end[path - 1] - begin[path - 1]
+        for place in range(count if is_alike else 0):
+            is_alike &= links[begin[path] + place] == links[begin[path - 1] + place]
+        if is_alike:
+            first_share[path], delay[path] = first_share[path - 1], delay[path - 1]
+            continue
+        own, length, first_share[path], delay[path] = shares[written:], substeps, written, 0
         for step in range(length):
             own[step] = 1.0
         for place in range(begin[path], end[path]):
@@ -105,21 +95,6 @@ def _respond(
             for step in range(length - 1, 0, -1):
                 own[step] = (1 - late) * own[step] + late * own[step - 1]
             own[0] *= 1 - late
-
-
-@kernel
-def _arrive(
-    rates: Floats,
-    cells: Indices,
-    paths: Indices,
-    targets: Indices,
-    start: Indices,
-    response: Floats,
-    arriving: Floats,
-) -> None:
-    for k in range(len(cells)):
-        rate = rates[cells[k]]
-        if rate > 0:
-            first, target = np.uint64(start[paths[k]]), np.uint64(targets[k])
-            for step in range(np.uint64(start[paths[k] + 1]) - first):
-                arriving[target + step] += rate * response[first + step]
+        own[length] = -1.0
+        written += length + 1
+    return written

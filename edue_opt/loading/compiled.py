@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from edue_opt.kernels import inner, inner_sum, kernel_of, part
+from edue_opt.kernels import inner, kernel_of, part, vectorised, vectorised_sum
 
-__all__ = ["inner", "inner_sum", "kernel", "part"]
+__all__ = ["inner", "kernel", "part", "vectorised", "vectorised_sum"]
 
 kernel = kernel_of(Path(__file__).parent.glob("*.py"))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edue_opt.arrays import Floats
-from edue_opt.loading.compiled import inner, inner_sum, kernel, part
+from edue_opt.loading.compiled import inner, kernel, part, vectorised, vectorised_sum
 from edue_opt.loading.counters import Layout, StructArray
 from edue_opt.loading.exit_clock import clock_at
 
@@ -95,7 +95,7 @@ def grow_ring(arc: StructArray, pool: Floats) -> bool:
     return True
 
 
-@inner
+@vectorised
 def fill_row(fifo: Fifo, arc: StructArray) -> None:
     """Move the arc's incoming vehicles into its next row."""
     pool, first, incoming = fifo.pool, arc.first_counter, fifo.incoming
@@ -188,7 +188,7 @@ def fill_front(fifo: Fifo, arc: StructArray, step: int) -> None:
         _pour(fifo, arc, pending, pending_share, pending, 0.0)
 
 
-@inner_sum
+@vectorised_sum
 def _pour(
     fifo: Fifo, arc: StructArray, row: int, share: float, other_row: int, other_share: float
 ) -> None:
@@ -209,7 +209,7 @@ def _pour(
     arc.stayed, arc.sending = 1.0, sending
 
 
-@inner
+@vectorised
 def discharge(layout: Layout, fifo: Fifo, arc: StructArray, share: float) -> None:
     """Send ``share`` of the arc's front on to the next links."""
     for t in range(arc.first_turn, arc.end_turn):

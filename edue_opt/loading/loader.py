@@ -25,6 +25,7 @@ from edue_opt.loading.roads import build_roads
 from edue_opt.loading.step import MAX_LINK_STEPS, longer_step_warning
 from edue_opt.loading.stepping import ABANDONED, EMPTIED, GRIDLOCK, Kernel, Traffic, run_steps
 from edue_opt.loading.tolling import Tolling
+from edue_opt.loading.vickrey import WAITS
 from edue_opt.problem.scenario import Scenario, check_scenario
 from edue_opt.threads import in_threads
 
@@ -32,6 +33,8 @@ _MAX_HORIZONS = 200
 """A loading is cut off after this many horizons; the queues left are then extrapolated."""
 _FEW_COUNTERS = 500
 """With no more than these, leaving out unused cells saves less than it costs."""
+_MOST_CELLS, _SAMPLE_STRIDE = 0.9, 997
+"""Likewise if more than this share of a sample of the cells is in use."""
 _MANY_COUNTERS = 3_000
 _BLOCK_CELLS = 40_000
 """Costs are computed in blocks that fit a core's cache."""
@@ -123,21 +126,34 @@ class Loader:
     def propagate(self, rates: Floats, timetable: Timetable | None = None) -> Flows:
         """Move the traffic. ``rates`` has shape (paths, steps), or is by the timetable's cells."""
         if timetable is None:
-            timetable, rates = self._in_use(rates), rates.ravel()
+            timetable, rates = self._in_use(rates)
         kernel, layout = self._kernel, timetable.layout
-        departures, scratch = timetable.departures(rates), kernel.scratch(layout, self.roads)
+        if timetable.is_partial:
+            kernel = kernel._replace(curves=WAITS)
+        departures = timetable.departures(rates)
+        scratch = kernel.scratch(layout, self.roads, departures)
         traffic = run_steps(kernel, layout, departures, scratch, self._max_steps, self.must_stop)
         return Flows(traffic, queue_waits(self.roads, traffic, self._horizon), timetable.is_partial)
 
-    def _in_use(self, rates: Floats) -> Timetable:
-        is_used = np.ones(rates.shape, bool) if len(self.counters) <= _FEW_COUNTERS else rates > 0
-        cached = self._cached
+    def _in_use(self, rates: Floats) -> tuple[Timetable, Floats]:
+        """The timetable of the cells in use, and the rates as it takes them."""
+        sample = rates.ravel()[::_SAMPLE_STRIDE]
+        if len(self.counters) <= _FEW_COUNTERS or np.mean(sample > 0) > _MOST_CELLS:
+            return self._all_cells, rates.T.ravel()
+        is_used, cached = rates > 0, self._cached
         if cached is None or not np.array_equal(is_used, cached[0]):
             cells = np.flatnonzero(is_used)
             path, interval = divide(cells, rates.shape[1])
             timetable = Timetable(self.counters, self.roads, path, interval, places=cells)
             cached = self._cached = is_used, timetable
-        return cached[1]
+        return cached[1], rates.ravel()
+
+    @cached_property
+    def _all_cells(self) -> Timetable:
+        """Its rates come interval by interval, which is how the kernels read them."""
+        paths, steps = self.scenario.space.shape
+        path, interval = divide(np.arange(paths * steps), steps)
+        return Timetable(self.counters, self.roads, path, interval, interval * paths + path)
 
     def can_price(self, flows: Flows) -> bool:
         """Whether flows on other paths hold here: a path can alter a short link's lag."""

@@ -40,7 +40,7 @@ class _Room(NamedTuple):
     connectors: Connectors
 
 
-def _scratch(layout: Layout, roads: Roads) -> tuple[Any, ...]:
+def _scratch(layout: Layout, roads: Roads, departures: Departures) -> tuple[Any, ...]:
     room = _Room(roads.storage.copy(), roads.storage.copy(), roads.connectors)
     return new_junction(*layout.widest), room, np.zeros(1, np.int64)
 

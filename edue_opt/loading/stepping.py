@@ -38,7 +38,9 @@ class Kernel(NamedTuple):
 
     advance: Callable[..., tuple[int, int]]
     curves: np.dtype[Any]
-    scratch: Callable[..., tuple[Any, ...]]  # from the layout and the roads
+    scratch: Callable[..., tuple[Any, ...]]  # from the layout, the roads and the departures
+    takes_plain_curves: bool = False
+    """Whether it takes them as numbers, by step, arc and field, and so with any fields."""
 
 
 def run_steps(
@@ -57,6 +59,8 @@ def run_steps(
     stride = _WORK_BETWEEN_CHECKS // (layout.work + 1) + 1
     while True:
         window = curves[: step + stride + 1]
+        if kernel.takes_plain_curves:
+            window = window.view(np.float64).reshape(*window.shape, len(kernel.curves))
         outcome, step = kernel.advance(layout, fifo, window, departures, step, *scratch)
         is_long = outcome == CUT_OFF or (outcome == _NEEDS_POOL and len(fifo.pool) > _LARGE_POOL)
         if is_long and step < max_steps and must_stop():

@@ -85,5 +85,5 @@ def _supply(link: StructArray, curves: StructArray, i: int, step: int) -> float:
 KERNEL = Kernel(
     _advance,
     np.dtype(CURVE_FIELDS, align=True),
-    lambda layout, roads: (new_junction(*layout.widest), np.zeros(1, np.int64)),
+    lambda layout, *_: (new_junction(*layout.widest), np.zeros(1, np.int64)),
 )

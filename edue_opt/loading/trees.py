@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices, Mask, take_rows
-from edue_opt.loading.compiled import inner, kernel, part
+from edue_opt.loading.compiled import inner, kernel, part, vectorised
 from edue_opt.loading.delays import AT_END, AT_ORIGIN, ON_ENTRY, Waits, is_timed, link_wait, wait_at
 from edue_opt.loading.graph import Graph, Ways, pop, push
 from edue_opt.loading.loader import Flows, Loader
@@ -186,7 +186,7 @@ def _search(
                 )
 
 
-@inner
+@vectorised
 def _could_gain(time: Floats, free_flow: float, to_beat: Floats) -> bool:
     could = False
     for lane in range(_LANES):
@@ -194,7 +194,7 @@ def _could_gain(time: Floats, free_flow: float, to_beat: Floats) -> bool:
     return could
 
 
-@inner
+@vectorised
 def _relax(
     labels: _Labels, node: int, head: int, link: int, free_flow: float, lag: float, waited: Floats
 ) -> bool:

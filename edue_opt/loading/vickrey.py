@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from edue_opt.arrays import Mask
+from edue_opt.arrays import Floats, Mask
 from edue_opt.loading.compiled import inner, kernel
 from edue_opt.loading.counters import Layout, StructArray
 from edue_opt.loading.departures import Departures, vehicles_a_step
@@ -30,17 +30,23 @@ from edue_opt.loading.fifo import (
 from edue_opt.loading.roads import Roads
 from edue_opt.loading.stepping import GOING, Kernel, before_step
 
-CURVES = np.dtype([("entered", "f8"), ("exited", "f8"), ("wait", "f8")], align=True)
-_LEAVING = np.dtype([("vehicles", "f8"), ("counter", "u4")], align=True)
+CURVES = np.dtype([("wait", "f8"), ("entered", "f8"), ("exited", "f8")])
+WAITS = np.dtype([("wait", "f8")])
+"""Curves of this kind are quicker to write, and are all that costs need."""
+_WAIT, _ENTERED, _EXITED = range(3)
+_LEAVING = np.dtype(
+    [("vehicles", "f8"), ("origin", "u4"), ("counter", "u4"), ("share", "u4")], align=True
+)
+"""A cell that is leaving: its counter on its first link, and the place of its next share."""
 _END = 2**32 - 1
-"""The counter that closes the list of those who are leaving."""
+"""The origin that closes the list of those."""
 
 
 @kernel
 def _advance(
     layout: Layout,
     fifo: Fifo,
-    curves: StructArray,
+    curves: Floats,
     departures: Departures,
     step: int,
     is_busy: Mask,
@@ -54,70 +60,74 @@ def _advance(
             if outcome != GOING:
                 return outcome, step
         if step < departures.steps:
-            if step % departures.substeps == 0:
-                _list_leaving(departures, step // departures.substeps, leaving)
-            _depart(layout, fifo, leaving, is_busy)
+            group, offset = divmod(step, departures.spacing)
+            if offset == 0 and group + 1 < len(departures.first_cell):
+                _list_leaving(layout, departures, group, leaving)
+            _depart(fifo, departures.shares, leaving, is_busy)
         for a in range(len(is_busy)):
             if is_busy[a]:
                 arc = fifo.arcs[a]
                 if arc.lag < 1:  # all that enters it in this step has done so
                     _close_row(fifo, arc, step)
                 _release(layout, fifo, arc, step, is_busy)
-        needs_check = _end_step(fifo, curves, step, is_busy)
         step += 1
+        needs_check = _end_step(fifo, curves[step], step, is_busy)
+        for a in range(len(is_busy) if curves.shape[2] > 1 else 0):
+            curves[step, a, _ENTERED] = fifo.arcs[a].entered
+            curves[step, a, _EXITED] = fifo.arcs[a].exited
 
 
 @inner
-def _end_step(fifo: Fifo, curves: StructArray, step: int, is_busy: Mask) -> bool:
-    """Note the state. Returns whether a ring is full, or the network empty."""
-    is_empty, is_any_full, before, after = True, False, np.uint32(step), np.uint32(step + 1)
+def _end_step(fifo: Fifo, curves: Floats, step: int, is_busy: Mask) -> bool:
+    """Note the waits at ``step``. Returns whether a ring is full, or the network empty."""
+    is_empty, is_any_full = True, False
     for a in range(len(is_busy)):
-        now = curves[after, a]
+        curves[a, _WAIT] = 0.0
         if is_busy[a]:
             arc = fifo.arcs[a]
-            _close_row(fifo, arc, step)
-            now.entered, now.exited = arc.entered, arc.exited
-            now.wait = max(arc.served_by - on_clock(fifo, arc, step + 1), 0.0)
+            _close_row(fifo, arc, step - 1)
+            curves[a, _WAIT] = max(arc.served_by - on_clock(fifo, arc, step), 0.0)
             is_busy[a] = arc.rows_out < arc.rows_in
             is_empty &= not is_busy[a]
             is_any_full |= is_full(arc)
-        else:
-            earlier = curves[before, a]
-            now.entered, now.exited, now.wait = earlier.entered, earlier.exited, 0.0
     return is_empty or is_any_full
 
 
 @inner
-def _list_leaving(departures: Departures, k: int, leaving: StructArray) -> None:
-    """The counters that anyone leaves by in interval ``k``, and how many do in each step."""
-    count = 0
-    for cell in range(departures.first_cell[k], departures.first_cell[k + 1]):
-        vehicles, counter = vehicles_a_step(departures, cell), departures.counter[cell]
-        if count > 0 and leaving[count - 1].counter == counter:  # another class on the same route
-            leaving[count - 1].vehicles += vehicles
-        else:
-            leaving[count].counter, leaving[count].vehicles = counter, vehicles
-            count += vehicles > 0
-    leaving[count].counter = _END
+def _list_leaving(layout: Layout, departures: Departures, group: int, leaving: StructArray) -> None:
+    """Add the cells in use of a group to those that are still leaving."""
+    count = np.uint64(0)
+    while leaving[count].origin != _END:
+        count += np.uint64(1)
+    first, end = departures.first_cell[group], departures.first_cell[group + 1]
+    for cell in range(np.uint64(first), np.uint64(end)):
+        own, counter = leaving[count], departures.counter[cell]
+        own.vehicles, own.share = vehicles_a_step(departures, cell), departures.first_share[cell]
+        own.origin, own.counter = layout.arc_of_counter[counter], layout.successor[counter]
+        count += np.uint64(own.vehicles > 0)
+    leaving[count].origin = _END
 
 
 @inner
-def _depart(layout: Layout, fifo: Fifo, leaving: StructArray, is_busy: Mask) -> None:
-    """No one waits at an origin."""
-    i = np.uint64(0)
-    while leaving[i].counter != _END:
-        a = layout.arc_of_counter[leaving[i].counter]
-        origin, is_busy[a] = fifo.arcs[a], True
-        onto, beyond = fifo.turns[origin.first_turn].onto, origin.first_counter + origin.counters
+def _depart(fifo: Fifo, shares: Floats, leaving: StructArray, is_busy: Mask) -> None:
+    """No one waits at an origin. Cells that have had their last share leave the list."""
+    i, kept, one = np.uint64(0), np.uint64(0), np.uint64(1)
+    while leaving[i].origin != _END:
+        a = leaving[i].origin
+        onto = fifo.turns[fifo.arcs[a].first_turn].onto
         offset, total = _open_row(fifo, onto, is_busy), 0.0
-        while leaving[i].counter < beyond:
-            vehicles = leaving[i].vehicles
-            fifo.pool[offset + np.uint64(layout.successor[leaving[i].counter])] += vehicles
+        while leaving[i].origin == a:
+            cell, following = leaving[i], np.uint64(leaving[i].share) + one
+            vehicles = cell.vehicles * shares[cell.share]
+            fifo.pool[offset + np.uint64(cell.counter)] += vehicles
             total += vehicles
-            i += np.uint64(1)
+            own = leaving[kept]
+            own.vehicles, own.origin, own.counter = cell.vehicles, a, cell.counter
+            own.share = following
+            i, kept = i + one, kept + np.uint64(shares[following] >= 0)
         fifo.arcs[onto].load += total
-        origin.entered += total
-        origin.exited += total
+        fifo.arcs[a].exited += total
+    leaving[kept].origin = _END
 
 
 @inner
@@ -189,8 +199,10 @@ def _close_row(fifo: Fifo, link: StructArray, step: int) -> None:
         link.peak, link.load = max(link.peak, link.load), 0.0
 
 
-def _scratch(layout: Layout, roads: Roads) -> tuple[Mask, StructArray]:
-    return np.zeros(len(layout.arcs), bool), np.empty(len(layout.successor) + 1, _LEAVING)
+def _scratch(layout: Layout, roads: Roads, departures: Departures) -> tuple[Mask, StructArray]:
+    leaving = np.empty(len(departures.counter) + 1, _LEAVING)
+    leaving["origin"][0] = _END
+    return np.zeros(len(layout.arcs), bool), leaving
 
 
-KERNEL = Kernel(_advance, CURVES, _scratch)
+KERNEL = Kernel(_advance, CURVES, _scratch, takes_plain_curves=True)

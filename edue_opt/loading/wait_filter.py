@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices
-from edue_opt.loading.compiled import kernel, part
+from edue_opt.loading.compiled import kernel, vectorised
 from edue_opt.loading.delays import Waits, wait_at
 
 _NEGLIGIBLE = 1e-13
@@ -61,7 +61,7 @@ def _follow(
             own[n] = z + d if w > 0 or z + d > _NEGLIGIBLE else 0.0
 
 
-@part
+@vectorised
 def _read(waits: Waits, row: int, first_step: float, into: Floats) -> None:
     """A queue's waits from that step on, which is not after the table's first."""
     into[:] = 0.0
