@@ -16,6 +16,7 @@ from edue_opt.loading.roads import Roads
 from edue_opt.problem.paths import PathSet
 
 DESTINATION = -1
+_LONG_STRETCH = 12
 
 
 # Structured arrays, not one array a field: the kernels then pass a few pointers, not dozens.
@@ -34,6 +35,7 @@ ARC = np.dtype(
         ("is_origin", "?"),
         ("is_timed", "?"),  # whether its capacity changes in time
         ("has_own_clock", "?"),  # whether its rows are stamped on its exit's clock
+        ("has_stretches", "?"),  # whether its counters can be handed on many at a time
         # The state of any loading, which starts at zero.
         ("row_is_open", "?"),
         ("has_queued", "?"),  # whether its own capacity has delayed a row
@@ -91,6 +93,7 @@ class Layout(NamedTuple):
     arcs: StructArray
     turns: StructArray
     successor: Indices  # by counter; one past the last counter stands for the destination
+    stretch_end: Indices  # by counter: up to which the successors are neighbours too
     arc_of_counter: Indices
     widest: tuple[int, int]  # the most arcs and exits at a junction
     work: int  # roughly the arithmetic of one step
@@ -112,7 +115,10 @@ class Counters:
         arc = np.concatenate([arc, arc[first] + links])
         successor = np.concatenate([successor, first])
         next_arc = np.where(successor >= 0, arc[successor], DESTINATION)
-        order = np.lexsort((next_arc, arc, roads.junction[arc]))
+        # A link's counters that begin there come first in their turn, and in their origin's order.
+        rank = np.full(len(arc), len(first))
+        rank[first] = rank[-len(first) :] = np.argsort(np.argsort(next_arc[first], kind="stable"))
+        order = np.lexsort((rank, next_arc, arc, roads.junction[arc]))
         place = np.argsort(order)
         self._arc, self._next_arc = arc[order], next_arc[order]
         self._successor = np.where(successor >= 0, place[successor], DESTINATION)[order]
@@ -166,6 +172,9 @@ class Counters:
         turns["first_counter"], turns["end_counter"] = turn_counter[:-1], turn_counter[1:]
 
         successor = np.where(next_arc >= 0, renumbered[self._successor[reached]], len(next_arc))
+        stretch_start = range_starts(counter_arc, successor - np.arange(len(successor)))
+        stretches = np.diff(np.searchsorted(stretch_start, first_counter))
+        arcs["has_stretches"] = arcs["is_origin"] & (arcs["counters"] >= _LONG_STRETCH * stretches)
         layout = Layout(
             first_arc=first_arc.astype(np.uint32),
             first_exit=first_exit.astype(np.uint32),
@@ -173,6 +182,7 @@ class Counters:
             arcs=arcs,
             turns=turns,
             successor=successor.astype(np.uint32),
+            stretch_end=stretch_start[1:].astype(np.uint32).repeat(np.diff(stretch_start)),
             arc_of_counter=local[counter_arc].astype(np.uint32),
             widest=(
                 int(np.diff(first_arc).max(initial=0)),

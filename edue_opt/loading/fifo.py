@@ -212,11 +212,18 @@ def _pour(
 @vectorised
 def discharge(layout: Layout, fifo: Fifo, arc: StructArray, share: float) -> None:
     """Send ``share`` of the arc's front on to the next links."""
+    incoming, front = fifo.incoming, fifo.front
     for t in range(arc.first_turn, arc.end_turn):
         turn = fifo.turns[t]
+        first, end = np.uint64(turn.first_counter), np.uint64(turn.end_counter)
+        while arc.has_stretches and first < end:
+            offset, stop = layout.successor[first] - first, np.uint64(layout.stretch_end[first])
+            for counter in range(first, stop):
+                incoming[offset + counter] += share * front[counter]
+            first = stop
         if turn.exit >= 0 and turn.sending > 0:
-            for counter in range(np.uint64(turn.first_counter), np.uint64(turn.end_counter)):
-                fifo.incoming[layout.successor[counter]] += share * fifo.front[counter]
+            for counter in range(first, end):
+                incoming[layout.successor[counter]] += share * front[counter]
     arc.service = share * arc.sending
     arc.exited += arc.service
     arc.stayed = 1 - share
