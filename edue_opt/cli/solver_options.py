@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from edue_opt.cli.console import printable, tell
-from edue_opt.control.choice import why_not_ipopt
+from edue_opt.control.choice import Projectors
 from edue_opt.control.ipopt.locate import EMBEDDED
 from edue_opt.display import counted
 from edue_opt.errors import InputError
@@ -82,8 +82,8 @@ def announce(scenario: Scenario, arguments: dict[str, Any]) -> None:
     if scenario.choice is not None:
         counts += f"; {', '.join(scenario.choice.in_words())}"
     print(f"{printable(scenario.name)}: {counts}", flush=True)
-    left_open = "projector" not in arguments and arguments.get("ipopt", EMBEDDED) == EMBEDDED
-    if left_open and (reason := why_not_ipopt(scenario.space, scenario.find_paths)):
+    name, ipopt = arguments.get("projector"), arguments.get("ipopt", EMBEDDED)
+    if reason := Projectors(name, scenario.find_paths, ipopt=ipopt).why_not_ipopt(scenario.space):
         remark = "the closed-form projector is used. --projector ipopt asks for Ipopt."
         print(f"{reason}, {remark}", flush=True)
 

@@ -18,20 +18,9 @@ FOUND_PATH_CELLS = 12_000
 """New paths need a new model. By default all the models of one run have no more than this."""
 
 
-def why_not_ipopt(space: Space, finds_paths: bool = False) -> str | None:
-    """Why the closed form is the default here, if it is."""
-    if space.choice is not None and space.choice.logit.any():
-        return "With logit choice"  # each step would take some forty of Ipopt's iterations
-    if space.cells > IPOPT_BY_DEFAULT_CELLS:
-        return f"With {space.cells:,} path-time cells, more than {IPOPT_BY_DEFAULT_CELLS:,}"
-    if finds_paths and space.cells > FOUND_PATH_CELLS:
-        return f"With paths to find, and more than {FOUND_PATH_CELLS:,} path-time cells"
-    return None
-
-
 def default_projector(space: Space) -> str:
     """The projector when none is named."""
-    return "closed-form" if why_not_ipopt(space) else "ipopt"
+    return Projectors().name_for(space)
 
 
 class Projectors:
@@ -39,19 +28,38 @@ class Projectors:
 
     def __init__(
         self,
-        name: str | None,
-        finds_paths: bool,
+        name: str | None = None,
+        finds_paths: bool = False,
         *,
         ipopt: IpoptChoice = EMBEDDED,
         change_model: ChangeModel | None = None,
     ) -> None:
-        self._name, self._ipopt, self._change_model = name, ipopt, change_model
-        is_open = name is None and ipopt == EMBEDDED and change_model is None
-        self._cells_left = FOUND_PATH_CELLS if is_open and finds_paths else inf
+        asks_for_ipopt = ipopt != EMBEDDED or change_model is not None
+        self._name = "ipopt" if name is None and asks_for_ipopt else name
+        self._ipopt, self._change_model = ipopt, change_model
+        self._cells_left = FOUND_PATH_CELLS if finds_paths else inf
+
+    def why_not_ipopt(self, space: Space) -> str | None:
+        """Why the next is the closed form, if it is and no one asked for it."""
+        if self._name is not None:
+            return None
+        if space.choice is not None and space.choice.logit.any():
+            return "With logit choice"  # each step would take some forty of Ipopt's iterations
+        if space.cells > IPOPT_BY_DEFAULT_CELLS:
+            return f"With {space.cells:,} path-time cells, more than {IPOPT_BY_DEFAULT_CELLS:,}"
+        if space.cells > self._cells_left:
+            return f"With paths to find, and more than {FOUND_PATH_CELLS:,} path-time cells"
+        return None
+
+    def name_for(self, space: Space) -> str:
+        """Which the next one is."""
+        if self._name is not None:
+            return self._name
+        return "closed-form" if self.why_not_ipopt(space) else "ipopt"
 
     def __call__(self, space: Space) -> Projector:
+        name = self.name_for(space)
         self._cells_left -= space.cells
-        name = "closed-form" if self._cells_left < 0 else self._name
         return make_projector(space, name, ipopt=self._ipopt, change_model=self._change_model)
 
 
@@ -66,9 +74,7 @@ def make_projector(
 
     With no ``name`` the size decides, unless ``ipopt`` or ``change_model`` asks for Ipopt.
     """
-    if name is None:
-        asks_for_ipopt = ipopt != EMBEDDED or change_model is not None
-        name = "ipopt" if asks_for_ipopt else default_projector(space)
+    name = Projectors(name, ipopt=ipopt, change_model=change_model).name_for(space)
     one_of("projector", name, PROJECTORS)
     if change_model is not None and name != "ipopt":
         raise InputError(

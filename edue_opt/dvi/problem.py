@@ -65,6 +65,10 @@ class Dvi:
         """‖X‖."""
         return sqrt(self.inner(point, point))
 
+    def distance(self, first: Floats, second: Floats) -> float:
+        """‖X − Y‖."""
+        return self.norm(first - second)
+
     def size(self, point: Floats) -> float:
         """The norm of the part on which F acts. The rest may keep any value from its start."""
         return sqrt(self.weight[self.acted_on] @ point[self.acted_on] ** 2)

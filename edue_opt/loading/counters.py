@@ -77,6 +77,8 @@ TURN = np.dtype(
     ],
     align=True,
 )
+_REMAINDER = np.dtype([(name, "i4") for name in ("link", "successor", "first_longer", "sibling")])
+"""In a tree of remainders: those that are one link longer form a list, by ``sibling``."""
 StructArray = Any
 """An array of such records, or one of them."""
 
@@ -110,16 +112,17 @@ class Counters:
         # Each route has a counter of its own in the queue at its origin. Classes share it.
         _, seen_at, same = np.unique(first, return_index=True, return_inverse=True)
         first = first[np.sort(seen_at)]
-        self.route = np.argsort(np.argsort(seen_at))[same]
+        self.route = _ranks(seen_at)[same]
         """By path: the same number for the same links."""
         arc = np.concatenate([arc, arc[first] + links])
         successor = np.concatenate([successor, first])
         next_arc = np.where(successor >= 0, arc[successor], DESTINATION)
         # A link's counters that begin there come first in their turn, and in their origin's order.
         rank = np.full(len(arc), len(first))
-        rank[first] = rank[-len(first) :] = np.argsort(np.argsort(next_arc[first], kind="stable"))
-        order = np.lexsort((rank, next_arc, arc, roads.junction[arc]))
-        place = np.argsort(order)
+        rank[first] = rank[-len(first) :] = _ranks(next_arc[first])
+        arc_rank = _ranks(roads.junction)
+        order = np.lexsort((rank, arc_rank[arc] * (links + 1) + next_arc))
+        place = _inverse(order)
         self._arc, self._next_arc = arc[order], next_arc[order]
         self._successor = np.where(successor >= 0, place[successor], DESTINATION)[order]
         self._origin_counter = place[-len(first) :][self.route]
@@ -194,21 +197,46 @@ class Counters:
         return layout, renumbered[self._origin_counter[used]].astype(np.uint32)
 
 
+def _inverse(order: Indices) -> Indices:
+    place = np.empty(len(order), np.int64)
+    place[order] = np.arange(len(order))
+    return place
+
+
+def _ranks(values: Indices) -> Indices:
+    return _inverse(np.argsort(values, kind="stable"))
+
+
 def _shared_remainders(paths: PathSet, links: int) -> tuple[Indices, Indices, Indices]:
     """Each distinct remainder's link and successor, and the remainder that is each whole path."""
-    lengths = np.diff(paths.start)
-    remainder = np.full(len(paths), DESTINATION)
-    found: list[Indices] = []
+    tree, whole = np.empty(len(paths.links), _REMAINDER), np.empty(len(paths), np.int64)
+    tree = tree[: _grow_tree(paths.start, paths.links, np.full(links, -1), tree, whole)]
+    return tree["link"].astype(np.int64), tree["successor"].astype(np.int64), whole
+
+
+@kernel
+def _grow_tree(
+    start: Indices, links: Indices, last: Indices, tree: StructArray, whole: Indices
+) -> int:
+    """Follow each path backwards. ``last`` has, by link, the remainder that is just that link."""
     count = 0
-    for back in range(1, lengths.max() + 1):
-        longer = np.flatnonzero(lengths >= back)
-        keys = (remainder[longer] + 1) * links + paths.links[paths.start[longer + 1] - back]
-        distinct, which = np.unique(keys, return_inverse=True)
-        remainder[longer] = count + which
-        found.append(distinct)
-        count += len(distinct)
-    keys = np.concatenate(found)
-    return keys % links, keys // links - 1, remainder
+    for path in range(len(whole)):
+        rest = np.int64(DESTINATION)
+        for place in range(start[path + 1] - 1, start[path] - 1, -1):
+            link = links[place]
+            own = first = last[link] if rest == DESTINATION else tree[rest].first_longer
+            while own >= 0 and tree[own].link != link:
+                own = tree[own].sibling
+            if own < 0:
+                own, count, new = count, count + 1, tree[count]
+                new.link, new.successor, new.first_longer, new.sibling = link, rest, -1, first
+                if rest == DESTINATION:
+                    last[link] = own
+                else:
+                    tree[rest].first_longer = own
+            rest = own
+        whole[path] = rest
+    return count
 
 
 @kernel

@@ -209,34 +209,59 @@ def _path_waits(
         previous, previous_length = first, length
 
 
+STOP = np.dtype([("driven", "f8"), ("link", "u4")], align=True)
+"""A link on which one may have to wait, and the steps of driving before it."""
+
+
 @kernel
 def trip_waits(
-    waits: Waits, start: Indices, links: Indices, paths: Indices, leaves: Floats, answer: Floats
+    waits: Waits,
+    start: Indices,
+    links: Indices,
+    paths: Indices,
+    leaves: Floats,
+    stops: StructArray,
+    answer: Floats,
 ) -> None:
     """Steps spent queueing by one traveller on each of the ``paths``, who ``leaves`` at a step.
 
-    Neighbours on the same path are followed along it together.
+    Neighbours on the same path are followed along it together. ``stops`` has room for any path.
     """
-    end = 0
+    end, one = np.uint64(0), np.uint64(1)
     while end < len(paths):
-        begin, path, driven = end, paths[end], 0.0
+        begin, path = end, paths[end]
         while end < len(paths) and paths[end] == path:
             answer[end] = 0.0
-            end += 1
-        for place in range(start[path], start[path + 1]):
-            link = links[place]
-            first, timed = AT_ORIGIN if place == start[path] else ON_ENTRY, is_timed(waits, link)
-            for queue in range(first, ON_ENTRY if timed else _QUEUES):
-                if queue == AT_END:
-                    driven += waits.lag[link]
+            end += one
+        route = links[start[path] : start[path + 1]]
+        if waits.row[route[0], AT_ORIGIN] >= 0:
+            for trip in range(begin, end):
+                answer[trip] = wait_at(waits, waits.row[route[0], AT_ORIGIN], leaves[trip])
+        for stop in stops[: _list_stops(waits, route, stops)]:
+            link, driven = np.int64(stop.link), stop.driven
+            if is_timed(waits, link):
+                for trip in range(begin, end):
+                    answer[trip] += _timed_wait(waits, link, leaves[trip] + driven + answer[trip])
+                continue
+            for queue in range(ON_ENTRY, _QUEUES):
                 row = waits.row[link, queue]
                 if row >= 0:
-                    for trip in range(np.uint64(begin), np.uint64(end)):
+                    for trip in range(begin, end):
                         answer[trip] += wait_at(waits, row, leaves[trip] + driven + answer[trip])
-            if timed:
-                for trip in range(np.uint64(begin), np.uint64(end)):
-                    answer[trip] += _timed_wait(waits, link, leaves[trip] + driven + answer[trip])
                 driven += waits.lag[link]
+
+
+@inner
+def _list_stops(waits: Waits, route: Indices, stops: StructArray) -> np.uint64:
+    """Most links have no queue. Counting the others with no branch spares the processor a guess."""
+    count, driven, first_knot = np.uint64(0), 0.0, waits.first_knot
+    for place in range(len(route)):
+        link = np.uint32(route[place])
+        stops[count].link, stops[count].driven = link, driven
+        has_queue = max(waits.row[link, ON_ENTRY], waits.row[link, AT_END]) >= 0
+        count += np.uint64(has_queue | (first_knot[link] < first_knot[link + np.uint32(1)]))
+        driven += waits.lag[link]
+    return count
 
 
 @kernel

@@ -15,7 +15,7 @@ from edue_opt.arrays import Floats, Indices, Mask, divide
 from edue_opt.errors import InputError
 from edue_opt.loading.bottlenecks import Arrivals, Bottlenecks
 from edue_opt.loading.counters import Counters
-from edue_opt.loading.delays import Waits, path_waits, queue_waits, trip_waits, waits_before
+from edue_opt.loading.delays import STOP, Waits, path_waits, queue_waits, trip_waits, waits_before
 from edue_opt.loading.departures import Timetable
 from edue_opt.loading.models import queue_model
 from edue_opt.loading.outcome import arrivals, link_curves, stuck_links, unfinished_warning
@@ -82,6 +82,7 @@ class Loader:
             Tolling(scenario, self.roads, self.counters.route) if scenario.tolls else None
         )
         self.free_flow_h = paths.total(scenario.network.free_flow_h)
+        self._longest_path = int(np.diff(paths.start).max())
         self._horizon = self.roads.substeps * scenario.time.steps
         affordable = max(MAX_LINK_STEPS // len(scenario.network.links) // 2, 2 * self._horizon)
         self._max_steps = min(max(_MAX_HORIZONS * self._horizon, 100_000), affordable)
@@ -212,7 +213,8 @@ class Loader:
     def _waited(self, waits: Waits, path: Indices, leaves: Floats) -> Floats:
         paths, roads, waited = self.scenario.paths, self.roads, np.empty(len(path))
         path = np.ascontiguousarray(path, np.int64)  # another type would be compiled anew
-        trip_waits(waits, paths.start, paths.links, path, leaves * roads.substeps, waited)
+        stops = np.empty(self._longest_path, STOP)
+        trip_waits(waits, paths.start, paths.links, path, leaves * roads.substeps, stops, waited)
         return waited
 
     def waited_before(self, waits: Waits, path: Indices, place: Indices, leaves: Floats) -> Floats:

@@ -24,6 +24,9 @@ from edue_opt.loading.tolled_search import TolledSearch
 from edue_opt.problem.route_graph import NO_LINK, RouteGraph
 
 _LANES = 16
+_NONE = np.empty(0, np.int32)
+_KEPT_VERTICES = 20_000_000
+"""The empty network's trees are kept for the next search, up to this size in all."""
 
 
 class Root(NamedTuple):
@@ -54,6 +57,7 @@ class Trees:
         free_flow = arcs.by_arc(scenario.network.free_flow_h) / loader.roads.step_h
         places = (own.astype(np.uint32) for own in (first_link, leaving, arcs.tail, arcs.head))
         self._graph = Graph._make([*places, arcs.through, free_flow])
+        self._roots: dict[int, Root] = {}
         self.tolled = None
         if scenario.tolls:
             self.tolled = TolledSearch(scenario, self._roads, self._graph, arcs)
@@ -64,11 +68,16 @@ class Trees:
 
     def root(self, origin: int) -> Root:
         """The search of the empty network."""
+        if origin in self._roots:
+            return self._roots[origin]
         graph = self._graph
         steps, order = np.full(len(graph.through), np.inf), np.empty(len(graph.through), np.uint32)
         heap = np.empty(len(graph.head) + 1), np.empty(len(graph.head) + 1, np.uint32)
         reached = _dijkstra(graph, origin, *heap, steps, order)
-        return Root(order[:reached], self._roads.step_h * steps)
+        root = Root(order[:reached], self._roads.step_h * steps)
+        if len(self._roots) * len(steps) < _KEPT_VERTICES:
+            self._roots[origin] = root
+        return root
 
     def cheapest(
         self,
@@ -242,10 +251,25 @@ def _trace(
     graph: Graph, came_by: Indices, tree: Indices, destinations: Indices, place: Indices
 ) -> tuple[Indices, Indices]:
     """The lengths of the paths to the destinations, and their links end to end."""
-    group, lane = np.divmod(tree, _LANES)
-    backwards = [came_by[group, destinations, lane]]
-    while (backwards[-1] >= 0).any():
-        link = backwards[-1]
-        backwards.append(np.where(link >= 0, came_by[group, graph.tail[link], lane], -1))
-    links = np.array(backwards[::-1]).T
-    return (links >= 0).sum(axis=1), links[links >= 0]
+    lengths = np.empty(len(tree), np.int64)
+    links = np.empty(_trace_back(graph.tail, came_by, tree, destinations, lengths, _NONE), np.int32)
+    _trace_back(graph.tail, came_by, tree, destinations, lengths, links)
+    return lengths, links
+
+
+@kernel
+def _trace_back(
+    tail: Indices, came_by: Indices, tree: Indices, ends: Indices, lengths: Indices, links: Indices
+) -> int:
+    """Counts the links, and writes them if there is room."""
+    count = 0
+    for way in range(len(tree) - 1, -1, -1):
+        group, lane, before = tree[way] // _LANES, tree[way] % _LANES, count
+        link = came_by[group, ends[way], lane]
+        while link >= 0:
+            count += 1
+            if count <= len(links):
+                links[len(links) - count] = link
+            link = came_by[group, tail[link], lane]
+        lengths[way] = count - before
+    return count

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 if TYPE_CHECKING:
     from edue_opt.methods.operator import GapSums, Operator
     from edue_opt.problem.projector import Projector
-    from edue_opt.problem.space import Point, Space
+    from edue_opt.problem.space import Point
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +62,8 @@ def setting(default: Any, description: str) -> Any:
     return field(default=default, metadata={"help": description})
 
 
-def relative(space: Space, change: Point, point: Point) -> float:
-    """‖change‖ / ‖point‖, where the point may be zero."""
-    size, length = space.norm(point), space.norm(change)
+def relative(length: float, size: float) -> float:
+    """A step's length over the size of its point, which may be zero."""
     return length / size if size > 0 else float(length > 0)
 
 

@@ -42,6 +42,6 @@ class Projection(Method):
         yield Iterate(x, f)
         while True:
             following = projector.project(x - alpha * f)
-            step = relative(operator.space, following - x, x)
+            step = relative(operator.space.norm(following - x), operator.space.norm(x))
             x, f = following, operator(following)
             yield Iterate(x, f, step, step <= self.epsilon)

@@ -67,7 +67,7 @@ class Proximal(Method):
                 f = operator(x)
                 if space.norm(x - previous) <= self.inner_tolerance * space.norm(x - centre):
                     break
-            step = relative(space, x - centre, centre)
+            step = relative(space.norm(x - centre), space.norm(centre))
             if self.delta is None:
                 yield Iterate(x, f, step, step <= self.epsilon)
             else:

@@ -67,7 +67,7 @@ class SelfAdaptive(Method):
             beta = min(1.0, self.theta * alpha)
             projected = projector.project(x - beta * scale * f)
             r = x - projected
-            residual = relative(space, r, x)
+            residual = relative(space.norm(r), space.norm(x))
             yield Iterate(x, f, residual, residual <= self.epsilon)
 
             alpha = beta

@@ -11,6 +11,8 @@ from edue_opt.arrays import Floats, Indices, Mask, sum_by
 from edue_opt.problem.choice import Choice
 from edue_opt.problem.time_grid import TimeGrid
 
+_PATHS_AT_A_TIME = 500
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -98,6 +100,15 @@ class Space:
         """⟨X, Y⟩ in E."""
         over_time = self.time.step_h * np.vdot(first.rates, second.rates)
         return float(over_time + first.demand @ second.demand)
+
+    def distance(self, first: Point, second: Point) -> float:
+        """‖X − Y‖, some paths at a time: on a city, room for the whole difference is dear."""
+        squared = float(np.sum((first.demand - second.demand) ** 2))
+        for path in range(0, len(first.rates), _PATHS_AT_A_TIME):
+            own = slice(path, path + _PATHS_AT_A_TIME)
+            change = first.rates[own] - second.rates[own]
+            squared += self.time.step_h * np.vdot(change, change)
+        return sqrt(squared)
 
     def norm(self, point: Point) -> float:
         """‖X‖ in E."""

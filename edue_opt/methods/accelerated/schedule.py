@@ -187,8 +187,8 @@ class Schedule(ABC, Generic[C]):
 
     def _move_to(self, point: Any, flows: Flows | None) -> Iterate:
         """``flows`` are those of the point, if our loader has just loaded it."""
-        before = self._latest.point
-        step = relative(self._operator.space, point - before, before)
+        space, before = self._operator.space, self._latest.point
+        step = relative(space.distance(point, before), space.norm(before))
         self._latest, self._gap = self._visit(point, step, flows)
         self._stall.note(self._gap, self._operator.loadings)
         return self._latest

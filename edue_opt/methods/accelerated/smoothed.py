@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edue_opt.arrays import Floats, Indices
+from edue_opt.arrays import Floats, Indices, divide
 from edue_opt.kernels.cache import cached_compiler
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.loader import Loader
@@ -101,7 +101,7 @@ class SmoothedSteps(CostOracle[WorkingSet]):
     def begin(self, cells: WorkingSet, state: State) -> tuple[State, Floats]:
         loader, steps = cells.operator.loader, cells.space.time.steps
         assert state.flows is not None and loader is not None
-        paths, first, end = _spans(loader, state.flows.waits, *np.divmod(cells.cells, steps))
+        paths, first, end = _spans(loader, state.flows.waits, *divide(cells.cells, steps))
         row, interval = np.nonzero((first <= np.arange(steps)) & (np.arange(steps) < end))
         self._cells = paths[row], interval
         self._places = np.searchsorted(paths[row] * steps + interval, cells.cells)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from edue_opt.arrays import Floats, Indices
+from edue_opt.arrays import Floats, Indices, divide
 from edue_opt.loading.roads import build_roads
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.tolls import Toll
@@ -36,7 +36,7 @@ class FreeFlow:
     def shares(self, cells: Indices) -> tuple[Indices, csr_array]:
         """The entries that some sorted cells reach, and the share of each cell's rate in each."""
         paths, substeps = self.scenario.paths, self._roads.substeps
-        path, interval = np.divmod(cells, self.scenario.time.steps)
+        path, interval = divide(cells, self.scenario.time.steps)
         parts = []
         for own in np.split(np.arange(len(cells)), np.flatnonzero(np.diff(path)) + 1):
             spread, first = np.ones(substeps), substeps * interval[own, None]

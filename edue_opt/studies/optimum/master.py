@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array, diags_array
 
-from edue_opt.arrays import Floats, Indices, Mask
+from edue_opt.arrays import Floats, Indices, Mask, divide
 from edue_opt.control.data import ChangeModel, controls
 from edue_opt.control.ipopt.interior import solve_in_interior
 from edue_opt.control.optimum_model import FreeFlowData, optimum_model
@@ -62,7 +62,7 @@ def solve_master(
     space = Space(time, whole.pair_of_path[paths], whole.fixed, whole.trips, ids, whole.pair_labels)
     reached, every_share = flow.shares(cells)
     entries, share = reached[watched.take(reached)], every_share[watched.take(reached)]
-    link, step = np.divmod(entries, flow.steps)
+    link, step = divide(entries, flow.steps)
     names = (network.links[each].link_id for each in link)
     labels = list(zip(names, flow.edges_h[step + 1].round(9).tolist(), strict=True))
     own = place * time.steps + cells % time.steps
