@@ -39,6 +39,8 @@ ARC = np.dtype(
         # The state of any loading, which starts at zero.
         ("row_is_open", "?"),
         ("has_queued", "?"),  # whether its own capacity has delayed a row
+        ("queued_from", "u4"),  # with the next: the steps between which it has
+        ("queued_until", "u4"),
         ("rows_in", "u4"),  # rows written to the ring so far
         ("rows_out", "u4"),  # rows wholly poured so far
         ("poured", "f8"),  # the part of the oldest row already poured

@@ -48,7 +48,7 @@ def queue_waits(roads: Roads, traffic: Traffic, horizon: int) -> Waits:
         pause = horizon if traffic.outcome == GRIDLOCK else 0
         _discharge_times(curves, arcs, arc_of_row[:held], pause, table)
     if queues > held:
-        _copy_waits(curves, arc_of_row[held:queues], table[held:])
+        _copy_waits(curves, arcs, arc_of_row[held:queues], table[held:])
     return Waits(
         table, float(traffic.first_step), row, roads.lag[:links], roads.first_knot, roads.knots
     )
@@ -73,10 +73,13 @@ def _number_queues(arcs: StructArray, row: Indices, arc_of_row: Indices) -> tupl
 
 
 @kernel
-def _copy_waits(curves: StructArray, arcs: Indices, table: Floats) -> None:
-    for step in range(len(curves)):
-        for row in range(len(arcs)):
-            table[row, step] = curves[step, arcs[row]].wait
+def _copy_waits(curves: StructArray, arcs: StructArray, queued: Indices, table: Floats) -> None:
+    for row in range(len(queued)):
+        i = queued[row]
+        for step in range(arcs[i].queued_from, len(curves)):
+            table[row, step] = curves[step, i].wait
+            if step >= arcs[i].queued_until and table[row, step] == 0:
+                break
 
 
 @kernel

@@ -136,7 +136,9 @@ def queue_row(fifo: Fifo, link: StructArray, step: int, vehicles: float) -> None
     """Stamp the row of a ``step`` with the time at which the link's capacity can serve it."""
     start, end = max(link.served_by, on_clock(fifo, link, step)), on_clock(fifo, link, step + 1)
     link.served_by = max(start + vehicles / link.capacity, end)
-    link.has_queued |= link.served_by > end
+    if link.served_by > end:
+        link.queued_from = link.queued_from if link.has_queued else step
+        link.queued_until, link.has_queued = step + 1, True
     stamp_row(fifo, link, start, max(link.served_by - start, 1e-300), vehicles)
 
 

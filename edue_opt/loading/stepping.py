@@ -60,7 +60,7 @@ def run_steps(
     while True:
         window = curves[: step + stride + 1]
         if kernel.takes_plain_curves:
-            window = window.view(np.float64).reshape(*window.shape, len(kernel.curves))
+            window = window.view(np.float64).reshape(*window.shape, window.itemsize // 8)
         outcome, step = kernel.advance(layout, fifo, window, departures, step, *scratch)
         is_long = outcome == CUT_OFF or (outcome == _NEEDS_POOL and len(fifo.pool) > _LARGE_POOL)
         if is_long and step < max_steps and must_stop():

@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices
-from edue_opt.loading.compiled import kernel, vectorised
+from edue_opt.loading.compiled import inner, kernel, vectorised
 from edue_opt.loading.delays import Waits, wait_at
 
 _NEGLIGIBLE = 1e-13
@@ -22,16 +22,16 @@ _NEGLIGIBLE = 1e-13
 
 def filtered(estimate: Waits, observed: Waits, gain: float, substeps: int) -> Waits:
     """The next estimate, for λ = ``gain``."""
-    live = np.append(estimate.table.any(axis=1), False)[estimate.row]
-    queues = np.flatnonzero(live | (observed.row >= 0))
+    queues = np.flatnonzero((estimate.row >= 0) | (observed.row >= 0))
     first = min(estimate.first_step, observed.first_step)
     end = max(waits.first_step + waits.table.shape[1] for waits in (estimate, observed))
     table, row = np.empty((len(queues), int(end - first))), np.full(observed.row.shape, -1)
-    row.put(queues, np.arange(len(queues)))
     following = observed._replace(table=table, first_step=first, row=row)
     scratch = np.empty(table.shape[1]), np.empty(table.shape[1] + substeps)
     rows = estimate.row.take(queues), observed.row.take(queues)
-    _follow(estimate, observed, rows, gain, scratch, following)
+    kept = np.empty(len(queues), np.int64)
+    _follow(estimate, observed, rows, gain, scratch, following, kept)
+    row.put(queues, kept)
     return following
 
 
@@ -43,22 +43,40 @@ def _follow(
     gain: float,
     scratch: tuple[Floats, Floats],
     following: Waits,
+    kept: Indices,
 ) -> None:
-    """``carried[n]`` is d − e at step n − S."""
-    (waits, carried), steps = scratch, following.table.shape[1]
-    substeps = np.uint64(len(carried) - steps)
+    """``carried[n]`` is d − e at step n − S. ``kept`` gets a queue's row, or −1 if it has gone."""
+    (waits, carried), steps = scratch, np.uint64(following.table.shape[1])
+    substeps = np.uint64(len(carried)) - steps
     for queue in range(len(following.table)):
-        old, new = rows[0][queue], rows[1][queue]
-        for n in range(substeps):
-            carried[n] = 0.0
-        _read(observed, new, following.first_step, waits)
         own = following.table[queue]
-        _read(estimate, old, following.first_step, own)
-        for n in range(np.uint64(steps)):
+        _read(observed, rows[1][queue], following.first_step, waits)
+        _read(estimate, rows[0][queue], following.first_step, own)
+        first, end = _span(own, waits)
+        for n in range(first, first + substeps):
+            carried[n] = 0.0
+        is_live, last_carried = False, first
+        for n in range(first, steps):
             z, w = own[n], waits[n]
             d = gain * (carried[n] + w - z)
-            carried[n + substeps] = d - (w - z) if abs(d - (w - z)) > 1e-100 else 0.0
+            carried[n + substeps] = d - (w - z)
             own[n] = z + d if w > 0 or z + d > _NEGLIGIBLE else 0.0
+            is_live |= own[n] != 0
+            last_carried = n if abs(carried[n + substeps]) > _NEGLIGIBLE else last_carried
+            if n >= end and n >= last_carried + substeps:
+                break
+        kept[queue] = queue if is_live else -1
+
+
+@inner
+def _span(estimate: Floats, waits: Floats) -> tuple[np.uint64, np.uint64]:
+    """The steps outside which both are zero. Most queues last for a small part of the day."""
+    first, end, one = np.uint64(0), np.uint64(len(waits)), np.uint64(1)
+    while first < end and estimate[first] + waits[first] == 0:
+        first += one
+    while first < end and estimate[end - one] + waits[end - one] == 0:
+        end -= one
+    return first, end
 
 
 @vectorised
