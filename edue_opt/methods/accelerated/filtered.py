@@ -26,6 +26,7 @@ _FIRST_GAIN, _LEAST_GAIN = 0.5, 0.45
 _CIRCLING, _STRAIGHT, _ZIGZAG = 0.75, 0.9, 0.6
 _FACTOR_CHANGE, _FACTOR_MEMORY, _WIDEST_FACTOR = 1.2, 0.97, 100.0
 _CHATTER = 0.5
+_SIZE_POWER = 0.75
 
 
 class FilteredSteps(CostOracle[WorkingSet]):
@@ -50,7 +51,7 @@ class FilteredSteps(CostOracle[WorkingSet]):
         """Take some steps, and adapt. The costs of the state returned are the filtered ones."""
         self._travelled, self._oscillation, self._last_move = np.zeros((3, len(cells)))
         # Small pairs barely move a queue, so they can afford to move a larger share of their flow.
-        size = self._factor * np.sqrt(size * size.mean())
+        size = self._factor * size.mean() * (size / size.mean()) ** _SIZE_POWER
         end = reflect(cells, state, size, self.step_size, steps, anchor, self)
         travelled = cells.total(self._travelled)
         distance = cells.total(np.abs(end.rates - state.rates))

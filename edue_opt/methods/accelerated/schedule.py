@@ -99,7 +99,7 @@ class Schedule(ABC, Generic[C]):
                 break
             self._rounds += 1
             affordable = max(int(_ROUND_WORK / cells.work), _SHORTEST_ROUND)
-            steps = min(5 * self._rounds, LONGEST_ROUND, affordable)
+            steps = min(5 * self._rounds, self._longest_round(), affordable)
             state = self._round(cells, state, steps)
             self._steps += steps
             yield self._move_to(cells.point(state.rates), state.flows)
@@ -163,6 +163,9 @@ class Schedule(ABC, Generic[C]):
 
     def _before_newton(self) -> Iterator[Iterate]:
         yield from ()
+
+    def _longest_round(self) -> int:
+        return LONGEST_ROUND
 
     def _needs_anchor(self) -> bool:
         return self._cells > NEWTON_CELLS

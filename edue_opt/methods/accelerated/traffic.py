@@ -30,6 +30,10 @@ _SETTLING_ROUNDS = 10
 """An even start uses every cell, so only after these does a working set show a problem's size."""
 _MANY_PAIRS, _FILTERED_GAP = 200, 0.3
 _THINNINGS = 4
+_LATE_GAP, _LATE_ROUND = 2e-5, 100
+"""Below this gap the working set changes little, and pricing all cells can wait."""
+_HUGE_SET, _NARROWING = 100_000, 0.25
+"""Steps on such a set take as long for its unused cells as for its loading, so it takes fewer."""
 _GROWTH = 5
 """In one round, a link's flow seldom grows by more than this times the gap's root."""
 
@@ -104,6 +108,10 @@ class TrafficSchedule(schedule.Schedule[WorkingSet]):
             state = reflect(cells, state, self._sizes(), self._step_size, schedule.LONGEST_ROUND)
             yield self._move_to(cells.point(state.rates), state.flows)
 
+    def _longest_round(self) -> int:
+        is_late = isinstance(self._in_use, FilteredSteps) and self._gap < _LATE_GAP
+        return _LATE_ROUND if is_late else super()._longest_round()
+
     def _needs_anchor(self) -> bool:
         """An anchor slows drift too, so near an equilibrium filtered steps take turns without."""
         had_its_turn = self._anchor and self._filtered and self._gap < schedule.POLISH_GAP
@@ -168,6 +176,8 @@ class TrafficSchedule(schedule.Schedule[WorkingSet]):
         elif space.choice is not None:
             chosen = choose_nested_cells(space, at.point.rates, at.f.rates, margin)
         else:
+            if self._cells > _HUGE_SET and not self._operator.scenario.smoothing:
+                margin = min(_NARROWING * gaps * self._gap, margin)
             chosen = choose_cells(space, at.point.rates, at.f.rates, self._level_h, margin)
         self._cells = len(chosen)
         kind = WorkingSet if space.choice is None else ChoiceSet
