@@ -138,3 +138,28 @@ def test_the_filter_comes_to_rest_on_the_waits_also_when_the_rush_moves():
         estimate = filtered(estimate, observed, 0.6, 1)
     assert estimate.first_step == 0
     assert estimate.table[0, :7] == pytest.approx([0, 0, 0, 1.5, 4, 2.5, 0], abs=1e-9)
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.integers(0, 10_000), st.floats(0.3, 0.95), st.integers(1, 4))
+def test_the_filter_follows_its_formula_before_between_and_after_the_queues(seed, gain, substeps):
+    random = np.random.default_rng(seed)
+    z, w = np.zeros((2, 60))
+    for own in (z, z, w):
+        first = random.integers(0, 40)
+        own[first : first + 5] = random.uniform(0, 9, 5)
+    e, d = np.append(np.zeros(substeps), w - z), np.zeros(60 + substeps)
+    for n in range(60):
+        d[n + substeps] = gain * (d[n] + e[n + substeps] - e[n])
+    following = filtered(one_queue(z), one_queue(w), gain, substeps)
+    assert following.table[0].clip(0) == pytest.approx((z + d[substeps:]).clip(0), abs=1e-12)
+
+
+def test_the_filter_forgets_a_queue_that_has_gone():
+    estimate, gone = (
+        one_queue([0, 6, 2, 0, 0]),
+        one_queue([0] * 5)._replace(row=np.full((1, 3), -1)),
+    )
+    for _ in range(200):
+        estimate = filtered(estimate, gone, 0.6, 1)
+    assert len(estimate.table) == 0 and (estimate.row == -1).all()

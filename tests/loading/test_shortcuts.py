@@ -7,9 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import edue_opt as eo
+from edue_opt.loading import counters, trees
 from edue_opt.loading import loader as loader_module
 from edue_opt.loading.loader import Loader
 from edue_opt.methods import defaults
+from edue_opt.problem.scenario import LOADINGS
 
 quickly = settings(max_examples=25, deadline=None, derandomize=True)
 seeds = st.integers(0, 10_000)
@@ -35,6 +37,40 @@ def test_loading_only_the_links_that_queue_gives_the_whole_loadings_costs(seed, 
     partial = loader.propagate(rates.take(cells), loader.timetable(cells, may_queue))
     assert loader.costs(partial) == pytest.approx(loader.costs(whole), abs=1e-12)
     assert loader.can_price(whole) and not loader.can_price(partial)
+
+
+@quickly
+@given(seeds, st.sampled_from(["ltm", "spatial-queue"]))
+def test_handing_counters_on_in_stretches_changes_no_cost(seed, loading):
+    scenario = random_grid(seed, paths=6, loading=loading)
+    rates, costs = sparse_rates(scenario, np.random.default_rng(seed), 500), {}
+    for shortest in (1, 10**6):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(counters, "_LONG_STRETCH", shortest)
+            loader = Loader(scenario)
+            flows = loader.propagate(rates)
+        costs[bool(flows.traffic.arcs["has_stretches"].any())] = loader.costs(flows)
+    assert costs[True] == pytest.approx(costs[False], abs=1e-12)
+
+
+@quickly
+@given(seeds, st.sampled_from(list(LOADINGS)))
+def test_leaving_out_unused_cells_changes_no_cost(seed, loading):
+    scenario = random_grid(seed, loading=loading)
+    rates, loader = sparse_rates(scenario, np.random.default_rng(seed), 500), Loader(scenario)
+    rates[1], rates[:, :3] = 0.0, 0.0
+    cells = np.flatnonzero(rates)
+    of_some = loader.propagate(rates.take(cells), loader.timetable(cells))
+    assert loader.costs(of_some) == pytest.approx(loader.costs(loader.propagate(rates)), abs=1e-11)
+
+
+def test_keeping_the_empty_networks_trees_changes_no_run(monkeypatch):
+    scenario = random_grid(7, paths=None, loading="vickrey")
+    kept = eo.solve(scenario, projector="closed-form", max_iterations=8)
+    monkeypatch.setattr(trees, "_KEPT_VERTICES", 0)
+    afresh = eo.solve(scenario, projector="closed-form", max_iterations=8)
+    assert len(kept.scenario.paths) > len(scenario.paths)
+    assert np.array_equal(kept.rates_vph, afresh.rates_vph)
 
 
 def test_a_link_is_crowded_by_its_busiest_step(monkeypatch):

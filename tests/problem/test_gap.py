@@ -1,10 +1,12 @@
-"""The gap by hand, term by term."""
+"""The gap and the distance by hand, term by term."""
 
 import numpy as np
 import pytest
+from cases import bottleneck
 
 import edue_opt as eo
 from edue_opt.problem.gap import relative_gap
+from edue_opt.problem.space import Point
 
 ELASTIC = eo.Pair("a", "b", 1, intercept_h=1.5, slope_h_per_veh=0.002)
 FIXED = eo.Pair("a", "c", 1, trips=200)
@@ -39,3 +41,10 @@ def test_the_inner_product_and_the_sums_carry_the_time_step():
     assert space.least(cost_h).tolist() == [5, 0.5]
     assert space.inner(x, f) == 15 + 24 - 18 + 14 and space.norm(x) == np.sqrt(120 + 9 + 49)
     assert (x + f - 3 * x).demand.tolist() == [-12, -12] and (x + f).rates[0].tolist() == [6, 11]
+
+
+def test_the_distance_counts_every_path_of_a_city_and_the_demand():
+    space, shape = bottleneck(steps=20).space, (1203, 20)  # five hours
+    first = Point(np.full(shape, 7.0), np.array([40.0]))
+    second = Point(np.full(shape, 4.0), np.array([28.0]))
+    assert space.distance(first, second) == pytest.approx(np.sqrt(1203 * 5 * 3**2 + 12**2))
