@@ -17,6 +17,8 @@ _ZIGZAG = 0.04
 """Of the variation that the paths' peaks would have alone."""
 _SPIKE_OVER_NEIGHBOURS, _SPIKE_OVER_CAPACITY = 3, 4
 _FEW = 0.01
+_BLOCK_CELLS = 20_000
+"""A city's rates are looked at in blocks that fit a core's cache."""
 
 
 def a1_warning(pays: WaitingPays) -> str:
@@ -88,25 +90,26 @@ def roughness(loading: Loading, spikes_too: bool) -> list[str]:
         return []
     rates, ids = loading.rates_vph[paths], scenario.paths.ids
     remedy = "--smoothing 1 (smoothing=1)" if scenario.smoothing < 0.5 else "more steps"
-    changes = _changes(rates)
-    # Up, down and up again in three intervals, or the reverse.
-    first, second, third = changes[:, :-2], -changes[:, 1:-1], changes[:, 2:]
-    swing = np.maximum(np.min([first, second, third], 0), -np.max([first, second, third], 0))
-    zigzag = swing.clip(0).sum(axis=1)
+    blocks = np.array_split(rates, -(-rates.size // _BLOCK_CELLS))
+    zigzag = np.concatenate([_zigzag(block) for block in blocks])
     if zigzag.sum() > _ZIGZAG * 2 * rates.max(axis=1).sum():
         return [
             f"The departure rates chatter, most on path {ids[paths[zigzag.argmax()]]!r} "
             f"(variation {variation(rates):.2f}), which only the grid allows. For the curves, use "
             f"{remedy}."
         ]
+    if not spikes_too or scenario.delay is not None:
+        return []
+    too_high_vph = _SPIKE_OVER_CAPACITY * path_capacity(scenario)[:, None]
+    paths = np.flatnonzero((loading.rates_vph > too_high_vph).any(axis=1))
+    rates = loading.rates_vph[paths]
     padded = np.pad(rates, [(0, 0), (1, 1)])
-    capacity_vph = path_capacity(scenario)[paths, None]
     is_spike = rates > _SPIKE_OVER_NEIGHBOURS * np.maximum(padded[:, :-2], padded[:, 2:])
     if scenario.choice is not None:
         is_spike[scenario.choice.given[scenario.paths.pair[paths]]] = False
     is_spike[:, [0, -1]] = False  # there the horizon is to blame, and has its own warning
-    spikes = np.where(is_spike & (rates > _SPIKE_OVER_CAPACITY * capacity_vph), rates, 0.0)
-    if not (spikes_too and scenario.delay is None and spikes.any()):
+    spikes = np.where(is_spike & (rates > too_high_vph[paths]), rates, 0.0)
+    if not spikes.any():
         return []
     row, interval = np.unravel_index(spikes.argmax(), spikes.shape)
     return [
@@ -114,6 +117,13 @@ def roughness(loading: Loading, spikes_too: bool) -> list[str]:
         f"{scenario.time.departures_h[interval]:.4g} h, where the grid cannot price all who leave. "
         "For the numbers, use --accuracy 0.001 (accuracy=0.001)."
     ]
+
+
+def _zigzag(rates: Floats) -> Floats:
+    """How far each path's rate goes up, down and up again in three intervals, or the reverse."""
+    changes = _changes(rates)
+    moves = np.array([changes[:, :-2], -changes[:, 1:-1], changes[:, 2:]])
+    return np.maximum(moves.min(axis=0), -moves.max(axis=0)).clip(0).sum(axis=1)
 
 
 def _changes(rates: Floats) -> Floats:
