@@ -69,9 +69,10 @@ def first_run(other: Path, scenario: str) -> str:
             python(checkout, *words, NUMBA_CACHE_DIR=f"{place}/cache")
             return time.perf_counter() - began
 
-    turns = [(seconds(HERE), seconds(other)) for _ in range(2)]
-    ours, theirs = map(statistics.mean, zip(*turns, strict=True))
-    return f"{ours:.1f} s against {theirs:.1f} s: {ours / theirs:.2f}"
+    turns = [(seconds(HERE), seconds(other)) for _ in range(7)]
+    ours, theirs = map(statistics.median, zip(*turns, strict=True))
+    ratio = statistics.median(first / second for first, second in turns)
+    return f"{ours:.1f} s against {theirs:.1f} s; the median ratio is {ratio:.2f}"
 
 
 def city(other: Path, scenario: str) -> str:
