@@ -106,7 +106,7 @@ def test_seven_arc_chatters_and_says_so_until_it_is_smoothed():
 @pytest.mark.parametrize(
     ("pattern", "words"),
     [
-        ([900, 100, 800, 200, 700], "chatter, most on path '1' (variation 2.33)"),
+        ([900, 100, 800, 200, 700], "chatter (variation 2.33 over all paths), most on path '1'"),
         ([1500, 1500, 9000, 1500, 1500], "spike to 9,000 veh/h"),
         ([300, 4000, 4000, 700, 900], None),
     ],

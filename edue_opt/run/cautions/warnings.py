@@ -94,9 +94,9 @@ def roughness(loading: Loading, spikes_too: bool) -> list[str]:
     zigzag = np.concatenate([_zigzag(block) for block in blocks])
     if zigzag.sum() > _ZIGZAG * 2 * rates.max(axis=1).sum():
         return [
-            f"The departure rates chatter, most on path {ids[paths[zigzag.argmax()]]!r} "
-            f"(variation {variation(rates):.2f}), which only the grid allows. For the curves, use "
-            f"{remedy}."
+            f"The departure rates chatter (variation {variation(rates):.2f} over all paths), most "
+            f"on path {ids[paths[zigzag.argmax()]]!r}, which only the grid allows. For the curves, "
+            f"use {remedy}."
         ]
     if not spikes_too or scenario.delay is not None:
         return []
