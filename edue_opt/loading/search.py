@@ -66,8 +66,9 @@ class PathSearch:
 
         def choose(pairs: Indices, intervals: Indices, cost_h: Floats) -> Indices:
             cost_h += extra_h[np.ix_(pairs, intervals)].T
-            is_better = cost_h.min(axis=0) < to_beat[pairs, 0]
-            least_h[pairs[is_better]] = cost_h.min(axis=0)[is_better]
+            best_h = cost_h.min(axis=0)
+            is_better = best_h < to_beat[pairs, 0]
+            least_h[pairs[is_better]] = best_h[is_better]
             return np.where(is_better, cost_h.argmin(axis=0), -1)
 
         return Alternatives(least_h, *self._search(flows, to_beat, choose))

@@ -117,7 +117,8 @@ def _log_share(part: Floats, whole: Floats) -> Floats:
 def logsums_of(space: Space, cost_h: Floats) -> tuple[Floats, Floats]:
     """Each pair's least cost and its logsum, which are the same if it chooses as in the paper."""
     if space.choice is None:
-        return space.least(cost_h), space.least(cost_h)
+        least_h = space.least(cost_h)
+        return least_h, least_h.copy()
     nests = Nests(space)
     return nests.least(cost_h).min(axis=1), nests.logsums(nests.interval_costs(cost_h))[0]
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from edue_opt.arrays import Floats, Indices
 from edue_opt.control.closed_form import ClosedFormProjector
-from edue_opt.loading.loader import Loader, load
+from edue_opt.loading.loader import Loader, checked_rates, load
 from edue_opt.methods.accelerated.choice_set import ChoiceSet
 from edue_opt.methods.accelerated.working_set import WorkingSet
 from edue_opt.methods.operator import Operator
@@ -80,6 +80,8 @@ def _conditions(result: Result, cells: Indices) -> Floats:
 
 
 def _scores(result: Result, scenario: Scenario, rates: Floats, aim: Aim) -> Floats:
-    loading, loader = load(scenario, rates), Loader(scenario)
+    rates, loader = checked_rates(scenario, rates), Loader(scenario)
+    flows = loader.propagate(rates)
+    loading = loader.result(rates, flows)
     moved = replace(result, loading=loading, min_cost_h=loading.min_cost_h)
-    return aim.scores(moved, readings_between(moved, loader, loader.propagate(rates).waits))
+    return aim.scores(moved, readings_between(moved, loader, flows.waits))
