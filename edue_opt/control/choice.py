@@ -18,11 +18,6 @@ FOUND_PATH_CELLS = 12_000
 """New paths need a new model. By default all the models of one run have no more than this."""
 
 
-def default_projector(space: Space) -> str:
-    """The projector when none is named."""
-    return Projectors().name_for(space)
-
-
 class Projectors:
     """One run's projectors: one for each of its sets of paths, chosen as by ``make_projector``."""
 

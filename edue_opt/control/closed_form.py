@@ -58,12 +58,11 @@ class ClosedFormProjector(Projector):
 
     def project(self, target: Point, weight: Floats | None = None) -> Point:
         weight = self._unit_weight if weight is None else weight
+        self._check(target.rates, self.space.shape, target.demand, weight)
         if self._has_profiles:
-            self._check(target.rates, self.space.shape, target.demand, weight)
             cells, g = np.arange(self.space.cells), np.ravel(target.rates)
             rates = self.project_cells(cells, g, target.demand, weight)
             return self.space.point(rates.reshape(self.space.shape))
-        self._check(target.rates, self.space.shape, target.demand, weight)
         rates, demand = self._solve(target.rates, self._paths, target.demand, weight)
         return Point(rates.reshape(self.space.shape), demand)
 

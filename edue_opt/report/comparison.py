@@ -11,7 +11,7 @@ from functools import partial
 from math import isfinite
 from typing import TYPE_CHECKING, NamedTuple
 
-from edue_opt.control.choice import Projectors, default_projector, make_projector
+from edue_opt.control.choice import Projectors, make_projector
 from edue_opt.display import html_card, text_table, wrapped
 from edue_opt.errors import InputError
 from edue_opt.methods.method import Method
@@ -220,15 +220,13 @@ def compare(
     limits = Limits(gap, stop, max_iterations, max_seconds, stall_rule)
     if not (projector is None or isinstance(projector, str)):
         raise InputError("One projector object would carry a run's warm start on. Give its name.")
-    by_size = default_projector(scenario.space) if ipopt == "embedded" else "ipopt"
-    _warm_up(
-        chosen.values(), partial(make_projector, name=projector or by_size, ipopt=os.fspath(ipopt))
-    )
+    projectors = partial(Projectors, projector, scenario.find_paths, ipopt=os.fspath(ipopt))
+    name = projectors().name_for(scenario.space)
+    _warm_up(chosen.values(), partial(make_projector, name=name, ipopt=os.fspath(ipopt)))
     results: dict[str, Result] = {}
     for label, method in chosen.items():
         told = callback and partial(callback, label)
-        projector_for = Projectors(projector, scenario.find_paths, ipopt=os.fspath(ipopt))
-        results[label] = Run(method, projector_for, limits, told).solve(scenario, start)
+        results[label] = Run(method, projectors(), limits, told).solve(scenario, start)
         if was_interrupted(results[label]):
             break
     return Comparison(results, gap, stop, tuple(label for label in chosen if label not in results))

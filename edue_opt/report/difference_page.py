@@ -40,10 +40,10 @@ def page_parts(difference: Difference) -> dict[str, Any]:
     with page_style():
         pictures = _pictures(difference)
     keys = {title: title.lower().replace(" ", "-") for title in summary}
-    tables = {keys[title]: _table(rows) for title, rows in summary.items()}
+    tables = {keys[title]: Table.of_rows(rows) for title, rows in summary.items()}
     if len(difference.inputs):
         lines = first_lines(difference.inputs, _MOST_INPUTS)
-        tables["inputs"] = _table(lines, names=len(lines[0]))
+        tables["inputs"] = Table.of_rows(lines, names=len(lines[0]))
     totals = difference.totals.loc[list(WELFARE)].dropna()
     return dict(
         name=f"{difference.before.scenario.name} → {difference.after.scenario.name}",
@@ -66,10 +66,6 @@ def page_parts(difference: Difference) -> dict[str, Any]:
             for side, run in (("before", difference.before), ("after", difference.after))
         },
     )
-
-
-def _table(rows: list[list[str]], names: int = 1) -> Table:
-    return Table("", names, {name: cells for name, *cells in zip(*rows, strict=True)})
 
 
 def _pictures(difference: Difference) -> dict[str, list[Picture]]:

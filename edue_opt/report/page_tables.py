@@ -28,6 +28,11 @@ class Table(NamedTuple):
     names: int
     columns: dict[str, list[str]]
 
+    @classmethod
+    def of_rows(cls, rows: list[list[str]], names: int = 1) -> Table:
+        """With no caption. The first row holds the headings."""
+        return cls("", names, {name: cells for name, *cells in zip(*rows, strict=True)})
+
     @property
     def rows(self) -> list[tuple[str, ...]]:
         """The cells, row by row."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices
+from edue_opt.display import counted
 from edue_opt.problem.space import Point, Space
 
 _EDGE_CELLS = 4_000
@@ -26,9 +27,9 @@ class Part:
     def __str__(self) -> str:
         paths, steps = self.space.shape
         if self.is_whole:
-            return f"{_count(len(self.pairs), 'pair')}, {_count(paths, 'path')}, {steps} steps"
+            return f"{counted(len(self.pairs), 'pair')}, {counted(paths, 'path')}, {steps} steps"
         return (
-            f"{len(self.pairs):,} of {_count(self.whole.pairs, 'pair')} (evenly spaced), "
+            f"{len(self.pairs):,} of {counted(self.whole.pairs, 'pair')} (evenly spaced), "
             f"{paths:,} of {self.whole.shape[0]:,} paths, {steps} steps"
         )
 
@@ -60,10 +61,6 @@ def part_of(whole: Space, cells: int) -> Part:
     labels = tuple(whole.pair_labels[w] for w in pairs)
     space = Space(whole.time, pair_of_path, whole.fixed[pairs], whole.trips[pairs], ids, labels)
     return Part(whole, paths, pairs, space)
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import edue_opt as eo
 from edue_opt import InputError, Point, Projector
 from edue_opt.control import ClosedFormProjector, make_projector
-from edue_opt.control.choice import default_projector
+from edue_opt.control.choice import Projectors
 
 G = np.array([[5.0, 3.0, 1.0, -2.0]])
 
@@ -90,8 +90,8 @@ def test_a_weight_that_is_not_positive_is_refused(make_space, name, weight):
 
 
 def test_the_size_chooses_the_projector(make_space):
-    assert default_projector(make_space([0] * 500, 100)) == "ipopt"
-    assert default_projector(make_space([0] * 501, 100)) == "closed-form"
+    assert Projectors().name_for(make_space([0] * 500, 100)) == "ipopt"
+    assert Projectors().name_for(make_space([0] * 501, 100)) == "closed-form"
     assert make_projector(make_space()).name == "ipopt"
     huge = make_space([0] * 1001, 1000)
     assert make_projector(huge).name == "closed-form"

@@ -9,7 +9,6 @@ import numpy as np
 
 from edue_opt.arrays import Floats, Indices, sum_by
 from edue_opt.errors import InputError
-from edue_opt.formats.results import columns
 from edue_opt.formats.scenarios.writer import path_link_columns
 from edue_opt.loading.result import LinkCurves, Loading
 from edue_opt.problem.measures import WELFARE
@@ -171,7 +170,7 @@ def _mean(total: Floats, vehicles: Floats) -> Floats:
 
 def pair_table(run: Run) -> DataFrame:
     """Each pair's demand, least and average cost, and Θ."""
-    return _frame(columns.pair_columns(run))
+    return _frame(pair_columns(run))
 
 
 def departure_table(run: Run, *, used_only: bool | None = None) -> DataFrame:
@@ -179,27 +178,27 @@ def departure_table(run: Run, *, used_only: bool | None = None) -> DataFrame:
 
     ``used_only`` leaves out zero rates. By default that happens past a million cells.
     """
-    return _frame(columns.departure_columns(run, used_only))
+    return _frame(departure_columns(run, used_only))
 
 
 def path_table(run: Run) -> DataFrame:
     """Each path's links, pair, vehicles, travel times and least cost."""
-    return _frame(columns.path_columns(run))
+    return _frame(path_columns(run))
 
 
 def link_table(run: Run) -> DataFrame:
     """Each link's vehicles, and its longest queue and delay."""
-    return _frame(columns.link_columns(run))
+    return _frame(link_columns(run))
 
 
 def link_count_table(run: Run) -> DataFrame:
     """Each link's cumulative counts, queue and delay at every step of the loader."""
-    return _frame(columns.count_columns(run))
+    return _frame(count_columns(run))
 
 
 def history_table(result: Result) -> DataFrame:
     """The gap, the step and the work done at each iteration."""
-    return _frame(columns.history_columns(result))
+    return _frame(history_columns(result))
 
 
 def _frame(table: dict[str, Any]) -> DataFrame:

@@ -16,14 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices, divide
-from edue_opt.kernels.cache import cached_compiler
+from edue_opt.kernels import kernel_of
 from edue_opt.loading.delays import Waits
 from edue_opt.loading.loader import Loader
 from edue_opt.methods.accelerated.cells import State
 from edue_opt.methods.accelerated.reflected import Anchor, CostOracle, StepSize, reflect
 from edue_opt.methods.accelerated.working_set import WorkingSet
 
-_kernel = cached_compiler([Path(__file__)], nogil=True, error_model="numpy")
+_kernel = kernel_of([Path(__file__)])
 
 _LEAD = 8
 """Within a round, a queue may come to begin so many intervals sooner."""

@@ -51,9 +51,7 @@ def design_html(design: Design) -> str | None:
         0, Section("design", "The design", "", pictures if design.scenario.tolls else [])
     )
     if len(rows := design.rows()) > 1:
-        parts["tables"]["design"] = Table(
-            "", 1, {name: cells for name, *cells in zip(*rows, strict=True)}
-        )
+        parts["tables"]["design"] = Table.of_rows(rows)
     return render(**parts)
 
 
