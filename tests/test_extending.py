@@ -49,6 +49,7 @@ def test_a_toy_loading(tmp_path, monkeypatch):
     assert eo.load(scenario, rates).travel_time_h[0, 9] == pytest.approx(0.1 + 0.25)
 
 
+@pytest.mark.slow
 def test_a_further_measure(tmp_path):
     package = shutil.copytree(Path(eo.__file__).parent, tmp_path / "edue_opt") / "problem"
     row = 'Measure("driving_h", "driving", "h", lambda t: t.total(t.travel_h - t.queued_h)),'

@@ -38,6 +38,7 @@ def run(folder, supply, **environment):
     return tuple(map(int, done.stdout.split()))
 
 
+@pytest.mark.slow
 def test_a_change_to_a_called_file_reaches_its_cached_caller(tmp_path):
     assert run(tmp_path, 14) == (42, 0)
     stamp = (tmp_path / "caller.py").stat()

@@ -33,6 +33,7 @@ def elsewhere(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*non-interactive")
 @pytest.mark.parametrize("lesson", LESSONS + SOLUTIONS, ids=lambda f: f"{f.parent.name}/{f.stem}")
 def test_a_lesson_or_solution_meets_its_checks_on_a_windows_console(lesson):
@@ -56,6 +57,7 @@ def test_the_python_on_a_page_runs(page):
         exec(compile(block, page.name, "exec"), names)
 
 
+@pytest.mark.slow
 def test_the_readmes_commands_succeed():
     lines = "".join(blocks(PAGES[0], "sh")).splitlines()
     commands = [found[1] for line in lines if (found := re.search(r"\bedue (.*?)(#|$)", line))]

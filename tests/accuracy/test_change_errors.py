@@ -84,6 +84,7 @@ def test_a_points_error_is_its_distance_from_the_limit_and_that_limits_error(mon
     assert outcome.errors[-1, DEMAND] == pytest.approx(70 - 5 * 12 + 3)
 
 
+@pytest.mark.slow
 def test_a_point_that_meets_its_gap_but_not_its_accuracy_says_so(monkeypatch):
     result = answered(eo.solve(bottleneck(steps=5), projector="closed-form"), 70, 3)
     monkeypatch.setattr(point, "solve", lambda *_, **__: result)

@@ -40,6 +40,7 @@ def assert_the_same_everywhere(road, accurate, **where):
     assert there.tolist() == here.tolist()
 
 
+@pytest.mark.slow
 def test_local_workers_give_the_same_answers(road, accurate):
     assert_the_same_everywhere(road, accurate, workers=2)
 
@@ -62,6 +63,7 @@ def test_a_callback_keeps_the_runs_in_this_process(road):
         eo.solve_from_starts(road, 2, workers=2, callback=seen.append)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_of_two_processes(road, accurate, edue, tmp_path):
     from distributed import Client, LocalCluster
 

@@ -80,6 +80,7 @@ def test_two_empty_roads_give_the_nested_logit(projector):
     assert result.welfare.surplus == pytest.approx(2e-3 * q**2 / 2)
 
 
+@pytest.mark.slow
 def test_classes_choose_by_their_own_scales_beside_one_that_keeps_to_the_best():
     classes = [eo.TravellerClass("loose", 12), eo.TravellerClass("exact", 30, departure_scale_h=0)]
     pairs = [eo.Pair("a", "b", 3, trips=700, traveller_class=each.name) for each in classes]
@@ -142,6 +143,7 @@ def test_found_paths_give_what_all_paths_give(loading):
     assert alone.network_gap > 0.01 and alone.outside_saving_h[0] > 0.01
 
 
+@pytest.mark.slow
 @settings(max_examples=12, deadline=None, derandomize=True)
 @given(st.floats(0.01, 0.5), st.sampled_from([0.0, 0.003, 0.2]), st.floats(300, 4000))
 def test_an_equilibrium_is_the_logit_of_its_own_costs(mu, nu, trips):
@@ -173,6 +175,7 @@ def test_a_change_in_surplus_is_that_of_the_logsum_in_a_difference_and_a_sweep()
     assert any("scales differ" in warning for warning in other.warnings)
 
 
+@pytest.mark.slow
 def test_a_design_does_not_toll_empty_roads_and_finds_the_monopolists_toll():
     links, time = [eo.Link("road", "a", "b", 1e5, 12)], eo.TimeGrid(1, 4, 30)
     scenario = eo.Scenario(

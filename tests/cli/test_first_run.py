@@ -28,6 +28,7 @@ def test_the_helper_starts_only_on_an_empty_cache_and_never_outlives_the_run(mon
     assert len(started) == 1 and started[0].poll() is not None
 
 
+@pytest.mark.slow
 def test_the_helper_reaches_the_search_without_the_loaders_kernel():
     code = """
 from edue_opt.cli.compiling_ahead import solve_toy

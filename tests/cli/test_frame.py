@@ -75,6 +75,7 @@ def test_bad_input_exits_2_with_one_message_and_writes_nothing(edue, line, messa
     assert not os.listdir()
 
 
+@pytest.mark.slow
 def test_a_console_without_greek_gets_words(tmp_path):
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     shown = subprocess.check_output([*EDUE, *QUICK], cwd=tmp_path, env=environment)
@@ -82,6 +83,7 @@ def test_a_console_without_greek_gets_words(tmp_path):
     assert b"Theta" in shown
 
 
+@pytest.mark.slow
 def test_a_reader_that_leaves_costs_no_results(tmp_path):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([*EDUE, *QUICK], cwd=tmp_path, **pipes) as process:

@@ -74,6 +74,7 @@ def test_a_restart_point_replaces_nothing_and_its_failure_ends_no_run(edue, alwa
     assert Path("a/restart/pairs.csv").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loading", ["vickrey", "spatial-queue"])
 def test_a_chosen_loading_serves_every_command_and_stays_with_the_result(edue, loading):
     case = f"seven-arc --steps 20 --loading {loading}"

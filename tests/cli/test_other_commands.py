@@ -42,6 +42,7 @@ def test_models_are_listed_and_a_copy_comes_before_the_original(edue):
     assert eo.read_scenario("bottleneck").network.capacity_vph[0] == 1234
 
 
+@pytest.mark.slow
 def test_starts_agree_on_the_bottleneck_whose_equilibrium_is_unique(edue):
     run = edue(f"starts bottleneck {QUICK} --steps 20 --starts 3 --gap 1e-5 --out a")
     assert (run.status, "Over 3 starts" in run.out) == (0, True)

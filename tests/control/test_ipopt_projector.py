@@ -29,6 +29,7 @@ def random_target(random, space, scale, tied=False):
     return scale * Point(g.round() if tied else g, q)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(st.integers(0, 10**6), st.sampled_from([1e-6, 1e-3, 1.0, 1e3, 1e6]), st.booleans())
 def test_cold_and_warm_solves_agree_with_the_closed_form(make_space, seed, scale, tied):

@@ -43,6 +43,7 @@ def on_grids():
         return bench.Bench(baseline, Aim("welfare", {"revenue": 0}), Pool(), None)
 
 
+@pytest.mark.slow
 def test_the_command_finds_the_monopolists_toll_and_goes_on_from_its_solves(tmp_path, monkeypatch):
     road, out = write_scenario(ROAD, tmp_path / "road"), tmp_path / "out"
     line = f"design {road} --vary tolls.r.toll 0 40 --maximize revenue --workers 1 --out {out}"
@@ -62,6 +63,7 @@ def test_the_command_finds_the_monopolists_toll_and_goes_on_from_its_solves(tmp_
     assert json.loads((out / "design.json").read_text()) == found
 
 
+@pytest.mark.slow
 def test_a_floor_holds_the_toll_above_its_best_and_any_objective_serves():
     """Demand falls with the toll, so the least toll that raises 84% of the most revenue is best."""
     found = eo.design(
@@ -76,12 +78,14 @@ def test_a_floor_holds_the_toll_above_its_best_and_any_objective_serves():
     assert abs(found.gain + found.values["toll"] / (B + DELTA / S)) < found.gain_error
 
 
+@pytest.mark.slow
 def test_a_floor_that_nothing_meets_and_a_bound():
     found = eo.design(ROAD, {"tolls.r.toll": (0, 0.2)}, floors={"revenue": MOST_REVENUE}, workers=1)
     assert (found.status, found.on_bounds) == ("infeasible", ("tolls.r.toll",))
     assert "Lower the floor" in found.message
 
 
+@pytest.mark.slow
 def test_ctrl_c_writes_the_best_so_far(tmp_path):
     def interrupt(_):
         raise KeyboardInterrupt

@@ -66,6 +66,7 @@ def test_a_set_that_is_not_convex_gets_a_warning(rule):
         assert eo.solve_dvi(m, PULL).warnings
 
 
+@pytest.mark.slow
 def test_iterates_that_run_away_never_converge_and_leave_no_costates():
     m = integrator(bounds=(0, None))
     operator = {"u": lambda m, t: m.u[t] if t < 1 else -2.0}

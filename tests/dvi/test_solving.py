@@ -116,6 +116,7 @@ def test_the_bottleneck_from_no_departures_at_all():
     assert abs(m.x[1.5].value - 0.95 / (0.0006 + 0.32 / 1800)) < 1800 * 0.075
 
 
+@pytest.mark.slow
 @settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6))
 def test_no_feasible_point_is_downhill_from_a_solution(seed):

@@ -62,6 +62,7 @@ def hidden_folders(folder):
     return [path for path in folder.glob(".edue-*") if path.is_dir()]
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_point_of_an_overwrite(runs, tmp_path, monkeypatch):
     out = eo.write_result(runs[1100], tmp_path / "out")
     (out / "notes.txt").write_text("mine")

@@ -194,6 +194,7 @@ def test_every_loading_is_counted():
     assert result.converged and result.loadings == len(calls)
 
 
+@pytest.mark.slow
 @settings(max_examples=6, deadline=None, derandomize=True)
 @given(st.integers(0, 1000))
 def test_random_grids_with_short_links(seed):

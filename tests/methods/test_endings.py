@@ -90,6 +90,7 @@ def test_a_later_loading_that_the_limit_cuts_off_is_not_used(ticking, method):
     assert result.loading.arrived == pytest.approx(result.loading.departed)
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_and_not_counted(caplog):
     slow_to_compile = njit(lambda values: np.sort(values)[0])
     watch, began = stopping.Clock(None), time.perf_counter()
@@ -179,6 +180,7 @@ def test_the_accelerated_method_also_goes_on_without_the_rule(monkeypatch):
     assert eo.solve(jumping, stall_rule=False, **options).status is eo.Status.ITERATION_LIMIT
 
 
+@pytest.mark.slow
 def test_the_projection_method_drifts_to_the_equilibrium_of_seven_arc():
     scenario, options = eo.read_scenario("seven-arc"), {"projector": "closed-form", "gap": 1e-7}
     result = eo.solve(scenario, "projection", **options)

@@ -51,6 +51,7 @@ def test_found_paths_and_the_gap(toll):
     assert listed.network_gap == pytest.approx(listed.relative_gap)
 
 
+@pytest.mark.slow
 def test_the_optimum_keeps_to_them():
     assert sorted(routes(eo.solve_optimum(scenario()).result.scenario)) == [["far"], BLOCK]
 

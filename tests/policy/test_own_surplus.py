@@ -79,6 +79,7 @@ def test_under_another_theta_an_infinite_surplus_has_no_change():
     assert np.isnan(diff(*runs).totals.change["total"])
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_the_change_in_continuous_time():
     from scipy.optimize import brentq
 

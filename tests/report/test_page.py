@@ -54,6 +54,7 @@ def test_a_run_that_fell_short_with_awkward_ids_and_every_kind_of_pair(awkward, 
     assert r"$\frac{$" in drawn and "path $$" in drawn and "東京" in drawn
 
 
+@pytest.mark.slow
 def test_a_loading_in_gridlock_is_reported_with_no_pyplot(gridlock, tmp_path):
     write_loading(gridlock, tmp_path)
     script = (
@@ -94,6 +95,7 @@ def test_the_page_says_what_the_gap_is_measured_against():
     assert "against the whole network. Paths found: 1." in notes(found)[0]
 
 
+@pytest.mark.slow
 def test_the_page_is_bounded_however_many_pairs_there_are():
     zones = range(110)
     links = [eo.Link(f"in{z}", z, "hub", 1000, 6) for z in zones]

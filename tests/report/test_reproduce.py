@@ -12,6 +12,7 @@ from edue_opt.studies.reproduction import figures, runs, tables
 QUICK = ["reproduce", "--steps", "10", "--quiet"]
 
 
+@pytest.mark.slow
 def test_every_run_starts_from_the_papers_demand_and_stops_by_its_rule():
     section = runs.run_section_6(5, projector="closed-form", max_iterations=400)
     for comparison in section.comparisons.values():
@@ -32,6 +33,7 @@ def test_every_run_starts_from_the_papers_demand_and_stops_by_its_rule():
     assert all(run.continuous.reached for run in section.smoothed.values())
 
 
+@pytest.mark.slow
 def test_the_command_writes_everything_and_says_which_rules_were_missed(tmp_path, capsys):
     assert main([*QUICK, "--max-iterations", "3", "--out", str(tmp_path)]) == 1
     assert max(map(len, capsys.readouterr().out.splitlines()[:-1])) <= 80

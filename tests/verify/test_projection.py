@@ -65,6 +65,7 @@ def test_a_large_scenario_is_verified_on_a_stated_part(monkeypatch, cells, scope
     assert found.passed and scope in found.scope
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ipopt", ROUTES.values(), ids=ROUTES)
 def test_the_command_writes_the_errors_and_names_the_equations(tmp_path, capsys, ipopt):
     assert (
