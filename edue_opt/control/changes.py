@@ -5,15 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base import VarData
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import identify_variables
-from pyomo.dae import DerivativeVar, Integral
 
 from edue_opt.control.data import ChangeModel, controls, stored
+from edue_opt.control.structure.parts import check_components, check_continuous
 from edue_opt.errors import InputError
-
-_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
 
 def apply_change(model: pyo.ConcreteModel, change_model: ChangeModel | None) -> pyo.ConcreteModel:
@@ -35,40 +31,6 @@ def apply_change(model: pyo.ConcreteModel, change_model: ChangeModel | None) -> 
             )
     check_solvable(model)
     return model
-
-
-def check_components(model: pyo.ConcreteModel) -> None:
-    """Refuse the parts of any Pyomo model that Ipopt cannot take."""
-    if not isinstance(model, BlockData) or not model.is_constructed():
-        raise InputError(
-            f"The model is a {type(model).__name__}. Give a ConcreteModel, or an AbstractModel's "
-            "create_instance()."
-        )
-    for component in model.component_objects(active=True):
-        is_continuous = component.ctype is Integral and not component.is_fully_discretized()
-        if is_continuous or component.ctype is DerivativeVar:  # discretising makes that a Var
-            raise InputError(
-                f"{component.name!r} is not discretised. Apply the transformation "
-                "dae.finite_difference or dae.collocation first."
-            )
-        if isinstance(component, ActiveComponent) and component.ctype not in _UNDERSTOOD:
-            raise InputError(
-                f"{component.name!r} is a {component.ctype.__name__}, which Ipopt cannot take. "
-                "State it with continuous variables and constraints."
-            )
-    objectives = [each.name for each in model.component_data_objects(pyo.Objective, active=True)]
-    if len(objectives) > 1:
-        raise InputError(
-            f"The model's active objectives are {objectives}. Keep one, and add terms to its expr."
-        )
-
-
-def check_continuous(variable: VarData) -> None:
-    """Refuse a free variable that is integer or binary."""
-    if not (variable.fixed or variable.is_continuous()):
-        raise InputError(
-            f"{variable.name} is not continuous, which Ipopt would ignore. Give it a real domain."
-        )
 
 
 def is_traffic_model(model: pyo.ConcreteModel) -> bool:

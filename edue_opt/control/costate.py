@@ -2,61 +2,46 @@
 
 Pyomo turns each derivative into an equation such as x′(t_k) = (x_k − x_{k−1})/Δt. Raising its right
 side by ε takes ε·w_k out of the state, where w_k is the node's weight in the scheme's quadrature.
-So its multiplier is −λ(t_k)·w_k, however the ODE itself is written.
+So its multiplier is −λ·w_k, however the ODE itself is written.
+
+After Pyomo's ``core.scale_model``, all here is in the units of the original model.
 """
 
 from __future__ import annotations
 
-from itertools import pairwise
+from collections.abc import Iterable
+from math import nan
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentSet
-from pyomo.core.base import ConstraintData
+from pyomo.core.base import ConstraintData, VarData
 from pyomo.core.base.block import BlockData
-from pyomo.core.expr import differentiate, identify_variables
-from pyomo.core.expr.numvalue import native_types
-from pyomo.dae import ContinuousSet, DerivativeVar, Integral
+from pyomo.core.expr import differentiate
+from pyomo.dae import DerivativeVar
 
-from edue_opt.control.discretisation import radau_rule
-from edue_opt.control.timeline import Axis, Table, by_time, name_in, one_axis, time_axes, values_of
+from edue_opt.control.structure.mesh import node_weights
+from edue_opt.control.structure.reader import Structure
+from edue_opt.control.structure.roles import Role
+from edue_opt.control.structure.rows import Kind, Row
+from edue_opt.control.structure.states import SchemeRow, State, scheme_rows, why_no_state
+from edue_opt.control.structure.terms import Term, variables_in
+from edue_opt.control.structure.unplaced import Flaw
+from edue_opt.control.timeline import Curve, Table, table_of, tables_of
 from edue_opt.errors import InputError, warn
 
 _SHORT_OF_AN_OPTIMUM = ("infeasible", "unbounded", "stoppedByLimit", "error", "failure")
 
 
-def node_weights(time: ContinuousSet) -> dict[float, float]:
-    """The weight of each node in the quadrature that matches a discretised set's scheme.
+class Costate(NamedTuple):
+    """λ of one state."""
 
-    Write a running cost as ``sum(w * cost[t] for t, w in node_weights(m.t).items())``. Pyomo's
-    ``Integral`` is always the trapezoid rule, which spoils the controls and costates of the others.
-    """
-    scheme = time.get_discretization_info() if isinstance(time, ContinuousSet) else {}
-    if "scheme" not in scheme:
-        raise InputError(
-            f"{time} is not a discretised ContinuousSet. Apply dae.finite_difference or "
-            "dae.collocation to the model first."
-        )
-    name, times = scheme["scheme"], list(time)
-    if name.startswith("BACKWARD"):
-        return {t: t - before for before, t in pairwise(times)}
-    if name.startswith("FORWARD"):
-        return {t: after - t for t, after in pairwise(times)}
-    if name.startswith("CENTRAL"):
-        raise InputError(
-            f"{time} has the central difference, which leaves odd and even nodes unconnected, so "
-            "that they have no common costate. Use BACKWARD, FORWARD or collocation."
-        )
-    points = scheme["ncp"]
-    is_radau = name == "LAGRANGE-RADAU"
-    shares = radau_rule(points)[1] if is_radau else np.polynomial.legendre.leggauss(points)[1] / 2
-    stride = points if is_radau else points + 1
-    return {
-        times[first + 1 + k]: (times[first + stride] - times[first]) * float(share)
-        for first in range(0, len(times) - 1, stride)
-        for k, share in enumerate(shares)
-    }
+    state: State
+    at: dict[float, float]
+    """At every time: what a unit more of the state is worth then."""
+    of_ode: dict[float, float]
+    """At the nodes: the λ that multiplies x′ in H. It differs from ``at`` only under ``FORWARD``,
+    where x′(t_k) moves the state at t_{k+1}."""
 
 
 def costates(derivative: DerivativeVar) -> pd.Series | pd.DataFrame:
@@ -66,39 +51,112 @@ def costates(derivative: DerivativeVar) -> pd.Series | pd.DataFrame:
     is minimised or maximised. It belongs to the Hamiltonian H = L + λ·f of x′ = f.
 
     Returns:
-        A series by time. If the state has other indices, a table with a row for each.
+        A series by time, at the scheme's nodes. If the state has other indices, a table with a
+        row for each.
     """
-    axis = axis_of(derivative)
-    weights = node_weights(axis.time)
-    check_optimal(derivative.model())
-    if (doubt := foreign_quadrature(derivative.model(), axis.time)) is not None:
-        warn(doubt)
-    values = (
-        (index, -multiplier(equation) / weights[axis.split(index)[1]])
-        for index, equation in scheme_equations(derivative).items()
-    )
-    return by_time(axis, values, "costate")
+    if not isinstance(derivative, DerivativeVar):
+        raise InputError(f"{derivative} is not a derivative. Give the state's DerivativeVar.")
+    for time in derivative.get_continuousset_list():
+        node_weights(time)  # which refuses a set that has no nodes
+    structure = Structure(_solved_block(derivative))
+    if (reason := why_no_state(derivative, structure.places)) is not None:
+        raise InputError(reason)
+    check_optimal(structure.model)
+    found = [costate_of(structure, s) for s in structure.states if s.derivative is derivative]
+    for part in structure.unplaced:
+        if part.flaw is not Flaw.UNSUPPORTED:
+            warn(part.message)
+            break
+    curves = (each.state.trajectory.curve({t: each.at[t] for t in each.of_ode}) for each in found)
+    return table_of(curves, "costate")
 
 
-def axis_of(derivative: DerivativeVar) -> Axis:
-    """The time with respect to which it is a first derivative."""
-    if not isinstance(derivative, DerivativeVar) or len(derivative.get_continuousset_list()) != 1:
-        raise InputError(
-            f"{derivative} is not a first derivative. Give the state's DerivativeVar, and write a "
-            "second-order ODE as two of first order."
+def _solved_block(derivative: DerivativeVar) -> BlockData:
+    """The whole model; or, if several of its blocks have an objective, the derivative's own."""
+    block = derivative.parent_block()
+    while block.parent_block() is not None:
+        outer = block.parent_block()
+        objectives = list(outer.component_data_objects(pyo.Objective, active=True))
+        if not block.active or len(objectives) > 1:
+            break
+        block = outer
+    return block
+
+
+def costate_tables(found: Iterable[Costate]) -> dict[str, Table]:
+    """By the state's name, at every time."""
+    curves: list[Curve] = [each.state.trajectory.curve(each.at) for each in found]
+    return tables_of(curves, "costate")
+
+
+def costate_of(structure: Structure, state: State) -> Costate:
+    """From the multipliers of the scheme's rows.
+
+    At a time that is no node, such as the first, λ is what a unit more of the state is worth to
+    the scheme's later equations. At the last time it is what the unit cost the earlier ones.
+    """
+    mesh, rows = state.trajectory.mesh, scheme_rows(state, structure.scale)
+    unit = structure.scale(structure.objective)
+    duals = [_scheme_multiplier(row) / unit for row in rows]
+    of_ode = {
+        row.t: -dual * row.rate / mesh.weights[row.t]
+        for row, dual in zip(rows, duals, strict=True)
+        if row.t in mesh.weights
+    }
+    if mesh.scheme == "FORWARD":
+        at = dict(zip(mesh.times[1:], of_ode.values(), strict=True))
+        at[mesh.first] = of_ode[mesh.first] + _first_step(
+            structure, state.trajectory.at[mesh.first]
         )
-    (time,) = derivative.get_continuousset_list()
-    return next(axis for axis in time_axes(derivative) if axis.time is time)
+        return Costate(state, at, of_ode)
+    at = dict.fromkeys(mesh.times, 0.0)
+    for row, dual in zip(rows, duals, strict=True):
+        for t, coefficient in row.state.items():
+            if t == mesh.last:
+                at[t] += dual * coefficient
+            elif t < row.t:
+                at[t] -= dual * coefficient
+    return Costate(state, at | of_ode, of_ode)
 
 
-def derivatives_in(model: BlockData) -> list[DerivativeVar]:
-    """Those of a discretised model, which has reclassified them as variables."""
-    return [each for each in model.component_objects(pyo.Var) if isinstance(each, DerivativeVar)]
+def _first_step(structure: Structure, x: VarData) -> float:
+    """λ(t_0) − λ(t_1) under ``FORWARD``: the first step's length times ∂H/∂x."""
+    place = structure.places[x]
+    assert place is not None
+    time, roles = (place.trajectory.mesh, place.t), structure.roles
+
+    def slope(expression: Any) -> float:
+        return float(differentiate(expression, wrt=x))
+
+    def running_slope(terms: list[Term]) -> float:
+        reading = (term for term in terms if any(each is x for each in term.variables))
+        return sum(term.factor * slope(term.expression) for term in reading)
+
+    def counts(row: Row) -> bool:
+        """A condition on the states alone is an initial one, whose multiplier is λ itself."""
+        is_mixed = any(roles.of(each) is not Role.STATE for each in row.free)
+        return row.kind in (Kind.ODE, Kind.PATH) and is_mixed
+
+    rise = running_slope(structure.cost.running.get(time, []))
+    for other in structure.states:
+        if other.rate is place.trajectory:  # x is itself a DerivativeVar, so it drives that state
+            first = scheme_rows(other, structure.scale)[0]
+            rise -= _scheme_multiplier(first) * first.rate / structure.scale(x)
+    for row in structure.constraints.rows:
+        if not row.free or not any(each is x for each in row.variables):
+            continue
+        if row.kind is Kind.INTEGRAL:
+            terms = structure.constraints.integrals[row].running.get(time, [])
+            rise -= multiplier(row.constraint) * running_slope(terms)
+        elif counts(row):
+            rise -= multiplier(row.constraint) * slope(row.constraint.body)
+    return rise * structure.scale(x) / structure.scale(structure.objective)
 
 
-def scheme_equations(derivative: DerivativeVar) -> pyo.Constraint:
-    """What the discretisation made of a derivative."""
-    return derivative.parent_block().component(f"{derivative.local_name}_disc_eq")
+def _scheme_multiplier(row: SchemeRow) -> float:
+    """A row in which all is fixed takes no part in a solve, and has none."""
+    is_fixed = all(each.fixed for each in variables_in(row.constraint.expr))
+    return nan if is_fixed else multiplier(row.constraint)
 
 
 def multiplier(row: ConstraintData) -> float:
@@ -109,6 +167,8 @@ def multiplier(row: ConstraintData) -> float:
         if isinstance(duals, pyo.Suffix) and row in duals:
             return float(duals[row])
         block = block.parent_block()
+    if isinstance(row.model().component("dual"), pyo.Suffix) and len(row.model().dual):
+        raise InputError(f"{row.name} has no multiplier, so it was not solved. Solve it again.")
     raise InputError(
         f"{row.name} has no multiplier. Give the model dual = Suffix(direction=Suffix.IMPORT), "
         "and solve it to an optimum."
@@ -123,80 +183,3 @@ def check_optimal(model: BlockData) -> None:
             f"The last solve of {model.name} ended as {solutions[-1].status}, so its multipliers "
             "are no costates. Solve it to an optimum first."
         )
-
-
-def foreign_quadrature(model: BlockData, time: ContinuousSet) -> str | None:
-    """A warning, if the objective or a constraint uses an ``Integral`` over ``time``."""
-    integrals = [
-        each
-        for each in model.model().component_objects((pyo.Expression, Integral))
-        if isinstance(each, Integral) and each.get_continuousset() is time
-    ]
-    if not integrals:
-        return None
-    parts = model.component_data_objects((pyo.Objective, pyo.Constraint), active=True)
-    nodes, wanted = [part.expr for part in parts], set(map(id, integrals))
-    while nodes:
-        node = nodes.pop()
-        if type(node) in native_types or not node.is_expression_type():
-            continue
-        if node.is_named_expression_type() and id(node.parent_component()) in wanted:
-            harm = "at the ends" if is_euler(time) else "on every mesh"
-            return (
-                f"{node.parent_component().name} is Pyomo's Integral, a trapezoid rule that does "
-                f"not belong to the scheme, so controls and costates are wrong {harm}. After "
-                "discretising, write sum(w * f[t] for t, w in node_weights(m.t).items())."
-            )
-        nodes += node.args
-    return None
-
-
-def is_euler(time: ContinuousSet) -> bool:
-    """Whether it has one node a step, so that the trapezoid rule differs only at the ends."""
-    scheme = time.get_discretization_info()
-    return scheme.get("ncp", 1) == 1 and scheme["scheme"] != "LAGRANGE-LEGENDRE"
-
-
-def states_and_controls(model: BlockData) -> tuple[dict[str, Table], dict[str, Table]]:
-    """The values of the variables that have a derivative, and of the others at the nodes."""
-    is_state = ComponentSet(derivative.get_state_var() for derivative in derivatives_in(model))
-    states: dict[str, Table] = {}
-    controls: dict[str, Table] = {}
-    for variable in model.component_objects(pyo.Var):
-        if (axis := one_axis(variable)) is None or isinstance(variable, DerivativeVar):
-            continue
-        name, nodes = name_in(model, variable), node_weights(axis.time)
-        table: Table = values_of(variable, name)
-        if variable in is_state:
-            states[name] = table
-        else:
-            controls[name] = table.filter(items=nodes, axis=table.ndim - 1)
-    return states, controls
-
-
-def costates_at_all_times(derivative: DerivativeVar) -> Table:
-    """Also at the times that have no weight, such as the first.
-
-    There, λ is what a unit more of the state is worth to the scheme's later equations. At the last
-    time it is what the unit cost the earlier ones.
-    """
-    axis, state = axis_of(derivative), derivative.get_state_var()
-    weights, found = node_weights(axis.time), dict.fromkeys(state, 0.0)
-    for index, row in scheme_equations(derivative).items():
-        found[index] = -multiplier(row) / weights[axis.split(index)[1]]
-    for rows in (scheme_equations(derivative), continuity_equations(derivative) or {}):
-        for index, row in rows.items():
-            for each in identify_variables(row.body):
-                t = axis.split(each.index())[1]
-                is_last = t == axis.time.last()
-                is_open = each.parent_component() is state and t not in weights
-                if is_open and (is_last or t < axis.split(index)[1]):
-                    worth = multiplier(row) * differentiate(row.body, wrt=each)
-                    found[each.index()] += worth if is_last else -worth
-    return by_time(axis, found.items(), "costate")
-
-
-def continuity_equations(derivative: DerivativeVar) -> pyo.Constraint | None:
-    """What joins the elements under Legendre's points."""
-    state, time = derivative.get_state_var(), axis_of(derivative).time
-    return state.parent_block().component(f"{state.local_name}_{time.local_name}_cont_eq")

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.dae.plugins.colloc import Collocation_Discretization_Transformation
 
 from edue_opt.arrays import Floats
+from edue_opt.control.structure.mesh import radau_rule
 from edue_opt.errors import InputError, whole
 from edue_opt.limits import check_size
 from edue_opt.problem.time_grid import TimeGrid
@@ -35,16 +36,6 @@ def quadrature(time: TimeGrid, radau_points: int | None = None) -> tuple[Floats,
     edges = np.array(interval_edges(time))
     lengths = np.diff(edges)[:, None]
     return (edges[1:, None] - lengths * (1 - places)).ravel(), (lengths * shares).ravel()
-
-
-def radau_rule(points: int) -> tuple[Floats, Floats]:
-    """Nodes and weights on (0, 1]."""
-    if points == 1:
-        return np.ones(1), np.ones(1)
-    from scipy.special import roots_jacobi
-
-    roots, weights = roots_jacobi(points - 1, 1, 0)
-    return np.append((1 + roots) / 2, 1.0), np.append(weights / (1 - roots) / 2, 1 / points**2)
 
 
 class _Collocation(Collocation_Discretization_Transformation):

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from math import nan
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
@@ -44,16 +44,32 @@ def time_axes(component: IndexedComponent) -> list[Axis]:
     return axes
 
 
-def by_time(axis: Axis, values: Iterable[tuple[Any, float]], name: str) -> Table:
-    """From (index, value): a series by time; or with other indices, a row for each of them."""
-    rows: dict[Any, dict[float, float]] = {}
-    for index, value in values:
-        labels, t = axis.split(index)
-        rows.setdefault(labels[0] if len(labels) == 1 else labels, {})[t] = value
-    if () in rows:
-        return pd.Series(rows[()], name=name).sort_index().rename_axis(axis.time.local_name)
+class Curve(NamedTuple):
+    """Values by time, of the component ``name`` at its other indices ``labels``."""
+
+    name: str
+    labels: tuple[Any, ...]
+    time_name: str
+    values: Mapping[float, float]
+
+
+def table_of(curves: Iterable[Curve], title: str) -> Table:
+    """One component's curves: a series by time; or with other indices, a row for each of them."""
+    curves = list(curves)
+    rows = {c.labels[0] if len(c.labels) == 1 else c.labels: c.values for c in curves}
+    time_name = curves[0].time_name
+    if list(rows) == [()]:
+        return pd.Series(rows[()], name=title, dtype=float).sort_index().rename_axis(time_name)
     table = pd.DataFrame.from_dict(rows, orient="index").sort_index(axis=1)
-    return table.rename_axis(columns=axis.time.local_name)
+    return table.rename_axis(columns=time_name)
+
+
+def tables_of(curves: Iterable[Curve], title: str | None = None) -> dict[str, Table]:
+    """A table for each name."""
+    by_name = defaultdict(list)
+    for curve in curves:
+        by_name[curve.name].append(curve)
+    return {name: table_of(group, title or name) for name, group in by_name.items()}
 
 
 def one_axis(component: IndexedComponent) -> Axis | None:
@@ -68,11 +84,3 @@ def name_in(model: BlockData, component: Any) -> str:
     while block is not None and block is not model:
         block = block.parent_block()
     return str(component.getname(fully_qualified=True, relative_to=block))
-
-
-def values_of(variable: IndexedComponent, name: str) -> Table | float:
-    """By time, as ``by_time`` has them; with no time, a number or a series."""
-    values = {index: nan if each.value is None else each.value for index, each in variable.items()}
-    if (axis := one_axis(variable)) is not None:
-        return by_time(axis, values.items(), name)
-    return pd.Series(values, name=name, dtype=float) if variable.is_indexed() else values[None]

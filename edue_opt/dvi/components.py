@@ -15,6 +15,8 @@ from scipy.sparse import csc_array, vstack
 
 from edue_opt.arrays import Floats, sum_by
 from edue_opt.control.ipopt.nonlinear import NonlinearProgram
+from edue_opt.control.structure.reader import Structure
+from edue_opt.dvi.entries import named_variables
 from edue_opt.dvi.oracle import Oracle
 from edue_opt.dvi.rules import Rules
 from edue_opt.errors import InputError
@@ -25,10 +27,11 @@ Given = Mapping[Any, Callable[..., Any]] | Callable[[Mapping[str, Floats]], Mapp
 class Components:
     """The running and the terminal part of F together."""
 
-    def __init__(self, model: pyo.ConcreteModel, operator: Given, terminal: Given | None) -> None:
-        self._parts = [_part(model, "operator", operator)]
+    def __init__(self, structure: Structure, operator: Given, terminal: Given | None) -> None:
+        model, self.known = structure.model, named_variables(structure)
+        self._parts = [_part(model, self.known, "operator", operator)]
         if terminal is not None:
-            self._parts.append(_part(model, "terminal", terminal))
+            self._parts.append(_part(model, self.known, "terminal", terminal))
         self.entries = [entry for part in self._parts for entry in part.entries]
         if not self.entries:
             raise InputError(
@@ -69,9 +72,11 @@ class Components:
                 part.check_at(x)
 
 
-def _part(model: pyo.ConcreteModel, name: str, given: Given) -> Rules | Oracle:
+def _part(
+    model: pyo.ConcreteModel, known: Mapping[str, pyo.Var], name: str, given: Given
+) -> Rules | Oracle:
     if isinstance(given, Mapping):
-        return Rules(model, given, name == "terminal")
+        return Rules(model, known, given, name == "terminal")
     remedy = 'Give {"u": rule} with rule(model, *index), or one function of the trajectories.'
     if not callable(given):
         raise InputError(f"{name} is of type {type(given).__name__}. {remedy}")
@@ -81,4 +86,4 @@ def _part(model: pyo.ConcreteModel, name: str, given: Given) -> Rules | Oracle:
         raise InputError(
             f"{name} is a function that does not take one argument. {remedy}"
         ) from None
-    return Oracle(model, given, name == "terminal")
+    return Oracle(known, given, name == "terminal")

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from math import prod
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.base import VarData
 
-from edue_opt.control.costate import node_weights
+from edue_opt.control.structure.mesh import node_weights
+from edue_opt.control.structure.reader import Structure
 from edue_opt.control.timeline import as_tuple, name_in, time_axes
 from edue_opt.errors import InputError, suggestion
 
@@ -22,12 +24,29 @@ class Entry(NamedTuple):
     """What its rule gets after the model."""
     place: int
     """In the flat array that a function returns for the variable."""
+    is_integrated: bool
+    """False if it has the weight 1 for want of a ContinuousSet in its index."""
 
 
-def variable_named(model: pyo.ConcreteModel, key: Any) -> pyo.Var:
+def named_variables(structure: Structure) -> dict[str, pyo.Var]:
+    """By name. Those in blocks that are indexed by time also stand together, as ``b[:].u``."""
+    model = structure.model
+    found = {name_in(model, each): each for each in model.component_objects(pyo.Var)}
+    for trajectory in structure.places.trajectories:
+        if trajectory.name not in found and "[:" in trajectory.name:
+            indices = next(iter(trajectory.at.values())).parent_component().dim()
+            slices = f"[{','.join(':' * indices)}]" if indices else ""
+            members = model.find_component(trajectory.name + slices)
+            if members is not None:
+                found[trajectory.name] = members
+    return found
+
+
+def variable_named(known: Mapping[str, pyo.Var], key: Any) -> pyo.Var:
     """The variable that a key of the operator stands for."""
-    known = {name_in(model, each): each for each in model.component_objects(pyo.Var)}
-    name = name_in(model, key) if isinstance(key, pyo.Var) else str(key)
+    name = str(key)
+    if isinstance(key, pyo.Var):
+        name = next((name for name, each in known.items() if each is key), name)
     if name not in known or (isinstance(key, pyo.Var) and known[name] is not key):
         remedy = suggestion(name, known)
         if name.partition("[")[0] in known:
@@ -49,12 +68,12 @@ def entries_of(variable: pyo.Var, is_terminal: bool) -> list[Entry]:
             )
         split = ((each, *axes[0].split(index)) for index, each in variable.items())
         last = [(each, labels) for each, labels, t in split if t == axes[0].time.last()]
-        entries = [Entry(each, 1.0, labels, k) for k, (each, labels) in enumerate(last)]
+        entries = [Entry(each, 1.0, labels, k, True) for k, (each, labels) in enumerate(last)]
     else:
         weights = [(axis.place, node_weights(axis.time)) for axis in axes]
         entries = []
         for k, (index, each) in enumerate(variable.items()):
             labels = as_tuple(index)
             weight = prod(nodes.get(labels[place], 0.0) for place, nodes in weights)
-            entries.append(Entry(each, float(weight), labels, k))
+            entries.append(Entry(each, float(weight), labels, k, bool(axes)))
     return [entry for entry in entries if entry.weight and not entry.variable.fixed]

@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.dae import ContinuousSet
 
 from edue_opt.arrays import Floats
-from edue_opt.control.costate import foreign_quadrature, node_weights
 from edue_opt.control.ipopt.nearest import INFEASIBLE, NoNearestPoint
-from edue_opt.control.ipopt.nonlinear import bounds_of
-from edue_opt.control.timeline import time_axes
+from edue_opt.control.structure.unplaced import Flaw
 from edue_opt.display import listed
 from edue_opt.dvi.problem import Dvi, DviOperator
 from edue_opt.errors import InputError, SolverError
 
-_TRIALS, _ROUNDING = 24, 1e-9
+_TRIALS, _ROUNDING, _BINDS = 24, 1e-9, 1e-6
 
 
 def first_point(operator: DviOperator) -> tuple[Floats, Floats]:
@@ -24,15 +20,6 @@ def first_point(operator: DviOperator) -> tuple[Floats, Floats]:
     nearest = space.projector.nearest
     if (culprit := space.program.never_holds(nearest.lower > nearest.upper)) is not None:
         raise InputError(f"The feasible set is empty: {culprit.name} can never hold. Relax it.")
-    for each in space.model.component_data_objects(pyo.Var):
-        if (
-            each.fixed
-            and each.value is not None
-            and not np.isclose(np.clip(each.value, *bounds_of([each])[:, 0]), each.value)
-        ):
-            raise InputError(
-                f"The feasible set is empty: {each.name} is fixed outside its bounds. Change one."
-            )
     # F is often infinite at a bound of zero, where variables with no value begin.
     for shift in (0.0, 1.0):
         try:
@@ -70,30 +57,47 @@ def _why_there_is_none(space: Dvi, failure: NoNearestPoint) -> Exception:
 
 
 def doubts(space: Dvi, points: list[Floats]) -> list[str]:
-    """About convexity near the ``points``, and about quadratures."""
+    """About convexity near the ``points``, and about sums over time."""
     found = []
-    times: dict[int, ContinuousSet] = {}
     if names := _not_convex(space, points):
         found.append(
             f"The feasible set is not convex as written, because of {listed(names, 5)}. Each "
             "projection is then only local, and the answer meets only the first-order conditions."
         )
-    for variable in space.model.component_objects(pyo.Var):
-        times |= {id(axis.time): axis.time for axis in time_axes(variable)}
-    found += filter(None, (foreign_quadrature(space.model, time) for time in times.values()))
-    grids = [set(each) for time in times.values() for each in (time, node_weights(time))]
-    named = {
-        id(var): var for e in space.components.entries for var in [e.variable.parent_component()]
-    }
-    for variable in named.values():
-        if variable.is_indexed() and not time_axes(variable):
-            sets = (each for each in variable.index_set().subsets() if each.isfinite())
-            if any(len(each) > 3 and set(each) in grids for each in sets):
-                found.append(
-                    f"{variable.name} is indexed by a plain set of times, so its component is "
-                    "summed and not integrated. Index it by the ContinuousSet itself."
-                )
-    return found
+    found += [
+        part.message for part in space.structure.unplaced if part.flaw is not Flaw.UNSUPPORTED
+    ]
+    for entry in space.components.entries:
+        place = space.structure.places[entry.variable]
+        if place is not None and not entry.is_integrated:
+            name = place.trajectory.name
+            remedy = (
+                f"Name it {name!r}." if "[:" in name else "Index it by the ContinuousSet itself."
+            )
+            found.append(
+                f"{name} is indexed by a plain set of times, or named one time at a time, so its "
+                f"component is summed and not integrated. {remedy}"
+            )
+    return list(dict.fromkeys(found))
+
+
+def misleading_part(space: Dvi, x: Floats) -> str | None:
+    """Why the solution ``x`` of this model is not that of the continuous problem, if it is not.
+
+    Under foreign weights, a control with no weight of its own can meet a constraint for nothing.
+    """
+    nearest, structure = space.projector.nearest, space.structure
+    for part in structure.unplaced:
+        if part.flaw is Flaw.MISSING_EQUATION:
+            return part.message
+        if part.flaw is Flaw.QUADRATURE and any(map(structure.roles.moves_freely, part.row.free)):
+            is_row = [each is part.row.constraint for each in space.program.constraints]
+            value, slopes, _ = nearest.linearised(x, np.zeros(len(nearest.lower)))
+            for k in len(x) + np.flatnonzero(is_row):
+                room = min(value[k] - nearest.lower[k], nearest.upper[k] - value[k])
+                if room <= _BINDS * (abs(slopes) @ np.abs(x))[k]:
+                    return part.message
+    return None
 
 
 def _not_convex(space: Dvi, points: list[Floats]) -> list[str]:

@@ -12,7 +12,7 @@ from scipy.sparse import csc_array
 
 from edue_opt.arrays import Floats
 from edue_opt.control.ipopt.nonlinear import NonlinearProgram, bounds_of
-from edue_opt.control.timeline import name_in, time_axes
+from edue_opt.control.timeline import time_axes
 from edue_opt.dvi.entries import entries_of, variable_named
 from edue_opt.errors import InputError
 
@@ -33,8 +33,8 @@ def shape_of(variable: pyo.Var, is_terminal: bool = False) -> tuple[int, ...]:
 class Trajectories(Mapping[str, Floats]):
     """Each variable's array by its name. It notes which were read."""
 
-    def __init__(self, model: pyo.ConcreteModel, values: Callable[[pyo.Var], Floats]) -> None:
-        self._variables = {name_in(model, each): each for each in model.component_objects(pyo.Var)}
+    def __init__(self, known: Mapping[str, pyo.Var], values: Callable[[pyo.Var], Floats]) -> None:
+        self._variables = known
         self.values_of = values
         self.read: dict[str, pyo.Var] = {}
 
@@ -52,10 +52,12 @@ class Trajectories(Mapping[str, Floats]):
 class Oracle:
     """F from a function of the trajectories, as Ψ is. It is differentiated by differences."""
 
-    def __init__(self, model: pyo.ConcreteModel, function: Callable[..., Any], is_terminal: bool):
-        self._model, self._function, self._is_terminal = model, function, is_terminal
-        self._trajectories = Trajectories(model, _present_values)
-        self._named = {key: variable_named(model, key) for key in self._answer()}
+    def __init__(
+        self, known: Mapping[str, pyo.Var], function: Callable[..., Any], is_terminal: bool
+    ):
+        self._known, self._function, self._is_terminal = known, function, is_terminal
+        self._trajectories = Trajectories(known, _present_values)
+        self._named = {key: variable_named(known, key) for key in self._answer()}
         by_key = {key: entries_of(each, is_terminal) for key, each in self._named.items()}
         self.entries = [entry for entries in by_key.values() for entry in entries]
         self._places = {key: [entry.place for entry in each] for key, each in by_key.items()}
@@ -63,7 +65,7 @@ class Oracle:
     def compile(self, program: NonlinearProgram) -> None:
         """From now on the trajectories are read from a point."""
         column = {id(each): j for j, each in enumerate(program.variables)}
-        every = list(self._model.component_objects(pyo.Var))
+        every = list(self._known.values())
         self._columns = {
             id(var): np.array([column.get(id(each), -1) for each in var.values()], np.intp)
             for var in every

@@ -17,7 +17,6 @@ from edue_opt.arrays import Floats
 from edue_opt.display import html_card, text_table, wrapped
 from edue_opt.dvi.problem import Dvi, DviOperator
 from edue_opt.verify.assumptions.counterexample import CONDITIONS, LEAST_MARGIN
-from edue_opt.verify.residuals import families
 
 _CENTRES, _CORNERS, _NUDGE = 3, 3, 1e-4
 _SEARCHED = ("monotone", "pseudo-monotone", "minty")
@@ -79,7 +78,7 @@ def probe(space: Dvi, solution: Floats, gap: float, evaluations: int, seed: int)
         space.size(solution) or space.norm(np.ones(len(solution))),
         space.projector.project,
     )
-    groups = [family.members for family in families(space.variables)]
+    groups = [family.members for family in space.columns.families]
 
     def random_step(length: float) -> Floats:
         """Smooth or rough in time."""

@@ -11,17 +11,19 @@ from math import sqrt
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from edue_opt.arrays import Floats
-from edue_opt.control.changes import check_components, check_continuous
-from edue_opt.control.ipopt import multipliers
+from edue_opt.control.columns import Columns
 from edue_opt.control.ipopt.nearest import Nearest, NearestPoint
 from edue_opt.control.ipopt.nonlinear import NonlinearProgram
-from edue_opt.control.timeline import Table, name_in, values_of
+from edue_opt.control.structure.parts import check_components, check_continuous
+from edue_opt.control.structure.reader import Structure
+from edue_opt.control.timeline import Curve, Table, one_axis, table_of
 from edue_opt.dvi.components import Components, Given
-from edue_opt.dvi.model import add_projection, norm_weights
+from edue_opt.dvi.model import add_projection, idle_controls, norm_weights
 from edue_opt.errors import InputError, SolverError
 from edue_opt.problem.projector import Projector
 
@@ -31,14 +33,15 @@ class Dvi:
 
     def __init__(self, model: pyo.ConcreteModel, operator: Given, terminal: Given | None) -> None:
         check_components(model)
-        for objective in model.component_data_objects(pyo.Objective, active=True):
+        self.model, self.structure = model, Structure(model)
+        if (objective := self.structure.objective) is not None:
             raise InputError(
                 f"The model has the objective {objective.name}, but it is only the feasible set. "
                 "Deactivate that, and give its gradient as the operator."
             )
         with PauseGC():
-            self.model, self.components = model, Components(model, operator, terminal)
-            self.norm_weights = norm_weights(model, self.components.entries)
+            self.components = Components(self.structure, operator, terminal)
+            self.norm_weights = norm_weights(self.structure, self.components.entries)
             block = add_projection(model, self.norm_weights)
             try:
                 self.program = NonlinearProgram(model, list(block.target.values()))
@@ -55,6 +58,16 @@ class Dvi:
         self.weight[self.normed] = list(self.norm_weights.values())
         self.acted_on = np.unique(self.components.columns)
         self.first_values = np.array([each.value or 0.0 for each in self.variables], float)
+        self.columns = Columns(self.structure, self.variables)
+        self.idle = [
+            (column[id(idle)], column.get(id(neighbour)), neighbour.value)
+            for idle, neighbour in idle_controls(self.structure, self.norm_weights).items()
+        ]
+        """The place of each control that has no weight; and its neighbour's, or its fixed value."""
+        self._given = {
+            name: {index: (column.get(id(each)), each.value) for index, each in variable.items()}
+            for name, variable in self.components.known.items()
+        }
         self.projector = DviProjector(self)
 
     def inner(self, first: Floats, second: Floats) -> float:
@@ -75,11 +88,13 @@ class Dvi:
 
     def tables(self, point: Floats) -> dict[str, Table | float]:
         """Every variable of the model, with the values of a point."""
-        before = np.array([each.value for each in self.variables])
-        multipliers.store_values(self.variables, point)
-        named = {name_in(self.model, each): each for each in self.model.component_objects(pyo.Var)}
-        found = {name: values_of(variable, name) for name, variable in named.items()}
-        multipliers.store_values(self.variables, before)
+        found: dict[str, Table | float] = {}
+        for name, variable in self.components.known.items():
+            values = {
+                index: (np.nan if value is None else value) if j is None else float(point[j])
+                for index, (j, value) in self._given[name].items()
+            }
+            found[name] = _table(name, variable, values)
         return found
 
     def per_weight(self, coefficients: Floats) -> Floats:
@@ -88,15 +103,34 @@ class Dvi:
         return np.divide(coefficients, self.weight, out=zero, where=self.weight > 0)
 
 
+def _table(name: str, variable: pyo.Var, values: dict[Any, float]) -> Table | float:
+    """By time; with no time, a number or a series."""
+    if (axis := one_axis(variable)) is None or not values:
+        return pd.Series(values, name=name, dtype=float) if variable.is_indexed() else values[None]
+    rows: dict[tuple[Any, ...], dict[float, float]] = {}
+    for index, value in values.items():
+        labels, t = axis.split(index)
+        rows.setdefault(labels, {})[t] = value
+    return table_of(
+        (Curve(name, key, axis.time.local_name, row) for key, row in rows.items()), name
+    )
+
+
 class DviOperator:
     """``operator(x)`` is F(X). ``loadings`` counts the evaluations, as for traffic."""
 
     def __init__(self, space: Dvi, checkpoint: Callable[[], None] = lambda: None) -> None:
         self.space, self.checkpoint, self.loadings = space, checkpoint, 0
+        self.undefined: tuple[int, float] | None = None
+        """Where F was last not finite: the variable's place, and its value."""
 
     def __call__(self, point: Floats) -> Floats:
         self.count()
-        return self.space.per_weight(self.space.components(point))
+        f = self.space.per_weight(self.space.components(point))
+        if not (is_finite := np.isfinite(f)).all():
+            j = int(is_finite.argmin())
+            self.undefined = j, float(point[j])
+        return f
 
     def count(self) -> None:
         """Announce an evaluation."""
@@ -135,11 +169,7 @@ class DviProjector(Projector):
             self._target = given
         return self.nearest.last
 
-    def leave_in_model(self, x: Floats, f: Floats, alpha: float) -> None:
-        """X, with the multipliers of the inequality: those of P[X − αF], divided by α."""
-        space, nearest = self.space, self.nearest
-        found = self.in_full(x - alpha * f).multiplier * (nearest.weight / alpha)
-        bounds, rows = found[: len(x)], found[len(x) :] / nearest.row_scale
-        multipliers.store_solution(
-            space.model, space.variables, x, space.program.constraints, rows, bounds
-        )
+    def multipliers(self, x: Floats, f: Floats, alpha: float) -> tuple[Floats, Floats]:
+        """Those of the inequality's rows and bounds: the projection P[X − αF]'s, divided by α."""
+        found = self.in_full(x - alpha * f).multiplier * (self.nearest.weight / alpha)
+        return found[len(x) :] / self.nearest.row_scale, found[: len(x)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from math import nan
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -11,9 +12,9 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.common.modeling import unique_component_name
 
-from edue_opt.control.ipopt.multipliers import SUFFIXES
+from edue_opt.control.ipopt.multipliers import store_solution
 from edue_opt.control.timeline import Table
-from edue_opt.display import html_card
+from edue_opt.display import html_card, number
 from edue_opt.dvi.comparison import DviComparison, plot_gap
 from edue_opt.dvi.model import add_projection
 from edue_opt.dvi.run import DviRun
@@ -58,6 +59,10 @@ class DviResult:
     warnings: tuple[str, ...]
     _run: DviRun = field(repr=False)
     _curves: tuple[Mapping[str, Table], Mapping[str, Table]] = field(repr=False)
+    distance: float = nan
+    """The most that a Newton step would move a variable, as a share of that variable's size."""
+    _duals: Any = field(default=None, repr=False)
+    _snapshot: Any = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         return (
@@ -68,6 +73,7 @@ class DviResult:
     def _repr_html_(self) -> str:
         facts = {
             "gap, its α": f"{self.relative_gap:.2e}, {self.alpha:.3g}",
+            "distance from the solution": number(self.distance, ".0e"),
             "method": self.method,
             "iterations, evaluations of F": f"{self.iterations:,}, {self.evaluations:,}",
             "Ipopt solves, time": f"{self.ipopt_solves:,}, {self.seconds:.1f} s",
@@ -80,7 +86,7 @@ class DviResult:
 
     @property
     def converged(self) -> bool:
-        """Whether the gap was met."""
+        """Whether the gap was met, at a small ``distance``."""
         return self.status is Status.CONVERGED
 
     def plot(self, axes: Iterable[Axes] | None = None) -> list[Axes]:
@@ -98,12 +104,8 @@ class DviResult:
 
     def projection_model(self) -> pyo.ConcreteModel:
         """A copy of the model with the objective of the projection P[X − αF] at this point."""
-        space, (x, f, _) = self._run.space, self._run.best
-        copies: dict[Any, Any] = {}
-        model = space.model.clone(copies)
-        for name in SUFFIXES:
-            if model.component(name) is not None:
-                model.component(name).clear()
+        space, (x, f, *_) = self._run.space, self._run.best
+        model, copies = self._snapshot.copy()
         weights = ComponentMap((copies[id(each)], w) for each, w in space.norm_weights.items())
         targets = add_projection(model, weights).target.values()
         for target, value in zip(targets, (x - self.alpha * f)[space.normed], strict=True):
@@ -113,27 +115,31 @@ class DviResult:
     def verify(self, tolerance: float = 1e-4) -> OptimalityConditions:
         """``verify_optimal_control`` for min ⟨F(X*), X⟩, which a solution X* solves.
 
-        It puts this solution back into the model.
+        It works on a copy of the model as that was solved.
         """
         from edue_opt.verify.optimal_control import verify_optimal_control
 
         if not self.converged:
             raise InputError(f"The run ended as {self.status}. Verify one that has converged.")
-        space, (x, f, _) = self._run.space, self._run.best
-        space.projector.leave_in_model(x, f, self.alpha)
-        # The square adds nothing at X*, but gives the errors a scale where F is zero.
-        parts = zip(space.components.entries, space.components.by_entry(x).tolist(), strict=True)
-        frozen = pyo.Objective(
-            expr=sum(
-                weight * (component * each + (each - each.value) ** 2 / (2 * self.alpha))
-                for (each, weight, _, _), component in parts
-            )
+        space, x = self._run.space, self._run.best.x
+        model, copies = self._snapshot.copy()
+        variables, rows = (
+            [copies[id(each)] for each in parts]
+            for parts in (space.variables, space.program.constraints)
         )
-        space.model.add_component(unique_component_name(space.model, "frozen"), frozen)
-        try:
-            return verify_optimal_control(space.model, tolerance)
-        finally:
-            space.model.del_component(frozen)
+        store_solution(model, variables, x, rows, *self._duals)
+        # The square adds nothing at X*, but gives the errors a scale where F is zero.
+        terms = []
+        for entry, component in zip(
+            space.components.entries, space.components.by_entry(x).tolist(), strict=True
+        ):
+            each = copies[id(entry.variable)]
+            square = (each - each.value) ** 2 / (2 * self.alpha)
+            terms.append(entry.weight * (component * each + square))
+        model.add_component(
+            unique_component_name(model, "operator"), pyo.Objective(expr=sum(terms))
+        )
+        return verify_optimal_control(model, tolerance)
 
     def compare(
         self,

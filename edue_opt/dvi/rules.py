@@ -13,6 +13,7 @@ from pyomo.core.expr.numvalue import native_numeric_types
 from scipy.sparse import csc_array
 
 from edue_opt.arrays import Floats
+from edue_opt.control.ipopt.interrupts import interrupts_deferred
 from edue_opt.control.ipopt.nonlinear import NonlinearProgram
 from edue_opt.dvi.entries import Entry, entries_of, variable_named
 from edue_opt.errors import InputError
@@ -25,11 +26,17 @@ class Rules:
 
     jacobian_cost = 0
 
-    def __init__(self, model: pyo.ConcreteModel, given: Mapping[Any, Any], is_terminal: bool):
+    def __init__(
+        self,
+        model: pyo.ConcreteModel,
+        known: Mapping[str, pyo.Var],
+        given: Mapping[Any, Any],
+        is_terminal: bool,
+    ) -> None:
         self._model, self._rules = model, []
         self.entries: list[Entry] = []
         for key, rule in given.items():
-            variable = variable_named(model, key)
+            variable = variable_named(known, key)
             entries = entries_of(variable, is_terminal)
             _check_rule(variable.name, rule, entries)
             self.entries += entries
@@ -37,8 +44,12 @@ class Rules:
 
     def compile(self, program: NonlinearProgram) -> None:
         """Translate the rules, with the program's symbols."""
+        self._translate(program, list(self._expressions()))
+
+    @interrupts_deferred()
+    def _translate(self, program: NonlinearProgram, expressions: list[Any]) -> None:
         terms, translate = [], program.translate
-        for entry, expression in zip(self.entries, self._expressions(), strict=True):
+        for entry, expression in zip(self.entries, expressions, strict=True):
             terms.append(translate(f"The operator at {entry.variable.name}", expression))
             for stray in translate.variables[len(program.variables) :]:
                 raise InputError(
@@ -49,9 +60,11 @@ class Rules:
         self._values = casadi.Function("operator", [x], [casadi.densify(values)])
         self._jacobian = casadi.Function("jacobian", [x], [casadi.jacobian(values, x)])
 
+    @interrupts_deferred()
     def __call__(self, x: Floats) -> Floats:
         return np.array(self._values(x)).ravel()
 
+    @interrupts_deferred()
     def jacobian(self, x: Floats, count: Callable[[], None]) -> csc_array:
         """A row for each entry."""
         found: Any = self._jacobian(x)

@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from edue_opt.arrays import Floats
 from edue_opt.dvi import steps  # noqa: F401 (it tells the accelerated method of this kind of problem)
-from edue_opt.dvi.feasible_set import first_point
-from edue_opt.dvi.model import idle_controls
+from edue_opt.dvi.distance import Distance
+from edue_opt.dvi.feasible_set import first_point, misleading_part
 from edue_opt.dvi.problem import Dvi
 from edue_opt.dvi.scales import ScaledOperator, Scales
 from edue_opt.errors import SolverError
@@ -21,6 +21,11 @@ from edue_opt.run.result import Status
 from edue_opt.run.stopping import Clock, Halt, Limits, Referee, explain
 
 _RUNAWAY = 1e12
+_NEAR_ENOUGH = 1e-4
+"""The distance may be the square root of the gap's target, or this if that is more."""
+_FEWEST_FURTHER_ITERATIONS = 20
+_CUT_SHORT = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.ITERATION_LIMIT)
+_UNKNOWN = Distance(np.nan, "")
 _ADVICE = "Check that the operator is continuous and monotone (result.probe), and the set bounded."
 
 
@@ -36,11 +41,12 @@ class DviProgress(NamedTuple):
 
 
 class Best(NamedTuple):
-    """A point with its F and its gap."""
+    """A point with its F, its gap, and its distance from the solution if that was measured."""
 
     x: Floats
     f: Floats
     gap: float
+    distance: Distance = _UNKNOWN
 
 
 class DviRun:
@@ -58,6 +64,9 @@ class DviRun:
         self._clock, self._referee = Clock(limits.max_seconds), Referee(limits, method.patience)
         self._earlier_solves = space.projector.ipopt_solves
         self.operator = ScaledOperator(space)
+        self._near_enough = max(np.sqrt(limits.gap), _NEAR_ENOUGH)
+        self._wanted_gap, self._last_iteration = limits.gap, np.inf
+        """Both fall when the gap is met far from the solution."""
 
     def solve(self) -> None:
         """A run that falls short keeps its best point."""
@@ -72,12 +81,39 @@ class DviRun:
             operator.checkpoint = lambda: None
             if self.status is not Status.CONVERGED:
                 self.best = self._measured_anew(self.best)
+            is_met = self.best.gap <= self.limits.gap
+            if self.best.distance is _UNKNOWN and (is_met or self.status is not Status.INTERRUPTED):
+                self.best = self._with_distance(self.best)
             self.best = self._tidied(self.best)
-        if self.best.gap <= self.limits.gap:
-            self.status = Status.CONVERGED
-        advice = failure or (_ADVICE if self.method.is_last_resort else self.method.advice)
-        self.message = explain(self.status, self.best.gap, self.limits, advice, False)
+        self._conclude(failure)
         self.totals = self._progress(self.best.gap, np.nan)
+
+    def _conclude(self, failure: str | None) -> None:
+        """Set the final ``status``, the ``message``, and a ``warning`` if the gap misleads."""
+        gap, (share, where) = self.best.gap, self.best.distance
+        self.warning = None
+        if gap > self.limits.gap:
+            advice = failure or (_ADVICE if self.method.is_last_resort else self.method.advice)
+            self.message = explain(self.status, gap, self.limits, advice, False)
+            if (undefined := self.operator.undefined) is not None:
+                self.message += (
+                    f" The operator was not finite at {self.space.variables[undefined[0]].name} = "
+                    f"{undefined[1]:.6g}. Bound the variables to where it is defined."
+                )
+        elif not share <= self._near_enough:
+            self.warning = (
+                f"A Newton step would move {where} by {share:.0e} of its size, so a small gap does "
+                "not fix the answer there. Unstable dynamics and heavy discounting do that. "
+                "Shorten the horizon, or ask for a smaller gap."
+            )
+            self.message = f"Not converged, though the gap is {gap:.2e}. {self.warning}"
+            self.status = self.status if self.status in _CUT_SHORT else Status.INACCURATE
+        elif reason := misleading_part(self.space, self.best.x):
+            self.message = f"Not converged, though the gap is {gap:.2e}. {reason}"
+            self.status = Status.INACCURATE
+        else:
+            self.message = f"Converged to a gap of {gap:.2e}, at a distance of about {share:.0e}."
+            self.status = Status.CONVERGED
 
     def _iterate(self, operator: Any, start: Any) -> tuple[Status, str | None]:
         """The methods are annotated for traffic, but use only a point's arithmetic."""
@@ -99,9 +135,16 @@ class DviRun:
         if space.size(iterate.point) > _RUNAWAY * self.scales.first_size:
             raise Halt(Status.DIVERGED)
         now = Best(iterate.point, iterate.f, self.scales.gap(iterate.point, iterate.f))
-        if now.gap <= limits.gap:
+        if now.gap <= self._wanted_gap:
             self.best = now = self._measured_anew(now)
-        done = iterate.paper_rule_met if limits.stop == "paper" else now.gap <= limits.gap
+        if now.gap <= self._wanted_gap and limits.stop == "gap":
+            self.best = now = self._with_distance(now)
+            self._go_on_from(now)
+        done = (
+            iterate.paper_rule_met
+            if limits.stop == "paper"
+            else now.distance.share <= self._near_enough
+        )
         if now.gap < self.best.gap or done:
             self.best = now
         self.history.append(self._progress(now.gap, iterate.relative_step))
@@ -109,8 +152,23 @@ class DviRun:
             self._callback(self.history[-1])
         if done:
             raise Halt(Status.PAPER_RULE if limits.stop == "paper" else Status.CONVERGED)
+        if len(self.history) > self._last_iteration:
+            raise Halt(Status.INACCURATE)
         self._referee.check(len(self.history) - 1, now.gap, iterate, space)  # type: ignore[arg-type]
         self._clock.check()
+
+    def _go_on_from(self, point: Best) -> None:
+        """If it is not near enough, aim at a smaller gap, for at most as many iterations again."""
+        too_far = np.nan_to_num(point.distance.share / self._near_enough, nan=np.inf)
+        self._wanted_gap = point.gap / np.clip(2 * too_far, 2, 1e3)
+        further = max(len(self.history), _FEWEST_FURTHER_ITERATIONS) if point.gap else 0
+        self._last_iteration = min(self._last_iteration, len(self.history) + further)
+
+    def _with_distance(self, point: Best) -> Best:
+        with suppress(SolverError):
+            if np.isfinite(point.gap):
+                return point._replace(distance=self.scales.distance(point.x, point.f))
+        return point
 
     def _measured_anew(self, point: Best) -> Best:
         """F may be far less steep here than at the start, whose α would then flatter the point."""
@@ -123,15 +181,13 @@ class DviRun:
     def _tidied(self, point: Best) -> Best:
         """A control at a time with no weight takes its neighbour's value, if that harms nothing."""
         space, target = self.space, point.x.copy()
-        column = {id(each): j for j, each in enumerate(space.variables)}
-        for idle, neighbour in idle_controls(space.model, space.norm_weights).items():
-            j = column.get(id(neighbour))
-            target[column[id(idle)]] = neighbour.value if j is None else point.x[j]
+        for j, neighbour, fixed_value in space.idle:
+            target[j] = fixed_value if neighbour is None else point.x[neighbour]
         with suppress(SolverError):
             x = space.projector.project(np.nan_to_num(target))
             f = self.operator(x)
             if (gap := self.scales.gap(x, f)) <= max(self.limits.gap, 1.001 * point.gap):
-                return Best(x, f, gap)
+                return Best(x, f, gap, point.distance)
         return point
 
     def _progress(self, gap: float, step: float) -> DviProgress:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from edue_opt.arrays import Floats
+from edue_opt.dvi.distance import Distance, distance
 from edue_opt.dvi.problem import Dvi, DviOperator
 from edue_opt.errors import InputError, SolverError
 from edue_opt.methods.defaults import default_regularisation, default_step, feasible_diameter
@@ -16,7 +17,7 @@ from edue_opt.methods.self_adaptive import effective_part
 _NEAR, _POWER_STEPS = 1e-3, 4
 _LONGEST = 1e3
 """α‖F‖ is at most this times ‖X‖, or rounding would swamp the projection."""
-_OVERSHOOT, _ROUNDING, _NOTICEABLE = 30, 1e-13, 1e-3
+_OVERSHOOT = 30
 _LEAST_SIZE, _SHORTEST, _DECADES = 1e-6, 1e-6, 14
 
 
@@ -88,27 +89,10 @@ class Scales:
         size = min(self._size(x), self.alpha * max(self._size_of_f, space.norm(f)))
         return residual / max(size, residual) if residual else 0.0
 
-    def flat_spot(self, x: Floats, f: Floats) -> str | None:
-        """A warning, if F is somewhere so flat that the gap hides a large error there."""
-        space, rng = self._operator.space, np.random.default_rng(0)
-        nearest, unit = space.projector.nearest, self._size(x) / space.size(np.ones(len(x)))
-        found = space.projector.in_full(x - self.alpha * f)
-        residual, noise = np.abs(x - found.value[: len(x)]), _ROUNDING * unit
-        nudges = _SHORTEST * unit * rng.normal(size=(2, len(x)))
-        nudged = np.clip(
-            x + np.vstack([nudges, -nudges]), nearest.lower[: len(x)], nearest.upper[: len(x)]
-        )
-        change = np.nan_to_num([self._operator(each) - f for each in nudged], posinf=0, neginf=0)
-        steepness = self.alpha * np.abs(change).max(axis=0) / (_SHORTEST * unit)
-        is_free = (steepness > 0) & (np.abs(found.multiplier[: len(x)]) <= noise)
-        error = np.where(is_free, np.maximum(residual, noise) / np.where(is_free, steepness, 1), 0)
-        if error[j := error.argmax()] < _NOTICEABLE * unit or steepness[j] > _NOTICEABLE:
-            return None
-        return (
-            f"At {space.variables[j].name}, F is only {steepness[j]:.0e} times as steep as "
-            "elsewhere, so a small gap does not fix the answer there. Ask for a smaller gap, "
-            "change the units, or shorten a discounted horizon."
-        )
+    def distance(self, x: Floats, f: Floats) -> Distance:
+        """From the solution, by a Newton step."""
+        unit = self.first_size / self._operator.space.size(np.ones(len(x)))
+        return distance(self._operator, x, f, self.alpha, _LEAST_SIZE * unit)
 
     def _secant(
         self, x: Floats, f: Floats, towards: Floats, length: float

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
@@ -11,14 +12,17 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from edue_opt.control import costate
+from edue_opt.control.curves import states_and_controls
 from edue_opt.control.ipopt import multipliers
-from edue_opt.control.timeline import name_in, one_axis
+from edue_opt.control.structure.reader import Structure
+from edue_opt.control.timeline import Table
 from edue_opt.dvi.components import Given
 from edue_opt.dvi.feasible_set import doubts
 from edue_opt.dvi.problem import Dvi
 from edue_opt.dvi.result import DviResult
 from edue_opt.dvi.run import DviProgress, DviRun
-from edue_opt.errors import warn
+from edue_opt.dvi.snapshot import Snapshot
+from edue_opt.errors import InputError, warn
 from edue_opt.methods.method import Method
 from edue_opt.methods.registry import method_named
 from edue_opt.run.result import Status
@@ -65,21 +69,18 @@ def solve_dvi(
     space = Dvi(model, operator, terminal)
     run = DviRun(space, method, limits, callback)
     run.solve()
-    x, f, reached = run.best
+    x, f, reached, distance = run.best
     multipliers.store_values(space.variables, x)
     space.components.check_at(x)
-    warnings = tuple(doubts(space, [run.start, x]))
-    if run.status is Status.CONVERGED and (flat := run.scales.flat_spot(x, f)):
-        warnings += (flat,)
+    warnings = (*doubts(space, [run.start, x]), *filter(None, [run.warning]))
     for message in warnings:
         warn(message)
 
-    costates = {}
+    costates, duals = {}, None
     if np.isfinite(reached):
-        space.projector.leave_in_model(x, f, run.scales.alpha)
-        for each in costate.derivatives_in(model):
-            if one_axis(each) and len(each.get_continuousset_list()) == 1:
-                costates[name_in(model, each.get_state_var())] = costate.costates_at_all_times(each)
+        duals = space.projector.multipliers(x, f, run.scales.alpha)
+        multipliers.store_solution(model, space.variables, x, space.program.constraints, *duals)
+        costates = _costates(space.structure)
     if run.status is not Status.CONVERGED:
         multipliers.attach_suffixes(model)  # empty, so that no one takes them for costates
     settings: dict[str, Any] = asdict(run.method) if is_dataclass(run.method) else {}
@@ -99,5 +100,17 @@ def solve_dvi(
         settings={"gap": gap, "stop": stop} | {k: v for k, v in settings.items() if v is not None},
         warnings=warnings,
         _run=run,
-        _curves=costate.states_and_controls(model),
+        _curves=states_and_controls(space.structure),
+        distance=distance.share,
+        _duals=duals,
+        _snapshot=Snapshot(model),
     )
+
+
+def _costates(structure: Structure) -> dict[str, Table]:
+    """A state whose scheme was changed has none, which ``result.verify()`` then explains."""
+    found = []
+    for state in structure.states:
+        with suppress(InputError):
+            found.append(costate.costate_of(structure, state))
+    return costate.costate_tables(found)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Callable, Iterable
+from math import floor, log10
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -62,9 +63,24 @@ def finish(ax: Axes, x_label: str, y_label: str, title: str = "") -> Axes:
     ax.grid(color="#e8eaed", linewidth=0.8)
     ax.set_axisbelow(True)
     legend_above(ax)
+    if ax.get_yscale() == "linear":
+        _full_values_at_ticks(ax)
     if title:
         set_title(ax, title)
     return ax
+
+
+def _full_values_at_ticks(ax: Axes) -> None:
+    """Matplotlib would put a common factor or offset above the axis, where the legend hides it."""
+    from matplotlib.ticker import ScalarFormatter
+
+    def label(value: float, _: object) -> str:
+        low, high = ax.get_ylim()
+        rounded = round(float(value), 4 - floor(log10(abs(high - low) or 1.0)))
+        return f"{rounded:z.15g}".replace("-", "\N{MINUS SIGN}")
+
+    if type(ax.yaxis.get_major_formatter()) is ScalarFormatter:
+        ax.yaxis.set_major_formatter(label)
 
 
 def set_title(ax: Axes, title: str) -> None:

@@ -33,6 +33,8 @@ class Status(StrEnum):
     """The variational inequality on a changed model's feasible set is solved."""
     OPTIMAL = "optimal"
     """The best queue-free pattern, which under its tolls is near an equilibrium, but not at one."""
+    INACCURATE = "inaccurate"
+    """The gap of a DVI is met, but the point is not near its solution."""
     STALLED = "stalled"
     DIVERGED = "diverged"
     ITERATION_LIMIT = "iteration-limit"

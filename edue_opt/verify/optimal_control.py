@@ -4,24 +4,26 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import sqrt
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
-from pyomo.core.base import VarData
-from pyomo.core.expr import identify_variables
-from pyomo.dae import DerivativeVar
 
-from edue_opt.arrays import Floats, sum_by
 from edue_opt.control import costate
-from edue_opt.control.changes import check_components
-from edue_opt.control.timeline import Table, by_time, name_in, one_axis
-from edue_opt.display import html_card, text_table, wrapped
+from edue_opt.control.curves import hamiltonian, states_and_controls
+from edue_opt.control.structure.mesh import Mesh
+from edue_opt.control.structure.parts import check_components
+from edue_opt.control.structure.reader import Structure
+from edue_opt.control.structure.roles import Role
+from edue_opt.control.structure.states import why_no_state
+from edue_opt.control.timeline import Table, name_in
+from edue_opt.display import html_card, listed, text_table, wrapped
 from edue_opt.errors import InputError, finite, warn
-from edue_opt.verify.hamiltonian import hamiltonian, nodes_in
-from edue_opt.verify.residuals import Family, Lagrangian, Residual
+from edue_opt.verify.path_multipliers import path_multipliers
+from edue_opt.verify.residuals import Lagrangian, Residual
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +36,8 @@ _CHECKS = {
     "complementarity": "μ ≥ 0, and 0 where slack",
     "parameters": "no gain from a constant",
 }
+_FAINT = 1e-3
+"""Times that count for less than this share of the objective are beyond Ipopt's tolerance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +53,20 @@ class OptimalityConditions:
     multipliers: Mapping[str, Table]
     """μ per unit time: by a path constraint's name, or as "u lower" and "u upper" for bounds."""
     hamiltonian: pd.Series
-    """H = L + λ·x′ at the scheme's nodes, without the terms of L that hold no variable."""
+    """H = L + λ·x′ at the scheme's nodes. If phases share their times, by phase and time."""
     table: pd.DataFrame
     """A row a check: its worst relative ``error``, ``where`` that is, and whether it ``passed``."""
     residuals: Mapping[str, pd.Series]
     """Each check's worst relative error by time."""
     passed: bool
+    """Whether every part of the model has its place, and every check is met."""
     warnings: tuple[str, ...]
+    """The parts that have no place, and the times that cannot be checked."""
     tolerance: float
+    roles: Mapping[str, str] = field(default_factory=dict)
+    """By each variable's name: "state", "derivative", "control", "algebraic" or "constant"."""
+    distance: float = 0.0
+    """How far a Newton step on all the conditions would move a curve, as a share of its size."""
 
     def __repr__(self) -> str:
         return f"OptimalityConditions(passed={self.passed}, worst {self.table.error.max():.1e})"
@@ -80,15 +90,27 @@ class OptimalityConditions:
         ]
 
     def _verdict(self) -> list[str]:
-        verdict = f"Verified: every error is below {self.tolerance:g}."
+        limit = sqrt(self.tolerance)
+        verdict = (
+            f"Verified: every error is below {self.tolerance:g}, and the distance to the exact "
+            f"solution on this mesh is about {self.distance:.0e}."
+        )
         if not self.table.passed.all():
             verdict = (
                 f"Not verified: an error is above {self.tolerance:g}. Solve the model again if it "
                 "has changed, or else with a smaller tol."
             )
+        elif self.distance > limit:
+            verdict = f"Not verified: the errors are small, but the distance is above {limit:g}."
         elif not self.passed:
-            verdict = "Not verified: these conditions hold, but for the wrong quadrature."
-        return [*self.warnings, verdict]
+            verdict = (
+                "Not verified: the errors are small, but these are not the conditions of the "
+                "continuous problem, for the reason above."
+            )
+        names = {role: [n for n, own in self.roles.items() if own == role] for role in Role}
+        del names[Role.DERIVATIVE]
+        reading = "; ".join(f"{role}: {listed(each, 6)}" for role, each in names.items() if each)
+        return [*([f"Read as {reading}."] if reading else []), *self.warnings, verdict]
 
     def plot(self, axes: Iterable[Axes] | None = None) -> list[Axes]:
         """Six panels: states, controls, costates, multipliers, H, and the checks' errors."""
@@ -99,7 +121,7 @@ class OptimalityConditions:
             "controls": self.controls,
             "costates λ": self.costates,
             "multipliers μ": self.multipliers,
-            "Hamiltonian": {"H": self.hamiltonian} if len(self.hamiltonian) else {},
+            "Hamiltonian": self._hamiltonians(),
             "relative errors": {k: errors.clip(1e-17) for k, errors in self.residuals.items()},
         }
         found = grid_of_panels(axes, len(shown))
@@ -109,6 +131,12 @@ class OptimalityConditions:
         found[-1].axhline(self.tolerance, color="black", linestyle=":", linewidth=1)
         return found
 
+    def _hamiltonians(self) -> dict[str, pd.Series]:
+        h = self.hamiltonian
+        if isinstance(h.index, pd.MultiIndex):
+            return {f"H of {phase}": h[phase] for phase in h.index.unique(0)}
+        return {"H": h} if len(h) else {}
+
 
 def verify_optimal_control(
     model: pyo.ConcreteModel, tolerance: float = 1e-4
@@ -117,45 +145,105 @@ def verify_optimal_control(
 
     Args:
         model: Discretised, with a ``dual`` suffix, and solved to an optimum by any solver.
-        tolerance: For each relative error. Ipopt's default ``tol`` leaves about 1e-6.
+        tolerance: For each relative error. Ipopt's default ``tol`` leaves about 1e-6. The
+            distance may be its square root.
     """
     finite("tolerance", tolerance, above=0)
     check_components(model)
-    if next(model.component_data_objects(pyo.Objective, active=True), None) is None:
+    structure = Structure(model)
+    if structure.objective is None:
         raise InputError("The model has no objective. After solve_dvi, call result.verify().")
-    derivatives = costate.derivatives_in(model)
-    if not derivatives or not all(map(one_axis, derivatives)):
+    if not structure.places.derivatives:
         raise InputError("The model needs states, each with a DerivativeVar and one ContinuousSet.")
+    for derivative in structure.places.derivatives:
+        if (reason := why_no_state(derivative, structure.places)) is not None:
+            raise InputError(reason)
     costate.check_optimal(model)
-    costates = {
-        name_in(model, each.get_state_var()): costate.costates_at_all_times(each)
-        for each in derivatives
-    }
-    times = {id(time): time for time in (costate.axis_of(each).time for each in derivatives)}
-    doubts = [(time, costate.foreign_quadrature(model, time)) for time in times.values()]
-    warnings = tuple(doubt for _, doubt in doubts if doubt)
-    for doubt in warnings:
-        warn(doubt)
+    costates = [costate.costate_of(structure, state) for state in structure.states]
 
-    lagrangian = Lagrangian(model)
-    table, residuals = _summary(lagrangian.residuals(), tolerance)
-    is_spoilt = any(doubt and not costate.is_euler(time) for time, doubt in doubts)
+    lagrangian = Lagrangian(structure)
+    found = list(lagrangian.residuals())
+    table, residuals = _summary(found, tolerance)
+    distances = list(lagrangian.distances())
+    farthest = max(distances, key=_largest, default=None)
+    distance, limit = _largest(farthest) if farthest else 0.0, sqrt(tolerance)
+    warnings = list(dict.fromkeys(each.message for each in structure.unplaced))
+    faint = _faint_times(lagrangian, [(found, tolerance), (distances, limit)])
+    if not faint and farthest and distance > limit and table.passed.all():
+        faint = [_far(farthest, limit)]
+    warnings += faint
+    for message in warnings:
+        warn(message)
     return OptimalityConditions(
-        *costate.states_and_controls(model),
-        costates,
-        _multipliers(model, lagrangian),
-        hamiltonian(model, _integrals(lagrangian)),
+        *states_and_controls(structure),
+        costate.costate_tables(costates),
+        path_multipliers(lagrangian),
+        hamiltonian(structure, costates),
         table,
         residuals,
-        bool(table.passed.all()) and not is_spoilt,
-        warnings,
+        bool(table.passed.all()) and distance <= limit and not structure.unplaced,
+        tuple(warnings),
         tolerance,
+        _roles(structure, lagrangian),
+        distance,
     )
+
+
+def _largest(residual: Residual) -> float:
+    return float(np.nan_to_num(np.abs(residual.errors), nan=np.inf, posinf=np.inf).max(initial=0.0))
+
+
+def _failing_times(residual: Residual, limit: float) -> list[float]:
+    return list(residual.times[~(np.abs(residual.errors) <= limit)])
+
+
+def _far(residual: Residual, limit: float) -> str:
+    times = _failing_times(residual, limit)
+    when = ""
+    if residual.mesh is not None:
+        when = f" from {residual.mesh.name} = {min(times):.4g} to {max(times):.4g}"
+    return (
+        f"{residual.name} cannot be confirmed{when}: a Newton step would move it by "
+        f"{_largest(residual):.0e} of its size. Unstable dynamics, or a cost that hardly depends "
+        "on it, let small residuals hide that. Solve with a smaller tol, or shorten the horizon."
+    )
+
+
+def _faint_times(lagrangian: Lagrangian, checks: list[tuple[list[Residual], float]]) -> list[str]:
+    """A warning for each phase whose checks fail where the objective has died away."""
+    failing: dict[Mesh | None, list[float]] = defaultdict(list)
+    for residuals, limit in checks:
+        for each in residuals:
+            failing[each.mesh] += _failing_times(each, limit)
+    warnings = []
+    for mesh, times in failing.items():
+        if mesh is not None and times:
+            first, share = min(times), lagrangian.share(mesh, np.array([max(times)]))[0]
+            if share < _FAINT:
+                warnings.append(
+                    f"From {mesh.name} = {first:.4g} to {mesh.last:g} the answer cannot be "
+                    f"confirmed. The terms of H fall there to {max(share, 1e-99):.0e} of the "
+                    "objective's, as under a discount, so the solver's tolerance does not fix "
+                    "the curves. Solve with a smaller tol, or shorten the horizon."
+                )
+    return warnings
+
+
+def _roles(structure: Structure, lagrangian: Lagrangian) -> dict[str, str]:
+    """A variable with several indices is a control if it is one at any of them."""
+    found: dict[str, str] = {}
+    for trajectory in structure.places.trajectories:
+        if found.get(trajectory.name) != Role.CONTROL:
+            found[trajectory.name] = str(structure.roles[trajectory])
+    for variable in lagrangian.program.variables:
+        if structure.places[variable] is None:
+            found[name_in(structure.model, variable.parent_component())] = str(Role.CONSTANT)
+    return found
 
 
 def _summary(found: Iterable[Residual], tolerance: float) -> tuple[pd.DataFrame, dict[str, Any]]:
     worst, curves = dict[str, tuple[float, str]](), defaultdict(list)
-    for check, name, times, errors in found:
+    for check, name, _, times, errors in found:
         if len(errors):
             errors = np.nan_to_num(np.abs(errors), nan=np.inf)
             t = times[errors.argmax()]
@@ -167,57 +255,3 @@ def _summary(found: Iterable[Residual], tolerance: float) -> tuple[pd.DataFrame,
     by_check = {check: pd.concat(curves[check]).groupby(level=0).max() for check in rows}
     over_time = {check: errors for check, errors in by_check.items() if len(errors) > 2}
     return table.assign(passed=table.error <= tolerance), over_time
-
-
-def _multipliers(model: pyo.ConcreteModel, lagrangian: Lagrangian) -> dict[str, Table]:
-    """What loosening an inequality gains; the objective's rise with an equation's right side."""
-    program, axes = lagrangian.program, {}
-    found: dict[str, list[Any]] = defaultdict(list)
-    for family in lagrangian.rows:
-        component, axis, row = (
-            family.component,
-            family.axis,
-            program.constraints[family.members[-1]],
-        )
-        read = (each.parent_component() for each in identify_variables(row.body))
-        is_ode = row.equality and any(isinstance(each, DerivativeVar) for each in read)
-        if axis is None or is_ode or component in lagrangian.of_scheme:
-            continue
-        dual, name = lagrangian.dual[family.members], name_in(model, component)
-        if name not in axes:  # a row whose variables are all fixed has no multiplier
-            axes[name], nodes = axis, costate.node_weights(axis.time)
-            found[name] += [(index, 0.0) for index in component if axis.split(index)[1] in nodes]
-        values = program.sense * dual if row.equality else np.abs(dual)
-        found[name] += _per_unit_time(family, program.constraints, values)
-    for family in lagrangian.variables:
-        variables = [program.variables[k] for k in family.members]
-        for side, sign, has in (("lower", 1, VarData.has_lb), ("upper", -1, VarData.has_ub)):
-            if family.axis is not None and any(map(has, variables)):
-                name = f"{name_in(model, family.component)} {side}"
-                values = np.maximum(sign * lagrangian.bound_dual[family.members], 0.0)
-                axes[name] = family.axis
-                found[name] += _per_unit_time(family, program.variables, values)
-    return {name: by_time(axes[name], pairs, name) for name, pairs in found.items() if pairs}
-
-
-def _per_unit_time(family: Family, parts: list[Any], values: Floats) -> list[tuple[Any, float]]:
-    """What falls on a time with no weight is shared by the nodes beside it, so ∫μ dt is whole."""
-    nodes = np.flatnonzero(np.isfinite(family.weights))
-    if len(nodes) == 0:
-        return []
-    after = np.searchsorted(nodes, np.arange(len(values)))
-    before = np.searchsorted(nodes, np.arange(len(values)), "right") - 1
-    beside = np.clip(np.append(before, after), 0, len(nodes) - 1)
-    density = sum_by(beside, np.tile(values / 2, 2), len(nodes)) / family.weights[nodes]
-    return [(parts[k].index(), mu) for k, mu in zip(family.members[nodes], density, strict=True)]
-
-
-def _integrals(lagrangian: Lagrangian) -> list[tuple[float, Any]]:
-    """The objective; and each constraint on an integral, whose integrand belongs in H too."""
-    program = lagrangian.program
-    assert program.objective is not None
-    found = [(1.0, program.objective.expr)]
-    for k in (family.members[0] for family in lagrangian.rows if family.axis is None):
-        if len(nodes_in(body := program.constraints[k].body)) > 2:
-            found.append((-program.sense * lagrangian.dual[k], body))
-    return found

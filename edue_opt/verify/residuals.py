@@ -2,6 +2,10 @@
 
 The objective and the user's constraints are differentiated afresh, at the values in the model. With
 the multipliers there, the Lagrangian's derivative in a control is H_u, and in a state H_x + λ′.
+
+An error is a share of its variable's own terms. Those hold multipliers, which may be huge and
+wrong, so they count for no more than the objective's terms do. Where the terms of H die away, as
+under a discount, the scale falls with them.
 """
 
 from __future__ import annotations
@@ -12,155 +16,218 @@ from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.collections import ComponentSet
-from pyomo.dae import DerivativeVar
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csr_array, eye_array, vstack
 
-from edue_opt.arrays import Floats, Indices
+from edue_opt.arrays import Floats, sum_by
 from edue_opt.control import costate
+from edue_opt.control.columns import Columns, Family
+from edue_opt.control.distance import Linearisation, newton_step
+from edue_opt.control.ipopt.interrupts import interrupts_deferred
 from edue_opt.control.ipopt.nonlinear import NonlinearProgram, bounds_of
-from edue_opt.control.timeline import Axis, one_axis
+from edue_opt.control.structure.mesh import Mesh
+from edue_opt.control.structure.reader import Structure
+from edue_opt.control.structure.roles import Role
+from edue_opt.control.structure.rows import Kind
 from edue_opt.errors import InputError
 
-_SLIGHT = 1e-3
-"""Errors are relative to their own terms, but to no less than this share of the largest."""
-
-
-class Family(NamedTuple):
-    """One variable or constraint over time. With no time, it has one member."""
-
-    component: Any
-    axis: Axis | None
-    members: Indices
-    times: Floats
-    weights: Floats
-    """NaN at a time that has none."""
+_SLIGHT = 1e-2
+"""A variable's own terms count as no less than this share of the objective's."""
+_ROUNDING_NOISE, _BARRIER_NOISE = 1e-7, 1e-3
+"""What Ipopt leaves of a zero: in an equation, and beside a bound that only just holds."""
 
 
 class Residual(NamedTuple):
-    """A check's relative errors for one family."""
+    """A check's relative errors for one trajectory or constraint."""
 
     check: str
     name: str
+    mesh: Mesh | None
     times: Floats
     errors: Floats
-
-
-def families(parts: list[Any]) -> list[Family]:
-    """Of variables or constraints, each in the order of time."""
-    grouped: dict[Any, list[tuple[float, int]]] = defaultdict(list)
-    axes: dict[int, Axis | None] = {}
-    for k, part in enumerate(parts):
-        component = part.parent_component()
-        if id(component) not in axes:
-            axes[id(component)] = one_axis(component)
-        axis = axes[id(component)]
-        labels, t = (k, np.nan) if axis is None else axis.split(part.index())
-        grouped[id(component), labels].append((t, k))
-    found, rules = [], {id(a.time): costate.node_weights(a.time) for a in axes.values() if a}
-    for (key, _), members in grouped.items():
-        times, places = zip(*sorted(members), strict=True)
-        axis = axes[key]
-        weights = [1.0] if axis is None else [rules[id(axis.time)].get(t, np.nan) for t in times]
-        component = parts[places[0]].parent_component()
-        found.append(Family(component, axis, *map(np.array, (places, times, weights))))
-    return found
-
-
-def _natural_size(program: NonlinearProgram, gradient: Floats, curvature: csc_array) -> float:
-    """What the bounds and the objective suggest for the variables, up to 1."""
-    bounds, bend = np.abs(bounds_of(program.variables)), np.abs(curvature.diagonal())
-    sizes = np.append(bounds[np.isfinite(bounds)], np.abs(gradient[bend > 0]) / bend[bend > 0])
-    return min(float(sizes.max(initial=0.0)) or _SLIGHT, 1.0)
 
 
 class Lagrangian:
     """All is as for a minimum. ``dual`` is positive at a row's lower bound."""
 
-    def __init__(self, model: pyo.ConcreteModel) -> None:
-        self.program = program = NonlinearProgram(model)
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.program = program = NonlinearProgram(structure.model)
         for variable in program.variables:
             if variable.value is None:
                 raise InputError(f"{variable.name} has no value. Solve the model first.")
         self.x = np.array([variable.value for variable in program.variables], float)
         self.dual = program.sense * np.array(list(map(costate.multiplier, program.constraints)))
-        self.variables, self.rows = families(program.variables), families(program.constraints)
-        derivatives = costate.derivatives_in(model)
-        self._states = ComponentSet(each.get_state_var() for each in derivatives)
-        schemes = (costate.scheme_equations, costate.continuity_equations)
-        self.of_scheme = ComponentSet(rows(each) for each in derivatives for rows in schemes)
+        self.columns = Columns(structure, program.variables)
+        by_id = {id(row.constraint): row for row in structure.constraints.rows}
+        self.rows = [by_id[id(each)] for each in program.constraints]
+        self._lower, self._upper = bounds_of(program.variables + program.constraints)
+        self._differentiate()
 
-        x, f, g = (program.problem[name] for name in "xfg")
-        curvature = casadi.hessian(f - casadi.dot(casadi.DM(self.dual), g), x)[0]
-        parts = [g, casadi.gradient(f, x), casadi.jacobian(g, x), curvature]
-        found: Any = casadi.Function("conditions", [x], parts)(self.x)
-        self._g, gradient = (each.full().ravel() for each in found[:2])
-        slopes, curvature = (csc_array(each.sparse()) for each in found[2:])
-        is_own = np.array(
-            [row.parent_component() not in self.of_scheme for row in program.constraints]
-        )
-        self._terms = np.abs(gradient) + np.abs(is_own * self.dual) @ abs(slopes)
-        self._size = self._sizes()
-        if self._size.max() < _SLIGHT * (natural := _natural_size(program, gradient, curvature)):
-            self._size[:] = natural  # the solution is zero, and what is left is Ipopt's tolerance
-        self._terms += abs(curvature) @ self._size
-        self._row_size = abs(slopes) @ self._size
-        self._largest = max(self._terms[v.members] @ self._size[v.members] for v in self.variables)
-        self._largest = self._largest or 1.0
+        self._unit, noise = self._unit_of_variables()
+        self._size = size = self.columns.sizes(self.x, noise, self._unit)
+        self._is_of_scheme = np.array([row.kind is Kind.SCHEME for row in self.rows], bool)
+        is_own = ~self._is_of_scheme
+        self._terms = np.abs(self._gradient) + np.abs(is_own * self.dual) @ abs(self._slopes)
+        self._terms += abs(self._curvature) @ size
+        self._whole = float(size @ (np.abs(self._gradient) + abs(self._cost_curvature) @ size))
+        """How much the objective's terms change if each variable changes by its size."""
+        self._shares = self._shares_by_time() if self._whole else {}
+        self._whole = self._whole or 1.0
 
         # A bound explains a slope that presses on it, as far as the variable is there.
-        slope, (lower, upper) = gradient - self.dual @ slopes, bounds_of(program.variables)
-        self._outside = np.maximum(np.maximum(lower - self.x, self.x - upper), 0.0)
-        room = np.where(slope > 0, self.x - lower, upper - self.x)
-        self._unexplained = slope * np.clip(room / self._size, 0.0, 1.0)
-        self.bound_dual = slope - self._unexplained
+        count = len(self.x)
+        self._slope = self._gradient - self.dual @ self._slopes
+        room = np.where(self._slope > 0, self.x - self._lower[:count], self._upper[:count] - self.x)
+        self._unexplained = self._slope * np.clip(room / size, 0.0, 1.0)
+        self.bound_dual = self._slope - self._unexplained
 
-    def _sizes(self) -> Floats:
-        """Of each variable's family. One that is all but zero has the largest size.
+    @interrupts_deferred()
+    def _differentiate(self) -> None:
+        x, f, g = (self.program.problem[name] for name in "xfg")
+        dual = casadi.SX.sym("dual", g.shape[0])
+        curvature = casadi.hessian(f - casadi.dot(dual, g), x)[0]
+        parts = [g, casadi.gradient(f, x), casadi.jacobian(g, x), curvature]
+        function: Any = casadi.Function("conditions", [x, dual], parts)
+        found = function(self.x, self.dual)
+        self._g, self._gradient = (each.full().ravel() for each in found[:2])
+        self._slopes, self._curvature = (csc_array(each.sparse()) for each in found[2:])
+        self._cost_curvature = csc_array(function(self.x, 0.0)[3].sparse())
+        self._g_at_zero, self._gradient_at_zero = (v.full().ravel() for v in function(0.0, 0.0)[:2])
 
-        Only nodes count: nothing holds a control at other times, so Ipopt may leave it far off.
+    def _unit_of_variables(self) -> tuple[float, float]:
+        """The size of a trajectory that is zero, and the share of that below which one is zero.
+
+        It is the largest of the others, up to 1. If zero is feasible and all are tiny, it is what
+        the bounds and the objective suggest.
         """
-        size = np.zeros(len(self.x))
-        for family in self.variables:
-            at_nodes = family.members[np.isfinite(family.weights)]
-            size[family.members] = np.abs(self.x[at_nodes]).max(initial=0.0)
-        largest = size.max() or 1.0
-        return np.where(size > 1e-7 * largest, size, largest)
+        largest = float(self.columns.magnitudes(self.x).max(initial=0.0))
+        zero = np.append(np.zeros(len(self.x)), self._g_at_zero)
+        if ((self._lower <= zero) & (zero <= self._upper)).all():
+            bend, bounds = np.abs(self._curvature.diagonal()), np.abs([self._lower, self._upper])
+            pulled_to = np.abs(self._gradient_at_zero[bend > 0]) / bend[bend > 0]
+            hints = pulled_to.max(initial=0.0), bounds[np.isfinite(bounds)].max(initial=0.0)
+            natural = min(float(hints[0] or hints[1] or 1.0), 1.0)
+            if largest < _BARRIER_NOISE * natural:
+                return natural, _BARRIER_NOISE
+        return min(largest, 1.0) or 1.0, _ROUNDING_NOISE
+
+    def _shares_by_time(self) -> dict[Mesh, tuple[Floats, Floats]]:
+        """At each node, the largest terms of H from then on, as a share of the objective's."""
+        sums: dict[Mesh, Floats] = defaultdict(float)  # type: ignore[arg-type]
+        for family in self.columns.families:
+            mesh, k = family.mesh, family.members[family.weights > 0]
+            if mesh is not None and mesh.nodes and family.role in (Role.STATE, Role.CONTROL):
+                node = np.searchsorted(mesh.nodes, family.times[family.weights > 0])
+                sums[mesh] += sum_by(node, self._terms[k] * self._size[k], len(mesh.nodes))
+        shares = {}
+        for mesh, terms in sums.items():
+            share = terms / list(mesh.weights.values()) * (mesh.last - mesh.first) / self._whole
+            if len(share) > 1:
+                share[-1] = share[-2]  # the last node may also hold a terminal cost
+            from_then_on = np.maximum.accumulate(share[::-1])[::-1]
+            shares[mesh] = np.array(mesh.nodes, float), np.clip(from_then_on, 1e-300, 1.0)
+        return shares
+
+    def share(self, mesh: Mesh | None, times: Floats) -> Floats:
+        """How much these times count in the objective, as a share of the whole."""
+        if mesh not in self._shares:
+            return np.ones(len(times))
+        assert mesh is not None
+        return np.interp(times, *self._shares[mesh])
 
     def residuals(self) -> Iterator[Residual]:
         """Every check that applies."""
-        for family in self.variables:
-            k, name = family.members, family.component.name
-            yield Residual("feasibility", name, family.times, self._outside[k] / self._size[k])
-            floor = _SLIGHT * self._largest / self._size[k[0]]
-            if family.axis is not None and family.component in self._states:
-                yield from self._of_state(family, family.axis, floor)
-                continue
-            weights = np.nan_to_num(family.weights, nan=np.nanmax([*family.weights, 0.0]) or 1.0)
-            scale = max((self._terms[k] / weights).max(), floor / weights.sum())
-            check = "parameters" if family.axis is None else "stationarity"
-            if isinstance(family.component, DerivativeVar):
-                check = "adjoint"  # the costate must be the multiplier of the user's own ODE
-            yield Residual(check, name, family.times, self._unexplained[k] / weights / scale)
-        yield from self._of_rows()
+        value = np.append(self.x, self._g)
+        outside = np.abs(value - np.clip(value, self._lower, self._upper))
+        # Ipopt meets the constraints to an absolute tolerance, so decay cannot hide an error here.
+        size = np.minimum(
+            self._size, np.maximum(np.abs(self.x), np.maximum(1.0, 1e-7 * self._size))
+        )
+        for family in self.columns.families:
+            k = family.members
+            yield _of(family, "feasibility", outside[k] / size[k])
+            yield from self._of_variables(family)
+        yield from self._of_rows(outside[len(self.x) :], size)
 
-    def _of_state(self, family: Family, axis: Axis, floor: float) -> Iterator[Residual]:
-        """The adjoint equation in its integral form, so that a fine grid cannot hide an error."""
-        k, name = family.members, family.component.name
-        errors = self._unexplained[k] / max(self._terms[k].sum(), floor)
-        is_end = np.isin(family.times, [axis.time.first(), axis.time.last()])
-        yield Residual("transversality", name, family.times[is_end], errors[is_end])
-        yield Residual("adjoint", name, family.times[~is_end], errors[~is_end][::-1].cumsum()[::-1])
+    def _of_variables(self, family: Family) -> Iterator[Residual]:
+        k, mesh = family.members, family.mesh
+        most = self._whole * self.share(mesh, family.times) / self._size[k]
+        if family.role is Role.STATE:
+            # The adjoint equation in its integral form, so that a fine grid cannot hide an error.
+            assert mesh is not None
+            scale = np.clip(self._terms[k].sum(), _SLIGHT * most, most)
+            is_end = np.isin(family.times, [mesh.first, mesh.last])
+            summed = np.where(is_end, 0.0, self._unexplained[k])[::-1].cumsum()[::-1]
+            yield _of(family, "transversality", self._unexplained[k] / scale, is_end)
+            yield _of(family, "adjoint", summed / scale, ~is_end)
+            return
+        weights = np.where(family.weights > 0, family.weights, family.weights.max() or 1.0)
+        most /= weights.sum()
+        scale = np.clip((self._terms[k] / weights).max(), _SLIGHT * most, most)
+        # For a derivative, it says that the costate is the multiplier of the user's own ODE.
+        check = {Role.CONSTANT: "parameters", Role.DERIVATIVE: "adjoint"}.get(family.role)
+        yield _of(family, check or "stationarity", self._unexplained[k] / weights / scale)
 
-    def _of_rows(self) -> Iterator[Residual]:
-        lower, upper = bounds_of(self.program.constraints)
-        outside = np.maximum(np.maximum(lower - self._g, self._g - upper), 0.0)
-        size = np.where(self._row_size > 0, self._row_size, 1.0)
+    def _of_rows(self, outside: Floats, size_of_variables: Floats) -> Iterator[Residual]:
+        lower, upper = self._lower[len(self.x) :], self._upper[len(self.x) :]
+        size = abs(self._slopes) @ size_of_variables
+        size[size == 0] = 1.0
         room = np.clip(np.where(self.dual > 0, self._g - lower, upper - self._g), 0.0, size)
-        for family in self.rows:
-            k, name = family.members, family.component.name
-            yield Residual("feasibility", name, family.times, outside[k] / size[k])
+        groups: dict[tuple[str, Mesh | None], list[tuple[float, int]]] = defaultdict(list)
+        for i, row in enumerate(self.rows):
+            mesh, t = max(row.times, key=lambda time: time[1], default=(None, np.nan))
+            if row.kind in (Kind.INTEGRAL, Kind.UNPLACED):
+                mesh, t = None, np.nan
+            groups[row.constraint.parent_component().name, mesh].append((t, i))
+        is_path = np.array([row.kind is Kind.PATH for row in self.rows], bool)
+        for (name, mesh), members in groups.items():
+            times, k = map(np.array, zip(*members, strict=True))
+            yield Residual("feasibility", name, mesh, times, outside[k] / size[k])
             if (lower[k] < upper[k]).any():
-                wasted = len(k) * np.abs(self.dual[k]) * room[k] / self._largest
-                yield Residual("complementarity", name, family.times, wasted)
+                wasted = np.abs(self.dual[k]) * room[k] * (lower[k] < upper[k])
+                wasted *= np.where(is_path[k], len(mesh.nodes) if mesh else 1, 1)
+                scale = self._whole * self.share(mesh, times)
+                yield Residual("complementarity", name, mesh, times, wasted / scale)
+
+    def distances(self) -> Iterator[Residual]:
+        """How far a Newton step would move each trajectory and each costate, for its size.
+
+        All but the states are averaged over time. Ipopt leaves a control far from sharp at a
+        switch and on a singular arc, and a costate at a jump, though neither moves the states.
+        """
+        count, size = len(self.x), self.columns.sizes(self.x, _BARRIER_NOISE, self._unit)
+        at = Linearisation(
+            self._gradient,
+            self._curvature,
+            csr_array(vstack([eye_array(count), self._slopes])),
+            np.append(self.x, self._g),
+            self._lower,
+            self._upper,
+            np.append(self._slope, self.dual),
+        )
+        step = newton_step(at, size, self.columns.is_chosen)
+        # A derivative's slope in the scheme's rows is its state's costate, times the node's weight.
+        costate, its_change = (
+            np.where(self._is_of_scheme, each, 0.0) @ self._slopes
+            for each in (self.dual, step.multiplier[count:])
+        )
+        for family in self.columns.families:
+            k, weights = family.members, family.weights
+            if family.role in (Role.STATE, Role.CONSTANT):
+                yield _of(family, "distance", step.x[k] / size[k])
+            elif family.role is not Role.DERIVATIVE:
+                yield _of(family, "distance", _averaged(step.x[k] / size[k], weights))
+            elif weights.any():
+                most = self._whole / size[k].max()
+                scale = np.clip(np.abs(costate[k]).sum(), _SLIGHT * most, most)
+                name = f"The costate that belongs to {family.name}"
+                yield _of(family._replace(name=name), "distance", its_change[k].cumsum() / scale)
+
+
+def _averaged(values: Floats, weights: Floats) -> Floats:
+    """The integral up to each time, divided by the horizon's length."""
+    return np.cumsum(np.where(weights > 0, values, 0.0) * weights) / (weights.sum() or 1.0)
+
+
+def _of(family: Family, check: str, errors: Floats, where: Any = slice(None)) -> Residual:
+    return Residual(check, family.name, family.mesh, family.times[where], errors[where])

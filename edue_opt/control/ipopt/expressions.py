@@ -13,6 +13,8 @@ from pyomo.core import expr
 from pyomo.core.base import VarData
 from pyomo.core.expr.numvalue import native_types
 
+from edue_opt.control.ipopt.interrupts import raise_if_interrupted
+from edue_opt.control.structure.parts import check_fixed_value
 from edue_opt.errors import InputError
 
 _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
@@ -63,17 +65,23 @@ class Translator(expr.ExpressionValueVisitor):
             return True, self._known[id(node)]
         if node.is_expression_type():
             if isinstance(node, expr.ExternalFunctionExpression):
-                raise self._refusal(f"calls the external function {node.getname()}")
+                raise self._refusal(
+                    f"calls the external function {node.getname()}",
+                    "Write it with Pyomo's own functions, or use an Ipopt executable.",
+                )
             return False, None
         if not node.is_variable_type() or node.fixed:
             value = node(exception=False) if node.is_component_type() else pyo.value(node)
             if node.is_component_type() and _is_no_number(value):
                 raise InputError(f"{node.name} has the value {value}. Give it a number.")
+            if node.is_variable_type():
+                check_fixed_value(node)
             return True, self._number(value)
         self.variables.append(node)
         return True, self._known.setdefault(id(node), casadi.SX.sym(f"s{len(self._known)}"))
 
     def visit(self, node: Any, values: list[Any]) -> Any:
+        raise_if_interrupted()
         values = [_symbolic(values[0]), *values[1:]] if values else [casadi.SX(0)]
         if node.is_named_expression_type():
             return self._known.setdefault(id(node), values[0])
@@ -90,17 +98,20 @@ class Translator(expr.ExpressionValueVisitor):
             low, high = (operator.lt if strict else operator.le for strict in node.strict)
             middle = casadi.SX(values[1])
             return casadi.logic_and(low(values[0], middle), high(middle, values[2]))
-        raise self._refusal(f"uses {node.getname()}")
+        raise self._refusal(
+            f"uses {node.getname()}",
+            "For a maximum or a minimum, add a variable with an inequality for each argument. For "
+            "a condition, nest Expr_if, or write pyomo.environ.inequality(low, x, high).",
+        )
 
     def _number(self, value: Any) -> float:
         if _is_no_number(value):
             raise InputError(f"{self._component} holds the value {value}. Give it a number.")
         return float(value)
 
-    def _refusal(self, fault: str) -> InputError:
+    def _refusal(self, fault: str, remedy: str) -> InputError:
         return InputError(
-            f"{self._component} {fault}, which the embedded Ipopt cannot differentiate. "
-            "Write it with Pyomo's own functions, or use an Ipopt executable."
+            f"{self._component} {fault}, which the embedded Ipopt cannot differentiate. {remedy}"
         )
 
 

@@ -1,4 +1,8 @@
-"""Ctrl-C or SIGTERM during a call of CasADi, which would turn it into a failed solve."""
+"""Signals during calls of CasADi, which swallows or replaces what their handlers raise.
+
+Ctrl-C is such a signal, and so is a timeout by ``signal.alarm``. While CasADi runs, each handler
+is still called at once, but what it raises is kept, and raised again where that is safe.
+"""
 
 from __future__ import annotations
 
@@ -8,45 +12,73 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import compress
+from typing import Any
 
 import casadi
 
-_SIGNALS = int(signal.SIGINT), int(signal.SIGTERM)
+_SIGNALS = tuple(map(int, signal.valid_signals()))
 
-
-_held: list[int] = []
+_kept: list[BaseException] = []
+_handlers: dict[int, Callable[..., Any]] = {}
+"""The user's own, for which ours stands in."""
+_depth = 0
+"""Of the nested blocks. Only the main thread touches these three."""
 
 
 @contextmanager
 def interrupts_deferred() -> Iterator[None]:
-    """Hold Ctrl-C and SIGTERM back until the block ends."""
-    if threading.current_thread() is not threading.main_thread():
+    """Keep what signal handlers raise until the block ends, or until ``raise_if_interrupted``."""
+    if not _is_main_thread():
         yield
         return
-    handlers = {n: own for n in _SIGNALS if callable(own := _signal.getsignal(n))}
-    for number in handlers:
-        _signal.signal(number, _hold)
+    global _depth
     try:
+        _depth += 1
+        for number in compress(_SIGNALS, map(callable, map(_signal.getsignal, _SIGNALS))):
+            _stand_in(number)
         yield
     finally:
-        for number, handler in handlers.items():
-            _signal.signal(number, handler)
-        held, _held[:] = dict.fromkeys(_held), []
-        for number in held:
-            signal.raise_signal(number)
+        _depth -= 1
+        if not _depth:
+            for number, handler in list(_handlers.items()):
+                if _signal.getsignal(number) is _call_and_keep:
+                    _signal.signal(number, handler)
+        raise_if_interrupted()
 
 
-def _hold(number: int, _: object) -> None:
-    _held.append(number)
+def raise_if_interrupted() -> None:
+    """Call it between calls of CasADi, so that a long block ends promptly."""
+    if _kept and _is_main_thread():
+        error, _kept[:] = _kept[0], []
+        raise error
+
+
+def _stand_in(number: int) -> None:
+    if callable(handler := _signal.getsignal(number)) and handler is not _call_and_keep:
+        _handlers[number] = handler
+        _signal.signal(number, _call_and_keep)
+
+
+def _call_and_keep(number: int, frame: object) -> None:
+    try:
+        _handlers[number](number, frame)
+    except BaseException as error:
+        _kept.append(error)
+    _stand_in(number)  # a first Ctrl-C often puts another handler in place for the second
+
+
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
 
 
 class Watch(casadi.Callback):
-    """Called after each of Ipopt's iterations. It ends the solve if a signal is being held back.
+    """Called after each of Ipopt's iterations. It ends the solve if a signal handler has raised.
 
     ``on_iteration`` may end it too, by raising. ``check`` raises that again, outside CasADi.
     """
 
-    def __init__(self, on_iteration: Callable[[], None]) -> None:
+    def __init__(self, on_iteration: Callable[[], None] = lambda: None) -> None:
         super().__init__()
         self._on_iteration, self._raised = on_iteration, list[BaseException]()
         self.construct("watch", {})
@@ -62,7 +94,7 @@ class Watch(casadi.Callback):
             self._on_iteration()
         except BaseException as error:
             self._raised.append(error)
-        return [int(bool(_held or self._raised))]
+        return [int(bool(self._raised or (_kept and _is_main_thread())))]
 
     def check(self) -> None:
         """Once Ipopt has returned."""

@@ -17,7 +17,7 @@ from scipy.sparse import csc_array, eye_array, vstack
 from edue_opt.arrays import Floats, Indices
 from edue_opt.control.ipopt import options
 from edue_opt.control.ipopt.active_set import ActiveSet, Trial, face_near
-from edue_opt.control.ipopt.interrupts import interrupts_deferred
+from edue_opt.control.ipopt.interrupts import Watch, interrupts_deferred
 from edue_opt.control.ipopt.nonlinear import NonlinearProgram, bounds_of
 from edue_opt.errors import SolverError
 
@@ -57,6 +57,7 @@ class NearestPoint:
     Each row is scaled so that its largest slope at ``start`` is about 1.
     """
 
+    @interrupts_deferred()
     def __init__(self, program: NonlinearProgram, weight: float, start: Floats) -> None:
         self.ipopt_solves, self.weight, self.size = 0, weight, len(start)
         self._x, self._p, self._f, g = (program.problem[name] for name in "xpfg")
@@ -78,7 +79,7 @@ class NearestPoint:
         self._active_set = ActiveSet(np.zeros(0, np.intp), np.zeros(0, bool))
         self._ipopts: dict[str, Any] = {}
         self._recent: deque[tuple[Floats, Nearest, Indices]] = deque(maxlen=_REMEMBERED)
-        self._rounds = _WARM_ROUNDS
+        self._rounds, self._watch = _WARM_ROUNDS, Watch()
         self.last: Nearest
 
     def __call__(self, target: Floats) -> Nearest:
@@ -157,6 +158,7 @@ class NearestPoint:
         value = np.append(found["x"][:n], found["g"])
         return Nearest(status, unit * value, -unit * np.append(found["lam_x"][:n], found["lam_g"]))
 
+    @interrupts_deferred()
     def _set_up(self, kind: str) -> tuple[dict[str, Floats], dict[str, Floats], Any, Any]:
         """Ipopt with the arrays that it reads and writes, since converting them takes as long."""
         predictor = _PROBING if self.is_linear else {}
@@ -167,10 +169,10 @@ class NearestPoint:
             "relaxed": options.RELAXED,
         }[kind]
         settings = options.SILENT | _PIVOTS | (_LINEAR if self.is_linear else {}) | settings
-        with interrupts_deferred():
-            solver = casadi.nlpsol(
-                "ipopt", "ipopt", self._scaled, {**options.CASADI, "ipopt": settings}
-            )
+        ipopt: Any = {**options.CASADI, "ipopt": settings}
+        if kind != "face":  # the others may take long
+            ipopt["iteration_callback"] = self._watch
+        solver = casadi.nlpsol("ipopt", "ipopt", self._scaled, ipopt)
         buffer: Any
         buffer, run = solver.buffer()
         given = {name: np.zeros(solver.nnz_in(name)) for name in solver.name_in()}
@@ -192,6 +194,7 @@ class NearestPoint:
             "g": casadi.densify(casadi.substitute(self._g, x, unit * x) / unit),
         }
 
+    @interrupts_deferred()
     def linearised(self, x: Floats, multiplier: Floats) -> tuple[Floats, csc_array, csc_array]:
         """The variables and scaled rows at ``x``, their slopes, and Σ multiplier × curvature."""
         rows, slopes, curvature = self._derivatives(x, multiplier[self.size :])

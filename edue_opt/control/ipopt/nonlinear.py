@@ -5,22 +5,29 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import compress, islice
 from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
+from scipy.sparse import csc_array
 
-from edue_opt.arrays import Floats
+from edue_opt.arrays import Floats, Mask
 from edue_opt.control.ipopt.expressions import Translator
-from edue_opt.control.ipopt.interrupts import Watch
+from edue_opt.control.ipopt.interrupts import Watch, interrupts_deferred
 from edue_opt.control.ipopt.options import CASADI, Options
+from edue_opt.control.structure.parts import active_constraints, active_objective
 
 _SATISFIED = 1e-8
 """For a constraint without variables, as in Pyomo's own writer."""
 _MOST_NAMED = 5
+_PUSH = 1e-2
+
+
+class BadOptions(RuntimeError):
+    """Ipopt could not be set up with its options."""
 
 
 class NonlinearAnswer(NamedTuple):
@@ -39,31 +46,46 @@ class NonlinearAnswer(NamedTuple):
 class NonlinearProgram:
     """A model, translated once. Its bounds and the ``parameters`` are read at each solve."""
 
+    @interrupts_deferred()
     def __init__(self, model: pyo.ConcreteModel, parameters: Sequence[Any] = ()) -> None:
         self.translate = translate = Translator(parameters)
-        self.objective = next(model.component_data_objects(pyo.Objective, active=True), None)
+        self.objective = active_objective(model)
         self.sense = 1 if self.objective is None else int(self.objective.sense)
         f = casadi.SX(0)
         if self.objective is not None:
             f = self.sense * translate(self.objective, self.objective.expr)
-        rows = list(model.component_data_objects(pyo.Constraint, active=True, sort=True))
+        rows = active_constraints(model)
         g = casadi.vertcat(
             casadi.SX(0, 1), *(translate(row, row.to_bounded_expression()[1]) for row in rows)
         )
         self.variables, self._parameters = list(translate.variables), list(parameters)
         x, p = translate.symbols(self.variables), translate.symbols(self._parameters)
-        has_variables = casadi.which_depends(g, x, 1, True) if rows else []
-        kept = [k for k, has in enumerate(has_variables) if has]
+        g, f = casadi.densify(g), casadi.densify(f)
+        has_variables = np.zeros(len(rows), bool)
+        if rows and self.variables:
+            has_variables[casadi.jacobian_sparsity(g, x).row()] = True
+        kept, constant = (np.flatnonzero(has).tolist() for has in (has_variables, ~has_variables))
         self.constraints = [rows[k] for k in kept]
-        self._constant_rows = [row for row, has in zip(rows, has_variables, strict=True) if not has]
+        self._constant_rows = [rows[k] for k in constant]
+        self._constants: Any = casadi.Function(
+            "constants", [p], [casadi.vertcat(casadi.SX(0, 1), *(g[k] for k in constant))]
+        )
         self.problem: Any = {"x": x, "p": p, "f": f, "g": g[kept, 0] if kept else casadi.SX(0, 1)}
         self._solvers: dict[frozenset[Any], casadi.Function] = {}
         self.watch: Watch | None = None
 
+    @interrupts_deferred()
     def solve(
-        self, options: Options, duals: tuple[Floats, Floats] | None = None
+        self,
+        options: Options,
+        duals: tuple[Floats, Floats] | None = None,
+        held: Mask | None = None,
+        set_aside: Mask | None = None,
     ) -> NonlinearAnswer:
-        """Start from the variables' values, and from the rows' and bounds' ``duals`` if given."""
+        """Start from the variables' values, and from the rows' and bounds' ``duals`` if given.
+
+        The ``held`` variables stay where they start, and the rows ``set_aside`` need not hold.
+        """
         p = [parameter.value for parameter in self._parameters]
         start = np.array([variable.value or 0.0 for variable in self.variables], float)
         (lbx, ubx), (lbg, ubg) = bounds_of(self.variables), bounds_of(self.constraints)
@@ -73,6 +95,10 @@ class NonlinearProgram:
             return answer._replace(remark=f"{culprit.name} can never hold")
         if not self.variables:
             return NonlinearAnswer("Solve_Succeeded", start, row_dual, bound_dual)
+        if held is not None:
+            lbx, ubx = (np.where(held, _inside(start, lbx, ubx), end) for end in (lbx, ubx))
+        if set_aside is not None:
+            lbg, ubg = np.where(set_aside, -np.inf, lbg), np.where(set_aside, np.inf, ubg)
         solver, sign = self._solver(options), -self.sense
         bounds = {"lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
         found: Any = solver(
@@ -88,6 +114,15 @@ class NonlinearProgram:
             return answer._replace(remark=remark)
         return answer
 
+    @interrupts_deferred()
+    def derivatives(self, options: Options, x: Floats) -> tuple[Floats, csc_array]:
+        """The gradient of the objective as a minimum, and the rows' Jacobian, as Ipopt has them."""
+        solver: Any = self._solver(options)
+        p = [parameter.value for parameter in self._parameters]
+        gradient, slopes = (solver.get_function(f"nlp_{of}")(x, p)[1] for of in ("grad_f", "jac_g"))
+        return gradient.full().ravel(), csc_array(slopes.sparse())
+
+    @interrupts_deferred()
     def along(self, x: Floats, p: Any, direction: Floats) -> Floats:
         """Each row's value and its first two derivatives along a line; last, the objective's."""
         return np.array(self._along(x, p, direction))
@@ -115,12 +150,16 @@ class NonlinearProgram:
                 return f"{part.name} has no finite {lacks} at {where}"
         return ""
 
+    @interrupts_deferred()
     def never_holds(self, is_empty: Any) -> Any:
         """A variable or constraint that no point can satisfy, if there is one."""
         for k in np.flatnonzero(is_empty):
             return [*self.variables, *self.constraints][k]
-        broken = (r for r in self._constant_rows if min(r.lslack(), r.uslack()) < -_SATISFIED)
-        return next(broken, None)
+        values = self._constants([each.value for each in self._parameters]).full().ravel()
+        is_broken = ~(
+            np.abs(values - np.clip(values, *bounds_of(self._constant_rows))) <= _SATISFIED
+        )
+        return next(compress(self._constant_rows, is_broken), None)
 
     def _solver(self, options: Options) -> casadi.Function:
         key = frozenset(options.items())
@@ -128,8 +167,18 @@ class NonlinearProgram:
             settings: Any = {**CASADI, "ipopt": options}
             if self.watch is not None:
                 settings["iteration_callback"] = self.watch
-            self._solvers[key] = casadi.nlpsol("ipopt", "ipopt", self.problem, settings)
+            try:
+                self._solvers[key] = casadi.nlpsol("ipopt", "ipopt", self.problem, settings)
+            except (RuntimeError, NotImplementedError) as error:
+                raise BadOptions(error) from None
         return self._solvers[key]
+
+
+def _inside(start: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Moved off the bounds as Ipopt moves its start, since a model is often undefined on them."""
+    nearest = np.clip(start, lower, upper)
+    push = _PUSH * np.minimum(np.maximum(1.0, np.abs(nearest)), upper - lower)
+    return np.clip(start, lower + push, upper - push)
 
 
 def bounds_of(components: list[Any]) -> Floats:

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import inspect
 import re
-import sys
 import time
-from contextlib import ExitStack, redirect_stdout
-from io import StringIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import casadi
@@ -20,10 +18,13 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import OptSolver, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from edue_opt.arrays import Floats
-from edue_opt.control.changes import check_components, check_continuous
+from edue_opt.control.ipopt.attempts import FALSE_OPTIMUM, solve_with_care
 from edue_opt.control.ipopt.multipliers import SUFFIXES, forget_solutions
-from edue_opt.control.ipopt.nonlinear import NonlinearAnswer, NonlinearProgram
-from edue_opt.control.ipopt.options import SOLVED, Options
+from edue_opt.control.ipopt.nonlinear import BadOptions, NonlinearAnswer, NonlinearProgram
+from edue_opt.control.ipopt.options import CASADI, SILENT, SOLVED, Options
+from edue_opt.control.ipopt.user_options import ipopt_options, refusal
+from edue_opt.control.structure.parts import check_components, check_continuous
+from edue_opt.control.structure.reader import Structure
 from edue_opt.errors import InputError, SolverError, suggestion
 
 _ENDINGS = {
@@ -38,16 +39,16 @@ _REMEDIES = {
     "Invalid_Number_Detected": (
         "Start and bound its variables where it is smooth, or write it in another form."
     ),
+    FALSE_OPTIMUM: "Some equations seem to repeat others. Remove them.",
     "Not_Enough_Degrees_Of_Freedom": "There are more equations than free variables. Remove some.",
 }
-_ABOUT_FILES = ("keepfiles", "symbolic_solver_labels", "file_determinism", "report_timing")
-_FOR_AMPL = ("halt_on_ampl_error", "wantsol")
-"""Scripts written for the executable pass these two kinds, which mean nothing here."""
-_WARM: Options = {
-    "warm_start_init_point": "yes",
-    "mu_init": 1e-6,
-    **{f"warm_start_{of}bound_push": 1e-8 for of in ("", "slack_", "mult_")},
-}
+_ABOUT_FILES = (
+    *("keepfiles", "solnfile", "report_timing", "io_options", "symbolic_solver_labels"),
+    *("file_determinism", "export_defined_variables", "export_nonlinear_variables"),
+    *("skip_trivial_constraints", "linear_presolve", "scale_model", "show_section_timing"),
+    *("column_order", "row_order"),
+)
+"""Scripts for the executable pass these to Pyomo's writer. Here no file is written."""
 
 
 class EmbeddedSolver(OptSolver):
@@ -64,10 +65,13 @@ class EmbeddedSolver(OptSolver):
         return True
 
     def _get_version(self) -> tuple[int, ...]:
-        x, log = casadi.SX.sym("x"), StringIO()
-        with redirect_stdout(log):
-            casadi.nlpsol("ipopt", "ipopt", {"x": x, "f": x**2})()
-        found = re.search(r"Ipopt version (\d+)\.(\d+)\.(\d+)", log.getvalue())
+        x = casadi.SX.sym("x")
+        with TemporaryDirectory() as folder:
+            log = Path(folder, "log")
+            settings: Any = {**CASADI, "ipopt": SILENT | {"output_file": str(log)}}
+            settings["ipopt"]["file_print_level"] = 5
+            casadi.nlpsol("ipopt", "ipopt", {"x": x, "f": x**2}, settings)()
+            found = re.search(r"Ipopt version (\d+)\.(\d+)\.(\d+)", log.read_text())
         return (*map(int, found.groups()), 0) if found else (0, 0, 0, 0)
 
     def solve(
@@ -91,19 +95,18 @@ class EmbeddedSolver(OptSolver):
             known = inspect.signature(self.solve).parameters
             raise InputError(f"solve has no argument {name!r}. {suggestion(name, known)}")
         given = {**self.options, **(options or {}), **self._options_string_to_dict(options_string)}
-        if warmstart:
-            given = _WARM | given
         if timelimit is not None:
             given["max_wall_time"] = timelimit
         if logfile is not None:
-            given["output_file"] = str(logfile)
+            given["output_file"] = logfile
+        given = ipopt_options(given)
         began = time.perf_counter()
         check_components(model)
         program = NonlinearProgram(model)
         for variable in program.variables:
             check_continuous(variable)
         duals = _first_multipliers(model, program, self._latest if warmstart else None)
-        answer = _run(program, _ipopt_options(given), duals, tee)
+        answer = _run(program, Structure(model), given, duals, tee, warmstart)
         found = np.append(answer.bound_dual, answer.row_dual).tolist()
         self._latest = ComponentMap(
             zip(program.variables + program.constraints, found, strict=True)
@@ -116,25 +119,6 @@ class EmbeddedSolver(OptSolver):
                 raise SolverError(f"Ipopt failed on {model.name}: {cause}. {remedy}")
             _load(model, results)
         return results
-
-
-def _ipopt_options(given: dict[str, Any]) -> Options:
-    options: Options = {"sb": "yes", "option_file_name": ""}
-    for name, value in given.items():
-        if isinstance(value, bool):
-            value = "yes" if value else "no"
-        elif isinstance(value, str) and re.fullmatch(
-            r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", value
-        ):
-            value = float(value)
-        if name not in _FOR_AMPL:
-            options[name.removeprefix("OF_")] = value
-    if options.get("nlp_scaling_method") == "user-scaling":
-        raise InputError(
-            "nlp_scaling_method is 'user-scaling', but the embedded Ipopt gets no scaling factors. "
-            "Apply them with Pyomo's transformation 'core.scale_model'."
-        )
-    return options
 
 
 def _first_multipliers(
@@ -169,34 +153,24 @@ def _suffixes(block: pyo.ConcreteModel, name: str) -> list[pyo.Suffix]:
 
 
 def _run(
-    program: NonlinearProgram, options: Options, duals: tuple[Floats, Floats], tee: bool
+    program: NonlinearProgram,
+    structure: Structure,
+    given: Options,
+    duals: tuple[Floats, Floats],
+    tee: bool,
+    is_warm: bool,
 ) -> NonlinearAnswer:
-    """CasADi prints through Python's standard output."""
-    log = StringIO()
+    """Ipopt is told to keep quiet, since redirecting the output would affect every thread."""
+    options: Options = {"sb": "yes", "option_file_name": "", **given}
+    if not tee:
+        options = {"file_print_level": given.get("print_level", 5), **options, **SILENT}
     try:
-        with ExitStack() as stack:
-            if not tee:
-                stack.enter_context(redirect_stdout(log))
-            answer = program.solve(options, duals)
-    except (RuntimeError, NotImplementedError) as error:
-        said = re.search(r"No such IPOPT option: \S+", str(error))
-        reason = said[0] if said else log.getvalue().strip().partition("\n")[0]
-        raise _bad_options(options, reason or "one has a value that it does not take") from None
-    finally:
-        sys.stdout.flush()
-    if answer.status == "NonIpopt_Exception_Thrown":  # how CasADi passes Ctrl-C on
-        raise KeyboardInterrupt
+        answer = solve_with_care(program, structure, options, duals, is_warm)
+    except BadOptions:
+        raise refusal(given) from None
     if answer.status == "Invalid_Option":
-        raise _bad_options(options, "one needs a library that the casadi wheel lacks")
+        raise refusal(given, "one needs a library that the casadi wheel lacks")
     return answer
-
-
-def _bad_options(options: Options, reason: str) -> InputError:
-    own = {name: value for name, value in options.items() if name not in ("sb", "option_file_name")}
-    return InputError(
-        f"Ipopt refuses the options {own}: {reason.rstrip('.')}. Check them against Ipopt's "
-        "documentation; its linear solver here is mumps."
-    )
 
 
 def _results(program: NonlinearProgram, answer: NonlinearAnswer, seconds: float) -> SolverResults:

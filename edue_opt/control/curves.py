@@ -1,0 +1,66 @@
+"""A solved model's states, controls and Hamiltonian, as tables by time."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
+from math import nan
+
+import pandas as pd
+
+from edue_opt.control.costate import Costate, multiplier
+from edue_opt.control.structure.mesh import Mesh
+from edue_opt.control.structure.reader import Structure
+from edue_opt.control.structure.roles import Role
+from edue_opt.control.structure.terms import Time
+from edue_opt.control.timeline import Curve, Table, tables_of
+
+
+def states_and_controls(structure: Structure) -> tuple[dict[str, Table], dict[str, Table]]:
+    """The states at every time; and the controls and algebraic variables at the nodes."""
+    states: list[Curve] = []
+    controls: list[Curve] = []
+    for trajectory in structure.places.trajectories:
+        role = structure.roles[trajectory]
+        values = {
+            t: nan if each.value is None else each.value / structure.scale(each)
+            for t, each in trajectory.at.items()
+            if role is Role.STATE or t in trajectory.mesh.weights
+        }
+        if role is not Role.DERIVATIVE:
+            (states if role is Role.STATE else controls).append(trajectory.curve(values))
+    return tables_of(states), tables_of(controls)
+
+
+def hamiltonian(structure: Structure, costates: Iterable[Costate]) -> pd.Series:
+    """H = L + λ·x′ at the nodes. L holds each integral constraint's integrand, with its multiplier.
+
+    A time with a cost of its own is left out, since H steps there. Phases whose times overlap are
+    told apart by a first level of the index. It is empty if the model's L cannot be read.
+    """
+    if structure.cost.unplaced or any(each.row for each in structure.constraints.unplaced):
+        return pd.Series(name="H", dtype=float)
+    found: dict[Time, float] = defaultdict(float)
+    for state, _, costate in costates:
+        for t, value in costate.items():
+            rate = state.rate.at[t]
+            found[state.rate.mesh, t] += value * rate.value / structure.scale(rate)
+    integrals = [(1.0, structure.cost)]
+    for row, form in structure.constraints.integrals.items():
+        integrals.append((-multiplier(row.constraint) if row.free else 0.0, form))
+    unit = structure.scale(structure.objective)
+    for factor, form in integrals:
+        for (mesh, t), terms in form.running.items():
+            found[mesh, t] += factor / unit * sum(term.value for term in terms) / mesh.weights[t]
+    has_own_cost = {time for term in structure.cost.points for time in term.times}
+
+    phases: dict[Mesh, dict[float, float]] = defaultdict(dict)
+    for (mesh, t), value in found.items():
+        if (mesh, t) not in has_own_cost:
+            phases[mesh][t] = value
+    curves = {mesh.name: pd.Series(values).sort_index() for mesh, values in phases.items()}
+    in_order = sorted(curves.values(), key=lambda curve: curve.index[0])
+    if all(first.index[-1] < second.index[0] for first, second in pairwise(in_order)):
+        return pd.concat(in_order).rename("H") if curves else pd.Series(name="H", dtype=float)
+    return pd.concat(curves, names=["phase", None]).rename("H")

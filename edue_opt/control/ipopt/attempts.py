@@ -1,0 +1,90 @@
+"""One solve of a user's model, with a second attempt where the model's form has derailed Ipopt."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+
+from edue_opt.arrays import Floats
+from edue_opt.control.ipopt.idle import Idle, idle_parts, meeting_its_rows
+from edue_opt.control.ipopt.interrupts import Watch, interrupts_deferred
+from edue_opt.control.ipopt.nonlinear import NonlinearAnswer, NonlinearProgram, bounds_of
+from edue_opt.control.ipopt.options import SOLVED, Options
+from edue_opt.control.structure.reader import Structure
+
+FALSE_OPTIMUM = "Not_Stationary"
+"""Our own status, for a point that Ipopt accepted only because its equations are dependent."""
+_DERAILED = ("Restoration_Failed", "Error_In_Step_Computation", FALSE_OPTIMUM)
+_AT_A_LIMIT = (
+    "Maximum_Iterations_Exceeded",
+    "Maximum_CpuTime_Exceeded",
+    "Maximum_WallTime_Exceeded",
+)
+_WARM: Options = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-6,
+    **{f"warm_start_{of}bound_push": 1e-8 for of in ("", "slack_", "mult_")},
+}
+_FOR_DEPENDENT_ROWS: Options = {"perturb_always_cd": "yes", "constr_mult_init_max": 0.0}
+"""Rounding can hide from Ipopt that equations repeat each other. These assume that they do."""
+_HUGE, _NOT_SMALL, _ROUNDING = 1e6, 1e-4, 1e-14
+
+
+@interrupts_deferred()
+def solve_with_care(
+    program: NonlinearProgram,
+    structure: Structure,
+    options: Options,
+    duals: tuple[Floats, Floats],
+    is_warm: bool,
+) -> NonlinearAnswer:
+    """The answer's iterations are those of all attempts, which also share the time limit."""
+    program.watch, began, iterations = Watch(), time.perf_counter(), 0
+
+    def attempt(defaults: Options, idle: Idle) -> NonlinearAnswer:
+        nonlocal iterations
+        settings = defaults | options
+        if iterations and "max_wall_time" in settings:
+            left = float(settings["max_wall_time"]) - (time.perf_counter() - began)
+            settings["max_wall_time"] = max(left, 1e-3)
+        answer = program.solve(settings, duals, idle.variables, idle.rows)
+        iterations += answer.iterations
+        if answer.status in SOLVED and _is_false_optimum(program, answer, idle, settings):
+            answer = answer._replace(status=FALSE_OPTIMUM)
+        return answer._replace(iterations=iterations)
+
+    for idle in idle_parts(program, structure):
+        answer = attempt(_WARM if is_warm else {}, idle)
+        has_failed = answer.status not in (*SOLVED, *_AT_A_LIMIT)
+        if answer.status in _DERAILED or (is_warm and has_failed):
+            answer = attempt(_FOR_DEPENDENT_ROWS, idle)
+        if not idle.rows.any() or answer.status in _AT_A_LIMIT:
+            break
+        if answer.status in SOLVED and (x := meeting_its_rows(program, idle, answer.x)) is not None:
+            return answer._replace(x=x)
+    return answer
+
+
+def _is_false_optimum(
+    program: NonlinearProgram, answer: NonlinearAnswer, idle: Idle, settings: Options
+) -> bool:
+    """Whether the Lagrangian's gradient is not small, for one of two reasons.
+
+    Ipopt divides that gradient by the multipliers, which dependent equations can make huge. And
+    with as many equations as free variables, it ignores the objective.
+    """
+    if program.objective is None or not program.variables:
+        return False
+    (lbx, ubx), (lbg, ubg) = bounds_of(program.variables), bounds_of(program.constraints)
+    is_free = (lbx < ubx) & ~idle.variables
+    gradient, slopes = program.derivatives(settings, answer.x)
+    largest = max(float(np.abs(gradient).max()), 1.0)
+    forces = np.abs(answer.row_dual) @ abs(slopes)
+    is_square = is_free.sum() <= ((lbg == ubg) & ~idle.rows).sum()
+    if not (is_square or forces.max() > _HUGE * largest):
+        return False
+    residual = program.sense * gradient - answer.row_dual @ slopes - answer.bound_dual
+    error = (np.abs(residual) + _ROUNDING * forces)[is_free].max(initial=0.0)
+    asked = max(float(settings.get(name, 0.0)) for name in ("tol", "acceptable_tol"))
+    return bool(error > max(_NOT_SMALL, 100 * asked) * largest)

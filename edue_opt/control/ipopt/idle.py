@@ -1,0 +1,121 @@
+"""Variables that affect nothing, such as the control at a time with no weight.
+
+They make Ipopt's linear systems singular. Rounding can hide that from it, and it then takes a
+step of 1e18. A bound is no cure, since the barrier pushes such a variable far away from it. So
+they are held while Ipopt solves the rest. If they have constraints of their own, those are set
+aside, and met afterwards.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+
+from edue_opt.arrays import Floats, Mask
+from edue_opt.control.ipopt.nonlinear import NonlinearProgram, bounds_of
+from edue_opt.control.ipopt.options import CASADI, SILENT, SOLVED
+from edue_opt.control.structure.matching import solved_for, undetermined
+from edue_opt.control.structure.reader import Structure
+
+
+class Idle(NamedTuple):
+    """What a solve may leave out."""
+
+    variables: Mask
+    rows: Mask
+
+
+def idle_parts(program: NonlinearProgram, structure: Structure) -> list[Idle]:
+    """What to leave out, the boldest choice first. The last sets no row aside, so it is safe."""
+    x, f, g = (program.problem[name] for name in "xfg")
+    shape = len(program.constraints), len(program.variables)
+    no_rows = np.zeros(shape[0], bool)
+    if program.objective is None or not program.variables:
+        return [Idle(np.zeros(shape[1], bool), no_rows)]
+    rows, columns = np.array(casadi.jacobian_sparsity(g, x).get_triplet(), np.int32)
+    incidence = csr_array((np.ones(len(rows)), (rows, columns)), shape)
+    has_no_cost = ~np.array(casadi.which_depends(f, x, 1, False))
+    is_linear = ~np.array(casadi.which_depends(g, x, 2, False)) if shape[0] else has_no_cost
+    is_unbounded = np.isinf(bounds_of(program.variables)).all(axis=0)
+    is_equation = np.equal(*bounds_of(program.constraints))
+    can_be_defined = has_no_cost & is_unbounded & is_linear & (~is_equation @ incidence == 0)
+    is_unread, is_defined = _without_definitions(incidence, can_be_defined)
+    safe = Idle(has_no_cost & is_unread, no_rows)
+
+    is_loose = _loose_between_nodes(program, structure, incidence, is_equation, has_no_cost)
+    if not (is_loose & ~safe.variables & ~is_defined).any():
+        return [safe]
+    return [Idle(safe.variables | is_loose, incidence @ is_loose > 0), safe]
+
+
+def _without_definitions(incidence: csr_array, can_be_defined: Mask) -> tuple[Mask, Mask]:
+    """The variables that only definitions read, and those that are defined.
+
+    A variable that has no cost and no bound, and stands linearly in one equation only, can always meet
+    that row. So the row restricts nothing else: x′(0) = u(0) only defines x′(0). Without that row,
+    the same may be true of another.
+    """
+    by_column = csc_array(incidence)
+    rows_left = np.diff(by_column.indptr)
+    is_definition, is_defined = (np.zeros(count, bool) for count in incidence.shape)
+    waiting = np.flatnonzero(can_be_defined & (rows_left == 1)).tolist()
+    for j in waiting:
+        for i in by_column.indices[by_column.indptr[j] : by_column.indptr[j + 1]]:
+            if not is_definition[i]:
+                is_definition[i] = is_defined[j] = True
+                others = incidence.indices[incidence.indptr[i] : incidence.indptr[i + 1]]
+                rows_left[others] -= 1
+                waiting += others[can_be_defined[others] & (rows_left[others] == 1)].tolist()
+    return (rows_left == 0) & ~is_defined, is_defined
+
+
+def _loose_between_nodes(
+    program: NonlinearProgram,
+    structure: Structure,
+    incidence: csr_array,
+    is_equation: Mask,
+    has_no_cost: Mask,
+) -> Mask:
+    """At the times that are no nodes: the controls, and what follows from them."""
+    places = structure.places
+    if not any(mesh.nodes for mesh in places.meshes.values()):
+        return np.zeros(len(has_no_cost), bool)
+    states = {id(x) for each in places.derivatives for x in each.get_state_var().values()}
+    is_candidate, is_at_node = has_no_cost.copy(), np.zeros(len(has_no_cost), bool)
+    for j, variable in enumerate(program.variables):
+        place = places[variable]
+        if place is None or id(variable) in states or not place.trajectory.mesh.nodes:
+            is_candidate[j] = False
+        if place is not None and place.t in place.trajectory.mesh.weights:
+            is_candidate[j], is_at_node[j] = False, True
+    is_candidate &= (incidence @ is_at_node > 0) @ incidence == 0  # as in a trapezoid rule
+    equations = csr_array(incidence[is_equation][:, is_candidate])
+    is_loose = is_candidate.copy()
+    is_loose[is_candidate] = undetermined(equations, solved_for(equations))[1]
+    return is_loose
+
+
+def meeting_its_rows(program: NonlinearProgram, idle: Idle, x: Floats) -> Floats | None:
+    """``x``, with the idle variables moved as little as it takes. None if Ipopt finds no way."""
+    symbols, g = program.problem["x"], program.problem["g"]
+    moved, others = np.flatnonzero(idle.variables), np.flatnonzero(~idle.variables)
+    rows = np.flatnonzero(idle.rows)
+    problem: Any = {
+        "x": symbols[moved.tolist(), 0],
+        "p": symbols[others.tolist(), 0],
+        "f": casadi.sumsqr(symbols[moved.tolist(), 0] - x[moved]),
+        "g": g[rows.tolist(), 0],
+    }
+    settings: Any = {**CASADI, "ipopt": SILENT, "iteration_callback": program.watch}
+    solver: Any = casadi.nlpsol("ipopt", "ipopt", problem, settings)
+    lbx, ubx = bounds_of([program.variables[j] for j in moved])
+    lbg, ubg = bounds_of([program.constraints[i] for i in rows])
+    found = solver(x0=x[moved], p=x[others], lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
+    if solver.stats()["return_status"] not in SOLVED:
+        return None
+    x = x.copy()
+    x[moved] = found["x"].full().ravel()
+    return x

@@ -1,0 +1,183 @@
+"""The objective, or a constraint, as an integral over time plus costs at single times."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from pyomo.core.base import VarData
+
+from edue_opt.control.structure.mesh import Mesh
+from edue_opt.control.structure.places import Places
+from edue_opt.control.structure.quadratures import foreign_rule
+from edue_opt.control.structure.terms import Term, Time, is_integral, terms_of, walk
+from edue_opt.control.structure.unplaced import Flaw, Unplaced
+
+_OWN_RULE = "After discretising, write sum(w * f[t] for t, w in node_weights(m.t).items())."
+_SHORTEST_RUN = 3
+"""Terms of one form at so many nodes in a row are an integral."""
+_SPIKE = 2.0
+
+ByTime = dict[float, list[Term]]
+
+
+@dataclass(eq=False)
+class Bolza:
+    """An expression in Bolza's form: ∫ L dt, plus terms at single times, plus terms with none."""
+
+    running: dict[Time, list[Term]] = field(default_factory=lambda: defaultdict(list))
+    """L at each node, times the node's weight."""
+    points: list[Term] = field(default_factory=list)
+    timeless: list[Term] = field(default_factory=list)
+    integrals: list[Any] = field(default_factory=list)
+    """Pyomo's own. They stand for ∫ L dt as long as the model is not discretised."""
+    unplaced: list[Unplaced] = field(default_factory=list)
+
+
+def bolza_form(
+    name: str, expression: Any, places: Places, moves_freely: Callable[[VarData], bool]
+) -> Bolza:
+    """Sort the terms of the component ``name``.
+
+    ``moves_freely`` says whether a variable is a control or follows one at once. Such a variable
+    can take any value at one instant, so a cost on it makes sense only under an integral.
+    """
+    found = Bolza(integrals=[node for node in walk(expression) if is_integral(node)])
+    for integral in (each.parent_component() for each in found.integrals):
+        mesh = places.mesh(integral.get_continuousset())
+        if not mesh.scheme:
+            return found
+        harm = "at the ends" if len(mesh.times) == len(mesh.elements) + 1 else "on every mesh"
+        message = (
+            f"{integral.name} is Pyomo's Integral, a trapezoid rule that does not belong to the "
+            f"scheme, so controls and costates are wrong {harm}. {_OWN_RULE}"
+        )
+        found.unplaced.append(Unplaced(Flaw.QUADRATURE, message))
+        return found
+
+    single: dict[Any, ByTime] = defaultdict(lambda: defaultdict(list))
+    others: dict[Any, list[Term]] = defaultdict(list)
+    for term in terms_of(expression, places):
+        if len(term.times) == 1:
+            ((mesh, t),) = term.times
+            single[mesh, term.form][t].append(term)
+        else:
+            others[term.form, bool(term.times)].append(term)
+    for (mesh, _), by_time in single.items():
+        _sort_one_form(name, mesh, by_time, found, moves_freely)
+    for (_, has_times), terms in others.items():
+        if not has_times:
+            _sort_timeless(terms, places, found)
+        elif len(terms) <= 2 and all(_joins_points(term, moves_freely) for term in terms):
+            found.points += terms
+        else:
+            message = (
+                f"{name} has a term that reads {_names(terms[0].variables)} at once, so it is no "
+                "integral and no cost at one time. Give a rate of change a DerivativeVar. For a "
+                "function of an integral, let a variable equal the integral in a constraint."
+            )
+            found.unplaced.append(Unplaced(Flaw.UNSUPPORTED, message))
+    return found
+
+
+def _joins_points(term: Term, moves_freely: Callable[[VarData], bool]) -> bool:
+    """Such as a cost on x(T) − x(0)."""
+    is_at_ends = all(t in (mesh.first, mesh.last) for mesh, t in term.times)
+    return (is_at_ends or len(term.times) == 2) and not any(map(moves_freely, term.variables))
+
+
+def _sort_one_form(
+    name: str, mesh: Mesh, by_time: ByTime, found: Bolza, moves_freely: Callable[[VarData], bool]
+) -> None:
+    is_control = any(
+        moves_freely(each)
+        for t, terms in by_time.items()
+        if t in mesh.weights
+        for each in terms[0].variables
+    )
+    running: ByTime = {}
+    points: ByTime = dict(by_time)
+    for run in _runs(mesh, by_time):
+        for k, t in enumerate(run):
+            running[t], points[t] = _running_part(mesh, by_time, run, k, is_control)
+    for t, terms in running.items():
+        found.running[mesh, t] += terms
+    found.points += [term for terms in points.values() for term in terms]
+
+    coefficients = {t: sum(term.coefficient for term in terms) for t, terms in by_time.items()}
+    coefficients |= {t: sum(term.coefficient for term in terms) for t, terms in running.items()}
+    read = next(iter(by_time.values()))[0].variables
+    if running and read and (rule := foreign_rule(mesh, coefficients)):
+        message = (
+            f"{name} sums over {mesh.name} with {rule}, which does not belong to the scheme, so "
+            f"controls and costates are wrong. {_OWN_RULE}"
+        )
+        found.unplaced.append(Unplaced(Flaw.QUADRATURE, message))
+        return
+    for t in points.keys() & mesh.weights.keys():
+        for term in points[t]:
+            if term.coefficient and (free := list(filter(moves_freely, term.variables))):
+                message = (
+                    f"{name} has a term in {_names(free)} that belongs to no integral, though a "
+                    "control can take any value at one instant. State it for a state; or if it "
+                    f"is part of an integral: {_OWN_RULE[0].lower()}{_OWN_RULE[1:]}"
+                )
+                found.unplaced.append(Unplaced(Flaw.QUADRATURE, message))
+                return
+
+
+def _runs(mesh: Mesh, by_time: ByTime) -> Iterator[list[float]]:
+    """The stretches of neighbouring nodes that have a term."""
+    for has_term, nodes in groupby(mesh.nodes, by_time.__contains__):
+        run = list(nodes)
+        if has_term and len(run) >= min(_SHORTEST_RUN, len(mesh.nodes)):
+            yield run
+
+
+def _running_part(
+    mesh: Mesh, by_time: ByTime, run: list[float], k: int, is_control: bool
+) -> tuple[list[Term], list[Term]]:
+    """The terms at a run's k-th node that its neighbours have too, and the others."""
+
+    def g(t: float) -> float:
+        return abs(sum(term.coefficient for term in by_time[t])) / mesh.weights[t]
+
+    t, beside = run[k], [run[j] for j in (k - 1, k + 1) if 0 <= j < len(run)]
+    terms = list(by_time[t])
+    if not beside:
+        return terms, []
+    neighbour = max(beside, key=lambda s: len(by_time[s]))
+    if len(terms) > len(by_time[neighbour]):
+        running = []
+        for other in by_time[neighbour]:
+            wanted = other.coefficient * mesh.weights[t] / mesh.weights[neighbour]
+            running.append(terms.pop(int(np.argmin([abs(x.coefficient - wanted) for x in terms]))))
+        return running, terms
+    # A cost at one time may also share the term, as in (w + s) × x(T)².
+    usual = max(map(g, beside))
+    if len(beside) == 1 and len(run) > 2 and (beyond := g(run[2 if k == 0 else -3])):
+        usual *= max(usual / beyond, 1.0)
+    if is_control or not terms[0].variables or not g(t) > _SPIKE * usual > 0:
+        return terms, []
+    share = usual / g(t)
+    return [term.times_by(share) for term in terms], [term.times_by(1 - share) for term in terms]
+
+
+def _sort_timeless(terms: list[Term], places: Places, found: Bolza) -> None:
+    """The w × T of Σ (w × T + w × u(t)²) reads no time, but its weights show where it belongs."""
+    for mesh in places.meshes.values():
+        if len(terms) == len(mesh.nodes) >= _SHORTEST_RUN:
+            g = [x.coefficient / w for x, w in zip(terms, mesh.weights.values(), strict=True)]
+            if np.allclose(g, g[0], atol=0):
+                for t, term in zip(mesh.nodes, terms, strict=True):
+                    found.running[mesh, t].append(term)
+                return
+    found.timeless += terms
+
+
+def _names(variables: list[VarData]) -> str:
+    return ", ".join(each.name for each in variables[:3]) + (", …" if len(variables) > 3 else "")

@@ -1,0 +1,53 @@
+"""Which unknowns a system of equations determines, from the pattern of its incidence alone."""
+
+from __future__ import annotations
+
+import numpy as np
+from pyomo.core.base import VarData
+from scipy.sparse import coo_array, csr_array, eye_array, hstack
+from scipy.sparse.csgraph import (
+    dijkstra,
+    maximum_bipartite_matching,
+    min_weight_full_bipartite_matching,
+)
+
+from edue_opt.arrays import Floats, Indices, Mask
+
+
+def incidence_of(equations: list[list[VarData]], unknowns: list[VarData]) -> csr_array:
+    """A row for each equation, with a 1 for each unknown that it reads."""
+    number = {id(each): j for j, each in enumerate(unknowns)}
+    pairs = [(i, number[id(x)]) for i, row in enumerate(equations) for x in row if id(x) in number]
+    rows, columns = np.array(pairs, np.int32).reshape(-1, 2).T
+    return csr_array((np.ones(len(rows)), (rows, columns)), (len(equations), len(unknowns)))
+
+
+def solved_for(incidence: csr_array, reluctance: Floats | None = None) -> Indices:
+    """The unknown that each equation determines, or −1. As many as possible get one.
+
+    Where there is a choice, those are taken whose ``reluctance`` is least. It lies in [1, 2].
+    """
+    equations, unknowns = incidence.shape
+    if reluctance is None or not incidence.nnz:
+        return maximum_bipartite_matching(csr_array(incidence.T), perm_type="row")
+    none = (2.0 + equations) * eye_array(equations)
+    costs = csr_array(hstack([incidence * reluctance, none]))
+    costs.indices, costs.indptr = costs.indices.astype(np.int32), costs.indptr.astype(np.int32)
+    chosen = min_weight_full_bipartite_matching(costs)[1]
+    return np.where(chosen < unknowns, chosen, -1)
+
+
+def undetermined(incidence: csr_array, solved: Indices) -> tuple[Mask, Mask]:
+    """The unknowns that are left over; and those together with all that depend on them.
+
+    The second is the underdetermined part of the Dulmage–Mendelsohn decomposition.
+    """
+    unknowns = incidence.shape[1]
+    is_left = ~np.isin(np.arange(unknowns), solved)
+    if not is_left.any():
+        return is_left, is_left
+    entries = coo_array(incidence)
+    has_unknown = solved[entries.row] >= 0
+    edges = entries.col[has_unknown], solved[entries.row[has_unknown]].astype(np.int32)
+    affects = csr_array((np.ones(len(edges[0])), edges), (unknowns, unknowns))
+    return is_left, np.isfinite(dijkstra(affects, indices=np.flatnonzero(is_left), min_only=True))

@@ -1,0 +1,159 @@
+"""The time to which each variable and constraint belongs.
+
+Time may stand in a component's own index, in that of a block around it, or in that of a
+``Reference`` to it. All three are read alike.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core.base import VarData
+from pyomo.core.base.block import BlockData
+from pyomo.dae import ContinuousSet, DerivativeVar
+
+from edue_opt.control.structure.mesh import Mesh
+from edue_opt.control.timeline import Axis, Curve, as_tuple, name_in, time_axes
+
+_FEWEST_LISTED_TIMES = 4
+
+
+@dataclass(eq=False)
+class Trajectory:
+    """One scalar function of time, such as ``x["north", :]``, with its variable at each time."""
+
+    name: str
+    labels: tuple[Any, ...]
+    mesh: Mesh
+    at: dict[float, VarData] = field(default_factory=dict)
+
+    def curve(self, values: Mapping[float, float]) -> Curve:
+        """These values under its name."""
+        return Curve(self.name, self.labels, self.mesh.time.local_name, values)
+
+    def __str__(self) -> str:
+        return f"{self.name}[{', '.join(map(str, self.labels))}]" if self.labels else self.name
+
+
+class Place(NamedTuple):
+    """Where a variable stands in time."""
+
+    trajectory: Trajectory
+    t: float
+
+
+class Address(NamedTuple):
+    """A name such as ``b[:].x``, with the indices that it leaves open: the times and the others."""
+
+    name: str
+    labels: tuple[Any, ...] = ()
+    times: tuple[tuple[Mesh, float], ...] = ()
+
+
+class Places:
+    """``places[variable]`` is its place, or None for a constant, which does not follow time."""
+
+    def __init__(self, model: BlockData) -> None:
+        self.model = model
+        self.meshes: dict[int, Mesh] = {}
+        """By the id of the ContinuousSet."""
+        self.trajectories: list[Trajectory] = []
+        """A ``Reference`` lists its variables again, but each variable has one place."""
+        self.fields: dict[str, None] = {}
+        """The names of the variables that follow several continuous sets, as in a PDE."""
+        self._places: dict[int, Place] = {}
+        self._by_name: dict[tuple[str, tuple[Any, ...]], Trajectory] = {}
+        self._blocks: dict[int, Address] = {}
+        self._seen: set[int] = set()
+        for time in model.component_objects(ContinuousSet, active=True):
+            self.mesh(time)
+        variables = list(model.component_objects((pyo.Var, DerivativeVar), active=True))
+        self.derivatives = [each for each in variables if isinstance(each, DerivativeVar)]
+        states = [each.get_state_var() for each in self.derivatives]
+        # The first to list a variable names it: the state, or else what has time in its own index.
+        for variable in states + sorted(variables, key=_has_no_time):
+            self._add(variable)
+
+    def __getitem__(self, variable: VarData) -> Place | None:
+        if id(variable) not in self._places:
+            self._add(variable.parent_component())  # it may be outside the model's active blocks
+        return self._places.get(id(variable))
+
+    def mesh(self, time: ContinuousSet) -> Mesh:
+        """The one ``Mesh`` of this set."""
+        if id(time) not in self.meshes:
+            self.meshes[id(time)] = Mesh(time, name_in(self.model, time))
+        return self.meshes[id(time)]
+
+    def of_all(self, variables: Iterable[VarData]) -> list[Place]:
+        """The places of those that follow time."""
+        return [place for place in map(self.__getitem__, variables) if place is not None]
+
+    def addresses(self, component: Any) -> Iterator[tuple[Any, Address]]:
+        """Each member of a variable or a constraint, with its address."""
+        outer = self._block(component.parent_block())
+        name = _joined(outer.name, component.local_name)
+        axes = time_axes(component)
+        if not axes and not outer.times and isinstance(component, pyo.Var):
+            axes = self._listed_times(component)
+        for index, member in component.items():
+            yield member, self._extended(outer, name, axes, index)
+
+    def _add(self, component: Any) -> None:
+        if component is None or id(component) in self._seen:
+            return
+        self._seen.add(id(component))
+        is_in_time_block = bool(self._block(component.parent_block()).times)
+        for variable, (name, labels, times) in self.addresses(component):
+            if len(times) > 1:
+                self.fields[name] = None
+            if len(times) != 1 or (is_in_time_block and id(variable) in self._places):
+                continue
+            ((mesh, t),) = times
+            if (name, labels) not in self._by_name:
+                self._by_name[name, labels] = Trajectory(name, labels, mesh)
+                self.trajectories.append(self._by_name[name, labels])
+            trajectory = self._by_name[name, labels]
+            trajectory.at[t] = variable
+            self._places.setdefault(id(variable), Place(trajectory, t))
+
+    def _block(self, block: BlockData) -> Address:
+        if block is self.model or block.parent_block() is None:
+            return Address("")
+        if id(block) not in self._blocks:
+            outer, component = self._block(block.parent_block()), block.parent_component()
+            if axes := time_axes(component):
+                slices = ",".join(":" * len(as_tuple(block.index())))
+                name = _joined(outer.name, f"{component.local_name}[{slices}]")
+                self._blocks[id(block)] = self._extended(outer, name, axes, block.index())
+            else:
+                self._blocks[id(block)] = outer._replace(name=_joined(outer.name, block.local_name))
+        return self._blocks[id(block)]
+
+    def _extended(self, outer: Address, name: str, axes: list[Axis], index: Any) -> Address:
+        labels = list(as_tuple(index))
+        times = [(self.mesh(axis.time), labels.pop(axis.place)) for axis in reversed(axes)]
+        return Address(name, (*outer.labels, *labels), (*outer.times, *times))
+
+    def _listed_times(self, variable: pyo.Var) -> list[Axis]:
+        """A plain set that holds just a mesh's times or nodes, as in ``Var(list(m.t))``."""
+        place = 0
+        for subset in variable.index_set().subsets() if variable.is_indexed() else ():
+            if subset.isfinite() and len(subset) >= _FEWEST_LISTED_TIMES:
+                grids = ((m, grid) for m in self.meshes.values() for grid in (m.times, m.nodes))
+                found = {id(m): m for m, grid in grids if set(subset) == set(grid)}
+                if len(found) == 1:
+                    return [Axis(place, mesh.time) for mesh in found.values()]
+            place += subset.dimen if isinstance(subset.dimen, int) else 1
+        return []
+
+
+def _has_no_time(variable: pyo.Var) -> tuple[bool, bool]:
+    return not time_axes(variable), variable.is_reference()
+
+
+def _joined(outer: str, name: str) -> str:
+    return f"{outer}.{name}" if outer else name

@@ -1,0 +1,187 @@
+"""A Pyomo model as an optimal-control problem, with every part in its place or refused."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core.base import ConstraintData
+
+from edue_opt.control.structure import parts
+from edue_opt.control.structure.integrals import Bolza, bolza_form
+from edue_opt.control.structure.places import Places
+from edue_opt.control.structure.roles import Role, Roles
+from edue_opt.control.structure.rows import (
+    Kind,
+    PathRows,
+    Row,
+    gather_over_time,
+    read_rows,
+    rows_across_times,
+    trajectories_of,
+)
+from edue_opt.control.structure.states import (
+    State,
+    partial_equation,
+    scheme_components,
+    states_of,
+    why_no_state,
+)
+from edue_opt.control.structure.terms import is_integral, variables_in, walk
+from edue_opt.control.structure.unplaced import Flaw, Unplaced
+from edue_opt.display import listed
+
+_MOST_POINTS = 3
+"""A row that reads more times than this is taken for a sum over time."""
+
+
+class Constraints(NamedTuple):
+    """A model's constraints, sorted."""
+
+    rows: list[Row]
+    over_time: list[PathRows]
+    """The ODEs and path constraints again, each with all its times."""
+    integrals: dict[Row, Bolza]
+    unplaced: list[Unplaced]
+
+
+class Structure:
+    """What each part of a model is. A question is answered when it is first asked, and kept."""
+
+    def __init__(self, model: pyo.ConcreteModel) -> None:
+        parts.check_is_model(model)
+        self.model = model
+
+    @cached_property
+    def objective(self) -> Any:
+        """The active one, or None."""
+        return parts.active_objective(self.model)
+
+    @cached_property
+    def active_constraints(self) -> list[ConstraintData]:
+        """Those that count in a solve."""
+        return parts.active_constraints(self.model)
+
+    @cached_property
+    def places(self) -> Places:
+        """Where each variable stands in time."""
+        return Places(self.model)
+
+    @cached_property
+    def states(self) -> list[State]:
+        """Each scalar state of an ODE of first order."""
+        places = self.places
+        usable = (each for each in places.derivatives if why_no_state(each, places) is None)
+        return [state for derivative in usable for state in states_of(derivative, places)]
+
+    @cached_property
+    def roles(self) -> Roles:
+        """Whether each variable is a state, a control, algebraic or a constant."""
+        return Roles(self.places, self.states, self.rows)
+
+    @property
+    def rows(self) -> list[Row]:
+        """Each constraint with what it reads. For its kind, ask ``constraints``."""
+        return self._at_one_time[0]
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        """Whether each is an ODE, the scheme's, or a path, point or integral constraint."""
+        found = Constraints(*self._at_one_time, {}, [])
+        for rows in rows_across_times(found.rows, self.places):
+            self._sort_rows_across_times(rows, found)
+        return found
+
+    @cached_property
+    def cost(self) -> Bolza:
+        """The objective, as a running cost and costs at single times."""
+        if self.objective is None:
+            return Bolza()
+        name, expression = self.objective.name, self.objective.expr
+        return bolza_form(name, expression, self.places, self.roles.moves_freely)
+
+    @cached_property
+    def unplaced(self) -> list[Unplaced]:
+        """All that has no place. Only a model with none can be verified."""
+        found = [*self.constraints.unplaced, *self.cost.unplaced]
+        in_objective = [] if self.objective is None else variables_in(self.objective.expr)
+        if beyond_odes := list(self._beyond_odes()):
+            found = beyond_odes  # the rest follows from these
+        else:
+            found[:0] = self.roles.missing_equations(in_objective)
+        return list({(each.message, id(each.row)): each for each in found}.values())
+
+    def scale(self, part: Any) -> float:
+        """The factor by which Pyomo's ``core.scale_model`` has multiplied it, or 1."""
+        return float(self._scaling_factors.get(part, 1.0)) if self._scaling_factors else 1.0
+
+    @cached_property
+    def _scaling_factors(self) -> Any:
+        block = self.model
+        while block is not None and not hasattr(block, "component_scaling_factor_map"):
+            block = block.parent_block()
+        return None if block is None else block.component_scaling_factor_map
+
+    @cached_property
+    def _at_one_time(self) -> tuple[list[Row], list[PathRows]]:
+        places = self.places
+        of_scheme = {id(each) for d in places.derivatives for each in scheme_components(d)}
+        rows = read_rows(self.active_constraints, of_scheme, places)
+        rates = {state.rate for state in self.states} - {state.trajectory for state in self.states}
+        return rows, gather_over_time(rows, places, rates)
+
+    def _beyond_odes(self) -> Iterator[Unplaced]:
+        reasons = (why_no_state(each, self.places) for each in self.places.derivatives)
+        for reason in [*filter(None, reasons), *map(partial_equation, self.places.fields)]:
+            yield Unplaced(Flaw.UNSUPPORTED, reason)
+
+    def _sort_rows_across_times(self, rows: list[Row], found: Constraints) -> None:
+        """``rows`` belong to one component, and read the same trajectories."""
+        roles, trajectories = self.roles, trajectories_of(rows[0], self.places)
+        nodes = max((len(each.mesh.nodes) for each in trajectories), default=0)
+        is_one_control = [roles[each] for each in trajectories] == [Role.CONTROL]
+        is_repeated = len(rows) > max(2, nodes // 2)
+        for row in rows:
+            name, body = row.constraint.name, row.constraint.body
+            if not any(map(is_integral, walk(body))):
+                if is_one_control and _holds_a_control(row):
+                    row.kind = Kind.SCHEME
+                    continue
+                if all(t in (mesh.first, mesh.last) for mesh, t in row.times):
+                    row.kind = Kind.POINT
+                    continue
+                if is_repeated and len(row.times) < nodes - 1:
+                    found.unplaced.append(_links_times(row))
+                    return
+            form = bolza_form(name, body, self.places, roles.moves_freely)
+            if not form.unplaced and (form.running or form.integrals):
+                row.kind, found.integrals[row] = Kind.INTEGRAL, form
+            elif form.unplaced and (form.integrals or len(row.times) > _MOST_POINTS):
+                found.unplaced.append(form.unplaced[0]._replace(row=row))
+            elif any(map(roles.moves_freely, row.variables)):
+                found.unplaced.append(_links_times(row))
+            else:
+                row.kind = Kind.POINT
+
+
+def _holds_a_control(row: Row) -> bool:
+    """Whether it is an equation like u(t) = u(s), or one within an element.
+
+    Pyomo's ``reduce_collocation_points`` writes those.
+    """
+    times = sorted(t for _, t in row.times)
+    mesh = next(iter(row.times))[0]
+    is_in_element = any(each[0] <= times[0] and times[-1] <= each[-1] for each in mesh.elements)
+    return row.constraint.equality and (len(times) == 2 or is_in_element)
+
+
+def _links_times(row: Row) -> Unplaced:
+    times = listed([f"{t:g}" for t in sorted(t for _, t in row.times)], 3)
+    return Unplaced(
+        Flaw.UNSUPPORTED,
+        f"{row.constraint.name} links the times {times}, as a delay or a difference does. Give a "
+        "rate of change a DerivativeVar, and state the constraint on that. Make a running total "
+        "a state, and a delay a chain of states.",
+    )

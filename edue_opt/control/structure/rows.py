@@ -1,0 +1,138 @@
+"""The kind of each constraint, from what it reads and not from how it was declared."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any
+
+from pyomo.core.base import ConstraintData, VarData
+
+from edue_opt.control.structure.mesh import Mesh
+from edue_opt.control.structure.places import Address, Places, Trajectory
+from edue_opt.control.structure.terms import Time, is_integral, times_of, walk
+
+_FEWEST_TIMES = 3
+"""Rows of one kind at fewer times are point constraints, as at the two ends."""
+
+
+class Kind(Enum):
+    """What a constraint is to the optimal-control problem."""
+
+    SCHEME = auto()
+    """Made by the discretisation. So are rows that hold a control to fewer values an element."""
+    ODE = auto()
+    PATH = auto()
+    """It holds at each time. An algebraic equation is one."""
+    POINT = auto()
+    """At one time or a few, such as an initial condition or the link of two phases; or at none."""
+    INTEGRAL = auto()
+    UNPLACED = auto()
+
+
+@dataclass(eq=False)
+class Row:
+    """One constraint, with all the variables that it reads."""
+
+    constraint: ConstraintData
+    kind: Kind
+    variables: list[VarData]
+    times: frozenset[Time]
+
+    @property
+    def free(self) -> list[VarData]:
+        """The variables that are not fixed."""
+        return [each for each in self.variables if not each.fixed]
+
+
+@dataclass(eq=False)
+class PathRows:
+    """One constraint over time, with its row at each time."""
+
+    name: str
+    labels: tuple[Any, ...]
+    mesh: Mesh
+    is_indexed_by_time: bool
+    at: dict[float, Row] = field(default_factory=dict)
+
+    @property
+    def is_path(self) -> bool:
+        """Whether it has rows enough to be more than point constraints."""
+        mesh = self.mesh
+        if not mesh.weights:
+            return self.is_indexed_by_time
+        return len(self.at) >= _FEWEST_TIMES or self.at.keys() >= mesh.weights.keys()
+
+
+def read_rows(
+    constraints: Iterable[ConstraintData], of_scheme: set[int], places: Places
+) -> list[Row]:
+    """Each as a point constraint, but for the scheme's rows and those that span several times.
+
+    ``of_scheme`` holds the ids of the scheme's components.
+    """
+    rows = []
+    for constraint in constraints:
+        nodes = list(walk(constraint.expr))
+        variables = list({id(node): node for node in nodes if node.is_variable_type()}.values())
+        times = times_of(variables, places)
+        if id(constraint.parent_component()) in of_scheme:
+            kind = Kind.SCHEME
+        else:
+            kind = Kind.UNPLACED if len(times) > 1 or any(map(is_integral, nodes)) else Kind.POINT
+        rows.append(Row(constraint, kind, variables, times))
+    return rows
+
+
+def gather_over_time(rows: list[Row], places: Places, rates: set[Trajectory]) -> list[PathRows]:
+    """Group the rows at one time each, and mark the ODEs and the path constraints.
+
+    Rows belong together if they differ only in a time index. In a ``ConstraintList``, or under
+    an index that is no ContinuousSet, they do if they read the same trajectories in the same way.
+    """
+    groups: dict[Any, PathRows] = {}
+    seen: Counter[Any] = Counter()
+    addresses: dict[int, Address] = {}
+    for row in rows:
+        if row.kind is not Kind.POINT:
+            continue
+        constraint = row.constraint
+        if id(constraint) not in addresses:
+            found = places.addresses(constraint.parent_component())
+            addresses |= {id(member): address for member, address in found}
+        name, labels, indexed_times = addresses[id(constraint)]
+        is_indexed = len(indexed_times) == 1
+        if not row.times and is_indexed:
+            row.times = frozenset(indexed_times)
+        for mesh, t in row.times:
+            key: Any = name, labels, mesh
+            if not is_indexed:
+                key = name, trajectories_of(row, places), constraint.has_lb(), constraint.has_ub()
+            earlier = seen[key, t]
+            seen[key, t] += 1
+            if (key, earlier) not in groups:
+                labels += (earlier,) if is_indexed and earlier else ()
+                groups[key, earlier] = PathRows(name, labels, mesh, is_indexed)
+            groups[key, earlier].at[t] = row
+    for group in groups.values():
+        for row in group.at.values() if group.is_path else ():
+            is_ode = row.constraint.equality and trajectories_of(row, places) & rates
+            row.kind = Kind.ODE if is_ode else Kind.PATH
+    return [group for group in groups.values() if group.is_path or group.is_indexed_by_time]
+
+
+def rows_across_times(rows: list[Row], places: Places) -> list[list[Row]]:
+    """Those that read several times, grouped by their component and what they read."""
+    groups = defaultdict(list)
+    for row in rows:
+        if row.kind is Kind.UNPLACED:
+            name = next(places.addresses(row.constraint.parent_component()))[1].name
+            groups[name, trajectories_of(row, places)].append(row)
+    return list(groups.values())
+
+
+def trajectories_of(row: Row, places: Places) -> frozenset[Trajectory]:
+    """Those that it reads."""
+    return frozenset(place.trajectory for place in places.of_all(row.variables))

@@ -1,0 +1,171 @@
+"""An expression as a sum of terms, each of which belongs to one time if it can."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from math import nan
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core import expr
+from pyomo.core.base import VarData
+from pyomo.core.expr.numvalue import native_types
+from pyomo.dae import Integral
+
+from edue_opt.control.structure.mesh import Mesh
+from edue_opt.control.structure.places import Places
+
+Time = tuple[Mesh, float]
+
+
+class Term(NamedTuple):
+    """``factor`` × ``expression``. Constants count in the factor, at their present values."""
+
+    factor: float
+    expression: Any
+    coefficient: float
+    """The product of all its factors that do not follow time. It holds the quadrature's weight."""
+    form: tuple[Any, ...]
+    """Its outermost operation and what it reads. Terms of one form may make up an integral."""
+    times: frozenset[Time]
+    variables: list[VarData]
+
+    @property
+    def value(self) -> float:
+        """At the variables' present values."""
+        return self.factor * number(self.expression)
+
+    def times_by(self, share: float) -> Term:
+        """A part of it."""
+        return self._replace(factor=share * self.factor, coefficient=share * self.coefficient)
+
+
+def number(node: Any) -> float:
+    """Its value, or NaN if a variable has none yet."""
+    value = pyo.value(node, exception=False)
+    return nan if value is None else float(value)
+
+
+def walk(expression: Any) -> Iterator[Any]:
+    """Every node that may hold a variable. A named expression is entered once."""
+    waiting, named = [expression], set()
+    while waiting:
+        node = waiting.pop()
+        if type(node) in native_types or not node.is_potentially_variable():
+            continue
+        if node.is_named_expression_type():
+            if id(node) in named:
+                continue
+            named.add(id(node))
+        yield node
+        if node.is_expression_type():
+            waiting += reversed(node.args)
+
+
+def variables_in(expression: Any) -> list[VarData]:
+    """Each once, the fixed ones too."""
+    return list({id(node): node for node in walk(expression) if node.is_variable_type()}.values())
+
+
+def is_integral(node: Any) -> bool:
+    """Whether it is one of Pyomo's, which keeps its class when it is discretised."""
+    return node.is_named_expression_type() and isinstance(node.parent_component(), Integral)
+
+
+def times_of(variables: list[VarData], places: Places) -> frozenset[Time]:
+    """Those of the free variables, since a fixed x(0) is only a number in a later time's term.
+
+    If none of them follows time, those of the fixed ones.
+    """
+    found = places.of_all(each for each in variables if not each.fixed) or places.of_all(variables)
+    return frozenset((place.trajectory.mesh, place.t) for place in found)
+
+
+def summands(
+    expression: Any,
+    varies: Callable[[Any], bool],
+    is_whole: Callable[[Any], bool] = lambda node: False,
+) -> Iterator[tuple[float, Any]]:
+    """Pairs of a factor and a node, with the factors that do not vary multiplied out."""
+    waiting = [(1.0, expression)]
+    while waiting:
+        factor, node = waiting.pop()
+        if type(node) in native_types or not node.is_expression_type() or is_whole(node):
+            yield factor, node
+        elif node.is_named_expression_type() or isinstance(node, expr.SumExpression):
+            waiting += [(factor, argument) for argument in reversed(node.args)]
+        elif isinstance(node, expr.NegationExpression):
+            waiting.append((-factor, node.args[0]))
+        elif isinstance(node, expr.ProductExpression) and not varies(node.args[0]):
+            waiting.append((factor * number(node.args[0]), node.args[1]))
+        elif isinstance(node, expr.ProductExpression) and not varies(node.args[1]):
+            waiting.append((factor * number(node.args[1]), node.args[0]))
+        elif isinstance(node, expr.DivisionExpression) and not varies(node.args[1]):
+            waiting.append((factor / (number(node.args[1]) or nan), node.args[0]))
+        else:
+            yield factor, node
+
+
+def linear_form(expression: Any) -> list[tuple[float, VarData]] | None:
+    """Each variable's coefficient, a fixed one's too. None if it holds anything else."""
+    found = []
+    for factor, node in summands(expression, _may_vary):
+        if _may_vary(node) and node.is_variable_type():
+            found.append((factor, node))
+        elif _may_vary(node) or factor * number(node) != 0:
+            return None
+    return found
+
+
+def _may_vary(node: Any) -> bool:
+    return type(node) not in native_types and node.is_potentially_variable()
+
+
+def terms_of(expression: Any, places: Places) -> Iterator[Term]:
+    """A constant keeps the time of the bracket that it stands in, as in w × (1 + u(t)²)."""
+
+    def times(node: Any) -> frozenset[Time]:
+        return times_of(variables_in(node), places)
+
+    def moves(node: Any) -> bool:
+        return any(not each.fixed and places[each] for each in variables_in(node))
+
+    def varies(node: Any) -> bool:
+        return _may_vary(node) and moves(node)
+
+    for factor, node in summands(expression, varies, lambda node: len(times(node)) <= 1):
+        yield from _terms_at(node, factor, times(node), places)
+
+
+def _terms_at(node: Any, outer: float, times: frozenset[Time], places: Places) -> Iterator[Term]:
+    def is_read(variable: VarData) -> bool:
+        if not times:
+            return not variable.fixed
+        place = places[variable]
+        return place is not None and (place.trajectory.mesh, place.t) in times
+
+    def varies(node: Any) -> bool:
+        return _may_vary(node) and any(map(is_read, variables_in(node)))
+
+    for factor, part in summands(node, varies):
+        read = list(filter(is_read, variables_in(part)))
+        if times:
+            what: frozenset[Any] = frozenset(place.trajectory for place in places.of_all(read))
+        else:
+            what = frozenset(map(id, read))
+        operation = part.getname() if read and part.is_expression_type() else ""
+        coefficient = outer * factor * _constant_factors(part, varies)
+        yield Term(outer * factor, part, coefficient, (operation, what), times, read)
+
+
+def _constant_factors(node: Any, varies: Callable[[Any], bool]) -> float:
+    """The w of w × x × u, which Pyomo keeps as (w × x) × u."""
+    if not varies(node):
+        return number(node)
+    if isinstance(node, expr.NegationExpression):
+        return -_constant_factors(node.args[0], varies)
+    if isinstance(node, expr.ProductExpression | expr.DivisionExpression):
+        first, second = (_constant_factors(argument, varies) for argument in node.args)
+        is_product = isinstance(node, expr.ProductExpression)
+        return first * second if is_product else first / (second or nan)
+    return 1.0

@@ -1,0 +1,26 @@
+"""A part of a model that has no place in an optimal-control problem."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+
+class Flaw(Enum):
+    """Why a part could not be placed."""
+
+    QUADRATURE = auto()
+    """A sum over time whose weights are not the scheme's. The answer is then wrong."""
+    MISSING_EQUATION = auto()
+    """A node lacks an equation that the others have. The answer is then wrong."""
+    UNSUPPORTED = auto()
+    """Such as a delay. The answer may well be right, but we cannot check it."""
+
+
+class Unplaced(NamedTuple):
+    """The ``message`` names the component, the cause and the remedy."""
+
+    flaw: Flaw
+    message: str
+    row: Any = None
+    """The ``Row`` that holds the sum, for a flaw in its quadrature."""

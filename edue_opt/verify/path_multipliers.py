@@ -1,0 +1,83 @@
+"""The multipliers of path constraints and bounds, per unit time."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from edue_opt.arrays import sum_by
+from edue_opt.control.structure.mesh import Mesh
+from edue_opt.control.structure.rows import Kind
+from edue_opt.control.timeline import Curve, Table, tables_of
+from edue_opt.verify.residuals import Lagrangian
+
+
+def path_multipliers(lagrangian: Lagrangian) -> dict[str, Table]:
+    """What loosening an inequality gains; the objective's rise with an equation's right side.
+
+    A variable that an equation sets to a number is as good as fixed. Ipopt shares that equation's
+    multiplier with any inequality that holds there, but loosening the inequality gains nothing.
+    """
+    is_set = {
+        id(row.free[0])
+        for row in lagrangian.rows
+        if row.constraint.equality and len(row.free) == 1 and row.kind is not Kind.SCHEME
+    }
+    return tables_of([*_of_constraints(lagrangian, is_set), *_of_bounds(lagrangian, is_set)])
+
+
+def _of_constraints(lagrangian: Lagrangian, is_set: set[int]) -> Iterator[Curve]:
+    structure, program = lagrangian.structure, lagrangian.program
+    dual_of = dict(zip(lagrangian.rows, lagrangian.dual.tolist(), strict=True))
+    groups = structure.constraints.over_time
+    sharing_a_name = Counter(group.name for group in groups)
+    for group in groups:
+        if any(row.kind is Kind.ODE for row in group.at.values()):
+            continue
+        values = {}
+        for t, row in group.at.items():
+            dual = dual_of.get(row, 0.0)  # a row whose variables are all fixed has none
+            if row.constraint.equality:
+                dual *= program.sense
+            else:
+                dual = 0.0 if is_set.issuperset(map(id, row.free)) else abs(dual)
+            scale = structure.scale(row.constraint) / structure.scale(structure.objective)
+            values[t] = dual * (scale if row.constraint.equality else abs(scale))
+        labels = group.labels
+        if not group.is_indexed_by_time:  # such rows are told apart by the index of their first
+            labels = (next(iter(group.at.values())).constraint.index(),)
+            labels = labels if sharing_a_name[group.name] > 1 else ()
+        if density := _per_unit_time(group.mesh, values):
+            yield Curve(group.name, labels, group.mesh.time.local_name, density)
+
+
+def _of_bounds(lagrangian: Lagrangian, is_set: set[int]) -> Iterator[Curve]:
+    structure = lagrangian.structure
+    dual_of = dict(zip(map(id, lagrangian.program.variables), lagrangian.bound_dual, strict=True))
+    unit = abs(structure.scale(structure.objective))
+    for trajectory in structure.places.trajectories:
+        free = {t: each for t, each in trajectory.at.items() if id(each) in dual_of}
+        for side, sign, end in (("lower", 1, 0), ("upper", -1, 1)):
+            if all(each.bounds[end] is None for each in free.values()):
+                continue
+            values = {
+                t: max(sign * dual_of[id(x)], 0.0) * abs(structure.scale(x)) / unit
+                for t, x in free.items()
+            }
+            values |= {t: 0.0 for t, each in free.items() if id(each) in is_set}
+            if density := _per_unit_time(trajectory.mesh, values):
+                yield trajectory.curve(density)._replace(name=f"{trajectory.name} {side}")
+
+
+def _per_unit_time(mesh: Mesh, values: Mapping[float, float]) -> dict[float, float]:
+    """What falls on a time with no weight is shared by the nodes beside it, so ∫μ dt is whole."""
+    nodes = sorted(values.keys() & mesh.weights.keys())
+    if not nodes:
+        return {}
+    after = np.searchsorted(nodes, list(values))
+    before = np.searchsorted(nodes, list(values), "right") - 1
+    beside = np.clip(np.append(before, after), 0, len(nodes) - 1)
+    summed = sum_by(beside, np.tile(list(values.values()), 2) / 2, len(nodes))
+    return {t: float(each) / mesh.weights[t] for t, each in zip(nodes, summed, strict=True)}
