@@ -4,6 +4,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.dae import ContinuousSet, DerivativeVar
 
+from edue_opt.control import node_weights
+
 SCHEMES = ("BACKWARD", "FORWARD", "LAGRANGE-RADAU", "LAGRANGE-LEGENDRE")
 
 
@@ -66,3 +68,22 @@ class Duopoly:
     def output(self, t):
         margin = self.margin[:, None] + np.outer(self.costate, np.exp(self.rho * np.asarray(t)))
         return np.linalg.solve(self.slope * (np.eye(2) + 1), margin)
+
+
+def solved(m, **options):
+    if m.component("dual") is None:
+        m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    results = pyo.SolverFactory("edue_ipopt").solve(m, options={"tol": 1e-11} | options)
+    pyo.assert_optimal_termination(results)
+    return m
+
+
+def integral(m, running):
+    return sum(w * running(t) for t, w in node_weights(m.t).items())
+
+
+def with_cost(m, terminal=0.0):
+    """The cost of ``regulators_costate``."""
+    running = integral(m, lambda t: (4 * m.x[t] ** 2 + m.u[t] ** 2) / 2)
+    m.cost = pyo.Objective(expr=running + terminal)
+    return m

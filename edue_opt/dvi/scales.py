@@ -17,6 +17,8 @@ from edue_opt.methods.self_adaptive import effective_part
 _NEAR, _POWER_STEPS = 1e-3, 4
 _LONGEST = 1e3
 """α‖F‖ is at most this times ‖X‖, or rounding would swamp the projection."""
+_LARGEST = 1e150
+"""The square of a larger F, as in its norm, would overflow."""
 _OVERSHOOT = 30
 _LEAST_SIZE, _SHORTEST, _DECADES = 1e-6, 1e-6, 14
 
@@ -26,6 +28,11 @@ class Scales:
 
     def __init__(self, operator: DviOperator, start: Floats, f: Floats) -> None:
         self._operator, space = operator, operator.space
+        if np.abs(f).max(initial=0) > _LARGEST:
+            raise InputError(
+                f"The operator returned {np.abs(f).max():.3g} at the start, which is too large to "
+                "compute with. Check it, or change the units."
+            )
         reach, steepest = self._downhill(start, f)
         self.first_size = max(space.size(start), reach) or space.size(np.ones(len(start)))
         """How large a solution is likely to be, which a start need not show."""

@@ -34,6 +34,8 @@ _SLIGHT = 1e-2
 """A variable's own terms count as no less than this share of the objective's."""
 _ROUNDING_NOISE, _BARRIER_NOISE = 1e-7, 1e-3
 """What Ipopt leaves of a zero: in an equation, and beside a bound that only just holds."""
+_RELAXED = 2e-8
+"""By default Ipopt loosens every inequality by half of this."""
 
 
 class Residual(NamedTuple):
@@ -139,6 +141,7 @@ class Lagrangian:
         """Every check that applies."""
         value = np.append(self.x, self._g)
         outside = np.abs(value - np.clip(value, self._lower, self._upper))
+        outside -= np.minimum(outside, _RELAXED * self._unit) * (self._lower < self._upper)
         # Ipopt meets the constraints to an absolute tolerance, so decay cannot hide an error here.
         size = np.minimum(
             self._size, np.maximum(np.abs(self.x), np.maximum(1.0, 1e-7 * self._size))
@@ -218,8 +221,8 @@ class Lagrangian:
             elif family.role is not Role.DERIVATIVE:
                 yield _of(family, "distance", _averaged(step.x[k] / size[k], weights))
             elif weights.any():
-                most = self._whole / size[k].max()
-                scale = np.clip(np.abs(costate[k]).sum(), _SLIGHT * most, most)
+                largest = np.abs(costate[k][weights > 0] / weights[weights > 0]).max()
+                scale = max(largest * weights.sum(), _SLIGHT * self._whole / size[k].max())
                 name = f"The costate that belongs to {family.name}"
                 yield _of(family._replace(name=name), "distance", its_change[k].cumsum() / scale)
 

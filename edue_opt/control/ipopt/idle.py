@@ -54,9 +54,9 @@ def idle_parts(program: NonlinearProgram, structure: Structure) -> list[Idle]:
 def _without_definitions(incidence: csr_array, can_be_defined: Mask) -> tuple[Mask, Mask]:
     """The variables that only definitions read, and those that are defined.
 
-    A variable that has no cost and no bound, and stands linearly in one equation only, can always meet
-    that row. So the row restricts nothing else: x′(0) = u(0) only defines x′(0). Without that row,
-    the same may be true of another.
+    A variable that has no cost and no bound, and stands linearly in one equation only, can always
+    meet that row. So the row restricts nothing else: x′(0) = u(0) only defines x′(0). Without that
+    row, the same may be true of another.
     """
     by_column = csc_array(incidence)
     rows_left = np.diff(by_column.indptr)

@@ -108,10 +108,9 @@ def _sort_one_form(
         found.running[mesh, t] += terms
     found.points += [term for terms in points.values() for term in terms]
 
-    coefficients = {t: sum(term.coefficient for term in terms) for t, terms in by_time.items()}
-    coefficients |= {t: sum(term.coefficient for term in terms) for t, terms in running.items()}
     read = next(iter(by_time.values()))[0].variables
-    if running and read and (rule := foreign_rule(mesh, coefficients)):
+    rules = (foreign_rule(mesh, each) for each in _sums(mesh, running, points) if read)
+    if rule := next(filter(None, rules), None):
         message = (
             f"{name} sums over {mesh.name} with {rule}, which does not belong to the scheme, so "
             f"controls and costates are wrong. {_OWN_RULE}"
@@ -128,6 +127,20 @@ def _sort_one_form(
                 )
                 found.unplaced.append(Unplaced(Flaw.QUADRATURE, message))
                 return
+
+
+def _sums(mesh: Mesh, running: ByTime, points: ByTime) -> Iterator[dict[float, float]]:
+    """The coefficients by time: of all the terms, and of each sum if the form stands in several."""
+
+    def total(terms: list[Term]) -> float:
+        return sum(term.coefficient for term in terms)
+
+    off_nodes = {t: total(terms) for t, terms in points.items() if t not in mesh.weights}
+    count = max(map(len, running.values()), default=0)
+    if count:
+        yield off_nodes | {t: total(terms) for t, terms in running.items()}
+    for k in range(count if count > 1 else 0):
+        yield off_nodes | {t: total(terms[k : k + 1]) for t, terms in running.items()}
 
 
 def _runs(mesh: Mesh, by_time: ByTime) -> Iterator[list[float]]:

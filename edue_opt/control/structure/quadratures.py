@@ -30,15 +30,12 @@ def foreign_rule(mesh: Mesh, coefficients: dict[float, float]) -> str | None:
     t, log_g = times[is_used], np.log(given[is_used] / own[is_used])
     # The scheme's own rule has no term at a time that is no node, so one there is evidence too.
     is_suspect = (own == 0) & (given > 0)
+    is_difference = len(mesh.times) == len(mesh.elements) + 1
     for name, weights in _other_rules(mesh, times, own, given):
         if (weights[is_used] == 0).any():
             continue
-        if (
-            weights[own == 0].any()
-            and not is_suspect.any()
-            and len(mesh.elements) == len(mesh.nodes)
-        ):
-            continue  # under a difference, such a rule would have left a term at the other end
+        if is_difference and weights[own == 0].any() and not is_suspect.any():
+            continue  # such a rule would have left a term at the end that is no node
         log_ratio = np.log(weights[is_used] / own[is_used])
         differs = np.abs(_bends(t, log_ratio)) > _NOTICEABLE
         ours, theirs = (np.abs(_bends(t, y))[differs] for y in (log_g, log_g - log_ratio))
