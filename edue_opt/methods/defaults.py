@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from edue_opt.arrays import Floats, Mask
-from edue_opt.problem.demand import Demand, demand_at
+from edue_opt.problem.demand import ANY_DEMAND, Demand, demand_at
 from edue_opt.problem.nests import Nests, logsums_of
+from edue_opt.problem.own_inverse import demand_of_pair, slope_of_pair
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 
@@ -17,6 +18,12 @@ if TYPE_CHECKING:
     from edue_opt.methods.operator import Operator
 
 _STAGGERED_CELLS, _TURNS, _SMALL = 2_000_000, 16, 0.05
+_COST_OF_A_RUSH = 0.4
+"""Vickrey's βγ/(β + γ) at the usual penalties: hours of cost for each hour of the rush."""
+_STEEPEST_THETA = 100
+"""Of the slope of Ψ. A step that suited a steeper Θ would get nowhere."""
+_LONGEST_QUEUE = 10
+"""In horizons. A demand that would take longer to clear the roads is no bound worth having."""
 
 
 def path_capacity(scenario: Scenario) -> Floats:
@@ -62,8 +69,39 @@ def default_step(operator: Any, start: Point) -> float:
     """
     scenario = operator.scenario
     slope = demand_lipschitz(scenario.demand, start.demand)
-    alpha = min(delay_step(operator, start), 1.6 / slope if slope > 0 else np.inf)
+    for_delay = delay_step(operator, start)
+    if scenario.demand.custom_inverse is not None:
+        # A logit is far steeper near its population than at the start, where half of it travels.
+        ahead = demand_lipschitz(scenario.demand, _steepest_ahead(operator, start))
+        slope = max(slope, min(ahead, _STEEPEST_THETA / for_delay))
+    alpha = min(for_delay, 1.6 / slope if slope > 0 else np.inf)
     return alpha / (1 + alpha * float(scenario.smoothing_slope.max()))
+
+
+def _steepest_ahead(operator: Operator, start: Point) -> Floats:
+    """The start's demands, with one pair's raised to where its Θ meets a guess at its cost.
+
+    That is the pair whose Θ is steepest there. The guess is the cost of a lone bottleneck, or with
+    a user's own Ψ the least cost at the start.
+    """
+    scenario, demand = operator.scenario, operator.scenario.demand
+    if scenario.delay is None:
+        least_h, h_per_veh = _free_flow_h(scenario), _COST_OF_A_RUSH / _widest_vph(scenario)
+    else:
+        least_h = operator.space.least(operator.costs(start.rates))
+        h_per_veh = np.zeros(len(demand))
+
+    def surplus_h(travelling: Floats) -> Floats:
+        return demand.inverse_or_nan(travelling) - least_h - h_per_veh * travelling
+
+    found, steepest = start.demand, 0.0
+    for pair in np.flatnonzero(~demand.fixed & (surplus_h(start.demand) > 0)).tolist():
+        ahead, most = start.demand.copy(), max(2 * start.demand[pair], 1.0)
+        ahead[pair] = demand_of_pair(surplus_h, start.demand, pair, 0.0, most)
+        theta_h = demand.inverse_or_nan(ahead)[pair]
+        if (slope := slope_of_pair(demand.inverse_or_nan, ahead, pair, theta_h)) > steepest:
+            found, steepest = ahead, slope
+    return found
 
 
 @singledispatch
@@ -74,13 +112,41 @@ def default_regularisation(operator: Any, alpha: float) -> float:
 
 @singledispatch
 def feasible_diameter(operator: Any) -> float:
-    """D of Theorem 5.11: a bound on the diameter of Λ, with each Q_w at most its demand at no cost.
+    """D of Theorem 5.11: a bound on the diameter of Λ, once each Q_w is bounded. May be infinite.
 
     Two points are farthest apart when each puts a pair's whole demand into a different cell.
     """
-    space = operator.space
-    most = demand_at(operator.scenario.demand, np.zeros(space.pairs))
+    space, most = operator.space, _demand_bound(operator)
     return float(np.sqrt(most**2 @ (2 / space.time.step_h + ~space.fixed)))
+
+
+def _demand_bound(operator: Operator) -> Floats:
+    """Each pair's demand at no cost. A user's Θ may have none, and then it is that at free flow."""
+    scenario, space = operator.scenario, operator.space
+    demand, no_cost_h = scenario.demand, np.zeros(space.pairs)
+    if demand.custom_inverse is None:
+        return demand_at(demand, no_cost_h)
+    least_h = space.least(operator.costs(np.zeros(space.shape)))
+    limit = np.full(space.pairs, ANY_DEMAND)
+    if scenario.delay is None:
+        least_h = np.minimum(least_h, _free_flow_h(scenario))
+        limit = _LONGEST_QUEUE * _widest_vph(scenario) * scenario.time.length_h
+    at_free_flow = demand_at(demand, least_h, limit)
+    if (~space.fixed & (at_free_flow == limit)).any():
+        return np.full(space.pairs, np.inf)
+    further = 2 * np.maximum(at_free_flow, 1.0)
+    at_no_cost = demand_at(demand, no_cost_h, further)
+    return np.where(at_no_cost < further, np.maximum(at_no_cost, at_free_flow), at_free_flow)
+
+
+def _widest_vph(scenario: Scenario) -> Floats:
+    """The capacity of each pair's widest path."""
+    return -scenario.space.least(-path_capacity(scenario)[:, None])
+
+
+def _free_flow_h(scenario: Scenario) -> Floats:
+    """The time of each pair's quickest path."""
+    return scenario.space.least(scenario.paths.total(scenario.network.free_flow_h)[:, None])
 
 
 def default_start(operator: Operator) -> Point:
@@ -88,14 +154,16 @@ def default_start(operator: Operator) -> Point:
     scenario, space = operator.scenario, operator.space
     demand = space.trips
     if not space.fixed.all():
-        attracted = demand_at(
-            scenario.demand, logsums_of(space, operator.costs(np.zeros(space.shape)))[1]
-        )
+        _, empty_h = logsums_of(space, operator.costs(np.zeros(space.shape)))
         if scenario.delay is None:
             # A nearly flat curve attracts far more than the roads could ever carry.
-            widest = -space.least(-path_capacity(scenario)[:, None])
-            attracted = np.minimum(attracted, widest * scenario.time.length_h)
+            most = _widest_vph(scenario) * scenario.time.length_h
+            attracted = np.minimum(demand_at(scenario.demand, empty_h, most), most)
+        else:
+            attracted = demand_at(scenario.demand, empty_h)
         demand = np.where(space.fixed, space.trips, attracted / 2)
+        if not scenario.demand.is_defined_at(demand):  # the pairs draw on one population
+            demand = np.where(space.fixed, space.trips, demand / np.count_nonzero(~space.fixed))
     is_open = scenario.paths.total(scenario.shut.astype(float)) == 0
     rates = np.ones(space.shape) * is_open[:, None]
     if space.choice is not None and scenario.delay is None:

@@ -10,16 +10,20 @@ import numpy as np
 from edue_opt.arrays import Floats
 from edue_opt.errors import InputError
 from edue_opt.loading.departures import Timetable
-from edue_opt.loading.loader import Flows, Loader, own_costs
+from edue_opt.loading.loader import Flows, Loader, checked_rates, own_costs
 from edue_opt.problem.nests import Nests
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
+
+_BITS_OF_INFINITY = np.float64(np.inf).view(np.uint64)
+"""NaN and all negative numbers have higher ones, so one pass over a city's rates finds them."""
 
 
 class Operator:
     """``operator(x)`` is F(X). Each call is one network loading, and ``loadings`` counts them.
 
-    F includes the scenario's smoothing term, and ``costs`` does not.
+    F includes the scenario's smoothing term, and ``costs`` does not. A method may step outside
+    the domain of F. There Ψ is that of the rates' positive part, and Θ follows its last tangent.
     ``checkpoint`` is called before every loading; it may raise to end a run in mid-iteration.
     A long loading is abandoned when ``must_stop`` says so, and ``checkpoint`` is then called again.
     """
@@ -51,17 +55,20 @@ class Operator:
         return self._at(point, self.loader.costs(flows))
 
     def _at(self, point: Point, cost_h: Floats) -> Point:
-        scenario = self.scenario
-        return Point(scenario.smoothed(point.rates, cost_h), -scenario.demand.inverse(point.demand))
+        theta_h = self.scenario.demand.extended_inverse(point.demand)
+        return Point(self.scenario.smoothed(point.rates, cost_h), -theta_h)
 
     def costs(self, rates: Floats) -> Floats:
-        """Ψ(h), shape (paths, steps)."""
+        """Ψ(h), shape (paths, steps). Negative rates count as zero. NaN and ∞ are refused."""
         self.count(1)
-        if self.loader is None:
-            return own_costs(self.scenario, rates)
         if rates.shape != self.space.shape:
             raise InputError(f"The rates have shape {rates.shape}. Give {self.space.shape}.")
-        self.flows = self.propagate(np.ascontiguousarray(rates, dtype=float))
+        departing = np.ascontiguousarray(rates, dtype=float)
+        if departing.view(np.uint64).max() >= _BITS_OF_INFINITY:
+            departing = checked_rates(self.scenario, np.maximum(departing, 0.0))
+        if self.loader is None:
+            return own_costs(self.scenario, departing)
+        self.flows = self.propagate(departing)
         self.loaded = rates
         return self.loader.costs(self.flows)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from math import inf
 from typing import TYPE_CHECKING, Self
 
 from edue_opt.errors import InputError, finite, whole
@@ -51,6 +52,11 @@ class Proximal(Method):
     def with_defaults(self, operator: Operator, start: Point) -> Self:
         alpha = self.alpha or default_step(operator, start)
         diameter = self.diameter or (self.delta and feasible_diameter(operator)) or None
+        if diameter == inf:
+            raise InputError(
+                "The rule δ/(aD) needs a bounded feasible set, and the inverse demand sets no "
+                "bound. Give diameter too, or leave delta out."
+            )
         a = self.a or default_regularisation(operator, alpha)
         return replace(self, alpha=alpha, a=a, diameter=diameter)
 

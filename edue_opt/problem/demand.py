@@ -16,6 +16,7 @@ from edue_opt.parsing.headings import column_key
 from edue_opt.parsing.ids import as_id, matched
 from edue_opt.problem.classes import TravellerClass, class_name
 from edue_opt.problem.network import index_by_id
+from edue_opt.problem.own_inverse import demand_of_pair, slope_of_pair, within_domain
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 _CROSS_ENDS = "origin", "destination", "other_origin", "other_destination"
 _NEARLY_NO_ONE = 1e-12
 """A user's Θ is never asked about less, so that −log Q and 1/Q stay finite."""
+ANY_DEMAND = 1e12
+"""Where the search along a user's Θ ends, if no capacity sets a lower limit."""
 
 
 @dataclass(frozen=True)
@@ -115,8 +118,9 @@ class Demand:
     """All pairs, and Θ over them.
 
     ``inverse`` replaces the linear curves: it maps the demands of all pairs, shape (pairs,), to Θ
-    of the same shape. Its entries for pairs with fixed ``trips`` are ignored. Without
-    ``classes``, a pair's class is only a name, and an hour is worth 1.
+    of the same shape. Its entries for pairs with fixed ``trips`` are ignored. It may be defined
+    only up to a population, and beyond that return NaN or an infinity, or raise ``ValueError``.
+    Without ``classes``, a pair's class is only a name, and an hour is worth 1.
 
     Each table may be a DataFrame. ``pairs`` may be a square one of fixed trips, with the origins in
     its index. ``target_arrival_h`` serves a frame that has no such column.
@@ -206,21 +210,55 @@ class Demand:
     def inverse(self, demand: Floats) -> Floats:
         """Θ[Q] in hours, shape (pairs,). It is 0 for fixed pairs, which have no such term."""
         if self.custom_inverse is not None:
-            return np.where(self.fixed, 0.0, self._call(self.custom_inverse, demand))
+            theta = self._call(demand)
+            for pair in np.flatnonzero(np.isnan(theta)):
+                raise InputError(
+                    f"The inverse demand function has no finite value for pair {self.labels[pair]} "
+                    f"at Q = {demand[pair]:g}. Make it return finite costs for all demands from 0 "
+                    "up to the population, and keep the departures within that."
+                )
+            return theta
         theta = self._intercept - self._slope * demand
         if self.cross:
             lost = self._cross_slope * demand[self._cross_to]
             theta -= sum_by(self._cross_from, lost, len(self))
         return theta
 
+    def inverse_or_nan(self, demand: Floats) -> Floats:
+        """Θ[Q], with NaN where a user's function is not defined."""
+        if self.custom_inverse is None:
+            return self.inverse(demand)
+        try:
+            return self._call(demand)
+        except InputError:
+            raise
+        except (ValueError, ArithmeticError):  # as from math.log, or beyond the end of a table
+            return np.where(self.fixed, 0.0, np.nan)
+
+    def is_defined_at(self, demand: Floats) -> bool:
+        """Whether these demands are within the domain of Θ."""
+        return self.custom_inverse is None or not np.isnan(self.inverse_or_nan(demand)).any()
+
+    def extended_inverse(self, demand: Floats) -> Floats:
+        """Θ[Q], continued by its tangent beyond its domain, where a method's step may land."""
+        if self.custom_inverse is None:
+            return self.inverse(demand)
+        inside, theta = self._nearest_defined(demand)
+        return theta if inside is demand else theta - self.slope(inside) * (demand - inside)
+
     def slope(self, demand: Floats) -> Floats:
         """−∂Θ_w/∂Q_w, shape (pairs,): positive, except 0 for fixed pairs."""
         if self.custom_inverse is None:
             return self._slope
         slope = np.zeros(len(self))
-        theta = self.inverse(demand)
+        demand, theta = self._nearest_defined(demand)
         for pair in np.flatnonzero(~self.fixed).tolist():
-            slope[pair] = self._own_slope(pair, demand, theta[pair])
+            slope[pair] = slope_of_pair(self.inverse_or_nan, demand, pair, theta[pair])
+        for pair in np.flatnonzero(np.isnan(slope)).tolist():
+            raise InputError(
+                f"The inverse demand of pair {self.pairs[pair].label} is flat or rising at "
+                f"Q = {demand[pair]:g}. Give a function that falls as the pair's own demand grows."
+            )
         return slope
 
     def cross_slopes(self, demand: Floats) -> csr_array:
@@ -230,11 +268,14 @@ class Demand:
         if self.custom_inverse is None:
             entries = self._cross_slope, (self._cross_from, self._cross_to)
             return csr_array(entries, shape=(len(self), len(self)))
-        theta, slopes = self.inverse(demand), np.zeros((len(self), len(self)))
+        (demand, theta), slopes = self._nearest_defined(demand), np.zeros((len(self), len(self)))
         for other in np.flatnonzero(~self.fixed):
             nudged = demand.copy()
             nudged[other] += 1e-6 * max(demand.max(), 1e-6)
-            slopes[:, other] = (theta - self.inverse(nudged)) / (nudged[other] - demand[other])
+            if np.isnan(moved := self.inverse_or_nan(nudged)).any():
+                nudged[other] = demand[other] - 1e-6 * max(demand[other], 1e-6)
+                moved = self.inverse(nudged)
+            slopes[:, other] = (theta - moved) / (nudged[other] - demand[other])
         np.fill_diagonal(slopes, 0.0)
         return csr_array(slopes)
 
@@ -244,28 +285,27 @@ class Demand:
             return np.zeros(len(self))
         return abs(self.cross_slopes(demand)).sum(axis=1)
 
-    def _own_slope(self, pair: int, demand: Floats, theta: float) -> float:
-        # The nudge grows until Θ falls, because a curve such as a − b·Q² is flat at Q = 0.
-        nudge = 1e-6 * max(demand[pair], 1e-6)
-        for _ in range(8):
-            nudged = demand.copy()
-            nudged[pair] += nudge
-            fall = theta - self.inverse(nudged)[pair]
-            if fall > 1e-10 * abs(theta):
-                return fall / nudge
-            nudge *= 100
-        raise InputError(
-            f"The inverse demand of pair {self.pairs[pair].label} is flat or rising at "
-            f"Q = {demand[pair]:g}. Give a function that falls as the pair's own demand grows."
-        )
+    def _nearest_defined(self, demand: Floats) -> tuple[Floats, Floats]:
+        """The demands themselves if Θ is defined there, or else some just inside; and Θ at them."""
+        theta = self.inverse_or_nan(demand)
+        if not (beyond := np.isnan(theta)).any():
+            return demand, theta
+        inside = within_domain(self.inverse_or_nan, demand, beyond)
+        return inside, self.inverse(inside)
 
-    def _call(self, function: Callable[[Floats], Floats], demand: Floats) -> Floats:
-        theta = np.atleast_1d(np.asarray(function(np.maximum(demand, _NEARLY_NO_ONE)), dtype=float))
-        if theta.shape != demand.shape or not np.isfinite(theta[~self.fixed]).all():
+    def _call(self, demand: Floats) -> Floats:
+        """The user's function, with NaN for all that is not finite."""
+        assert self.custom_inverse is not None
+        with np.errstate(all="ignore"):
+            returned = self.custom_inverse(np.maximum(demand, _NEARLY_NO_ONE))
+        theta = np.atleast_1d(np.asarray(returned, dtype=float))
+        if theta.shape != demand.shape:
             raise InputError(
                 f"The inverse demand function returned {theta!r} for the demands {demand!r}. "
-                f"Make it return {len(self)} finite costs, one a pair, for any demands ≥ 0."
+                f"Make it return {len(self)} finite costs, one a pair."
             )
+        theta = np.where(self.fixed, 0.0, theta)
+        theta[np.isinf(theta)] = np.nan
         return theta
 
     def row_of(self, origin: object, destination: object, which: object = None) -> int:
@@ -345,19 +385,18 @@ class Demand:
         return positions[:, 0], positions[:, 1]
 
 
-def demand_at(demand: Demand, cost_h: Floats) -> Floats:
-    """The Q_w at which Θ_w falls to ``cost_h`` if no other elastic pair travels; or its trips."""
+def demand_at(demand: Demand, cost_h: Floats, most: Floats | float = ANY_DEMAND) -> Floats:
+    """The Q_w at which Θ_w falls to ``cost_h`` if no other elastic pair travels; or its trips.
+
+    A user's own Θ is not asked about more than ``most``, which is then the answer.
+    """
     wanted = demand.trips.copy()
     elastic = np.flatnonzero(~demand.fixed)
     if demand.custom_inverse is None:
         surplus = np.maximum(demand.inverse(demand.trips) - cost_h, 0.0)
         wanted[elastic] = surplus[elastic] / demand.slope(demand.trips)[elastic]
         return wanted
-    for pair in elastic:
-        trial, low, high = demand.trips.copy(), 1e-9, 1e12
-        for _ in range(30):
-            trial[pair] = np.sqrt(low * high)
-            willing = demand.inverse(trial)[pair] > cost_h[pair]
-            low, high = (trial[pair], high) if willing else (low, trial[pair])
-        wanted[pair] = low if low > 1e-9 else 0.0
+    limit, theta = np.broadcast_to(most, wanted.shape), demand.inverse_or_nan
+    for pair in elastic.tolist():
+        wanted[pair] = demand_of_pair(theta, demand.trips, pair, cost_h[pair], limit[pair])
     return wanted

@@ -18,6 +18,7 @@ import numpy as np
 from edue_opt.arrays import Floats
 from edue_opt.problem.demand import Demand
 from edue_opt.problem.nests import Nests
+from edue_opt.problem.own_inverse import demand_wanting
 
 
 def relative_gap(
@@ -62,10 +63,12 @@ def distance_h(
 def _gap(
     demand: Demand, travelling: Floats, excess_h: Floats, level_h: Floats, size_h: Floats
 ) -> float:
-    theta = demand.inverse(travelling)
+    theta = demand.extended_inverse(travelling)
     shortfall = np.where(demand.fixed, 0.0, theta - level_h)
     slope = np.where(demand.fixed, 1.0, demand.slope(travelling))
     relevant = travelling + np.maximum(shortfall, 0.0) / slope
+    if demand.custom_inverse is not None:
+        relevant = demand_wanting(demand.inverse_or_nan, travelling, relevant, level_h)
     total_excess = float((excess_h + relevant * np.abs(shortfall)).sum())
     total_cost = float(relevant @ size_h)
     if total_excess == 0:

@@ -13,6 +13,7 @@ from edue_opt.problem.demand import Demand
 _FIRST_DEPTH, _DEEPER = 11, 3
 """In powers of e below the demand: where the integral's tail begins, and each further part."""
 _FEWEST = 1e-12
+_USUAL_PRICE_H = 1.0
 
 
 class Worth(NamedTuple):
@@ -101,14 +102,19 @@ def _from_datum(demand: Demand, travelling: Floats, unbounded: Mask) -> Worth:
     others = np.where(demand.fixed, travelling, 0.0)
 
     def theta(log_demand: Floats) -> Floats:
-        return demand.inverse(np.where(unbounded, np.exp(log_demand), others))
+        return demand.extended_inverse(np.where(unbounded, np.exp(log_demand), others))
 
-    # Near a usual price, so that the digits of a change are not lost in a huge constant.
-    low, high = np.full((2, len(demand)), np.log([[1e-6], [1e9]]))
-    price_h = np.maximum(1.0, 2 * theta(high))
+    # The datum is near a usual price, so that the digits of a change are not lost in a huge
+    # constant. A curve that levels off above that price is followed no further.
+    low = high = np.full(len(demand), np.log(1e-6))
+    is_open, at_high_h = unbounded, theta(high)
+    while is_open.any():
+        low, high = np.where(is_open, (high, high + np.log(2)), (low, high))
+        at_low_h, at_high_h = at_high_h, theta(high)
+        is_open = is_open & (at_high_h > _USUAL_PRICE_H) & (at_high_h < 0.75 * at_low_h)
     for _ in range(50):
         middle = (low + high) / 2
-        low, high = np.where(theta(middle) > price_h, (middle, high), (low, middle))
+        low, high = np.where(theta(middle) > _USUAL_PRICE_H, (middle, high), (low, middle))
     span = np.log(np.maximum(travelling, _FEWEST)) - low
     moved = _integral(lambda s: span * np.exp(low + s * span) * theta(low + s * span), 0, 1)
     grown = _from_zero(demand, travelling, ~demand.fixed & ~unbounded)

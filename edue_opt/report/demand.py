@@ -134,5 +134,5 @@ def _inverse_curve(result: Result, pair: int, visited: Floats) -> tuple[Floats, 
     trial, theta = result.demand, np.empty(len(q))
     for k in range(len(q)):
         trial[pair] = q[k]
-        theta[k] = result.scenario.demand.inverse(trial)[pair]
+        theta[k] = result.scenario.demand.inverse_or_nan(trial)[pair]
     return q, theta

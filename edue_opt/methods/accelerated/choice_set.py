@@ -53,7 +53,7 @@ class ChoiceSet(WorkingSet):
             return space.trips
         logsum_h, shares = self.nests.logsums(self.nests.interval_costs(cost_h))
         stiffness = space.time.step_h * (shares**2).sum(axis=1) / step + self.stiffness
-        moved = travelling + (self.demand.inverse(travelling) - logsum_h) / stiffness
+        moved = travelling + (self.demand.extended_inverse(travelling) - logsum_h) / stiffness
         return np.where(space.fixed, space.trips, moved.clip(0))
 
     def excess(self, state: State) -> Floats:

@@ -147,7 +147,7 @@ class WorkingSet(Cells):
         if demand.custom_inverse is not None and len(demand) <= _SLOPES_EVERY_STEP:
             self._slope = demand.slope(travelling)
         weight = np.maximum(step * self.stiffness, 1e-9)
-        target = travelling + step * demand.inverse(travelling) / weight
+        target = travelling + step * demand.extended_inverse(travelling) / weight
         return rates - step[self.pair] * cost_h, target, weight
 
     @property
@@ -159,7 +159,7 @@ class WorkingSet(Cells):
         """What each pair's trips should cost: Θ, or for a fixed pair the mean that it pays."""
         total = self.total(state.rates)
         mean = self.total(state.rates * state.cost_h) / np.where(total > 0, total, 1.0)
-        theta = self.demand.inverse(self.space.time.step_h * total)
+        theta = self.demand.extended_inverse(self.space.time.step_h * total)
         return np.where(self.space.fixed, mean, theta)
 
     def excess(self, state: State) -> Floats:

@@ -109,4 +109,4 @@ def _might_travel(scenario: Scenario, values: Floats, errors: Floats) -> Floats:
     travelling, lowest_h = values[pairs, DEMAND], (values - errors)[pairs, LOGSUM]
     is_idle = ~demand.fixed & (travelling == 0)
     slope = np.where(is_idle, demand.slope(travelling), np.inf)
-    return (demand.inverse(travelling) - lowest_h).clip(0) / slope
+    return (demand.extended_inverse(travelling) - lowest_h).clip(0) / slope

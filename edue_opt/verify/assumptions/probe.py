@@ -128,6 +128,8 @@ class AssumptionReport:
         ]
         if bound.a <= self.operator.weak_monotonicity:
             lines.append("  a ≤ K, so the subproblem (37) is not strongly monotone on all of Λ.")
+        if not isfinite(bound.diameter):
+            lines.append("  Θ sets no bound on the demand, so Theorem 5.11 does not apply.")
         lines.append("  R presumes that Minty's problem (38) has a solution.")
         if self.operator.counterexamples["minty"]:
             lines.append("  Only an equilibrium can be one, and the equilibrium found is not.")

@@ -7,7 +7,7 @@ from fractions import Fraction
 from math import ceil, inf
 
 from edue_opt.errors import finite
-from edue_opt.methods.defaults import default_start
+from edue_opt.methods.defaults import default_start, feasible_diameter
 from edue_opt.methods.operator import Operator
 from edue_opt.methods.proximal import Proximal
 from edue_opt.problem.scenario import Scenario
@@ -22,13 +22,15 @@ class ProximalBound:
 
     a: float
     diameter: float
-    """D, in the norm of E."""
+    """D, in the norm of E. It is infinite if Θ sets no bound on the demand."""
     delta: float
     """δ, in vehicle-hours."""
 
     @property
-    def iterations(self) -> int:
-        """R = ⌈a²D⁴/δ²⌉ − 1, in whole numbers because it can be huge."""
+    def iterations(self) -> int | float:
+        """R = ⌈a²D⁴/δ²⌉ − 1, in whole numbers because it can be huge. It is infinite if D is."""
+        if self.diameter == inf:
+            return inf
         root = Fraction(self.a) * Fraction(self.diameter) ** 2 / Fraction(self.delta)
         return max(ceil(root**2) - 1, 0)
 
@@ -43,7 +45,8 @@ def proximal_bound(
 ) -> ProximalBound:
     """The bound for a tolerance δ in vehicle-hours. ``a`` and D default to the method's own."""
     delta, operator = finite("delta", delta, above=0), Operator(scenario)
-    method = Proximal(a=a, delta=delta, diameter=diameter)
-    method = method.with_defaults(operator, default_start(operator))
+    method = Proximal(a=a).with_defaults(operator, default_start(operator))
     assert method.a is not None
-    return ProximalBound(method.a, method.diameter or 0.0, delta)
+    if diameter is None:
+        return ProximalBound(method.a, feasible_diameter(operator), delta)
+    return ProximalBound(method.a, finite("diameter", diameter, above=0), delta)

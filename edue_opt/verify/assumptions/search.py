@@ -76,8 +76,8 @@ class _Sample(NamedTuple):
     f: Point
 
 
-class _Gridlock(Exception):
-    pass
+class _LeftOut(Exception):
+    """F has only stand-in values at this point: in gridlock, or beyond the domain of Θ."""
 
 
 class _Spent(Exception):
@@ -109,7 +109,7 @@ class _Search:
             try:
                 at_centre = turn % (2 if self.solved else 8) == (0 if self.solved else 1)
                 self._look_around(random_point(self.scenario, near, rng), at_centre, rng)
-            except _Gridlock:
+            except _LeftOut:
                 continue
             except _Spent:
                 break
@@ -147,7 +147,9 @@ class _Search:
         f = self.operator(x)
         if not self._emptied():
             self.gridlocked += 1
-            raise _Gridlock
+            raise _LeftOut
+        if not self.scenario.demand.is_defined_at(x.demand):
+            raise _LeftOut
         return f
 
     def _scan(self, origin: Point, f: Point, d: Point, places: Floats) -> None:
@@ -156,7 +158,7 @@ class _Search:
             x = self.space.point(np.maximum(origin.rates + s * d.rates, 0.0))
             try:
                 line.append(_Sample(s, x, self._evaluate(x)))
-            except _Gridlock:
+            except _LeftOut:
                 continue
         line.sort(key=lambda sample: sample.s)
         for before, after in pairwise(line):
