@@ -7,11 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices
-from edue_opt.control.data import ChangeModel, Data, logit_data, projection_data, proximal_data
+from edue_opt.control.added_constraints import ChangedModel
+from edue_opt.control.data import (
+    ChangeModel,
+    Data,
+    logit_data,
+    projection_data,
+    proximal_data,
+    store,
+)
 from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
 from edue_opt.control.ipopt.routes import Route, route_for
 from edue_opt.control.logit_model import logit_model
-from edue_opt.control.model import projection_model, proximal_model
+from edue_opt.control.model import gc_paused, projection_model, proximal_model
 from edue_opt.problem.nests import REACH
 from edue_opt.problem.projector import Entropy, Projector
 from edue_opt.problem.space import Point, Space
@@ -67,9 +75,37 @@ class IpoptProjector(Projector):
         data = proximal_data(self.space, current, f, centre, a, alpha)
         return self.space.point(self._solve(self._proximal, data).reshape(self.space.shape))
 
+    def binding_constraints(self, target: Point) -> dict[str, float]:
+        """The added constraints that bind in the projection of ``target``, and their multipliers.
+
+        Each is the fall in the objective (C.2) for each unit by which the constraint is relaxed.
+        That of an equation is for a rise in its right side.
+        """
+        if self._changed is None:
+            return {}
+        route, data = self._projection, projection_data(self.space, target, None)
+        before = route.ipopt_solves
+        store(self._changed.model, data)
+        route.in_full(data)
+        route.leave_in_model()
+        self.ipopt_solves += route.ipopt_solves - before
+        return self._changed.binding_constraints()
+
+    def broken_constraint(self, point: Point) -> str | None:
+        """Which added constraint the point breaks, if any. Call ``binding_constraints`` first."""
+        return None if self._changed is None else self._changed.broken_constraint(point.rates)
+
+    @cached_property
+    def _changed(self) -> ChangedModel | None:
+        if self._change_model is None:
+            return None
+        with gc_paused():
+            return ChangedModel(projection_model(self.space), self._change_model)
+
     @cached_property
     def _projection(self) -> Route:
-        return route_for(projection_model(self.space, change_model=self._change_model), self._ipopt)
+        model = projection_model(self.space) if self._changed is None else self._changed.model
+        return route_for(model, self._ipopt)
 
     @cached_property
     def _logit(self) -> Route:

@@ -5,9 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, groupby, islice
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from edue_opt.control.added_constraints import ChangedModel
 from edue_opt.control.closed_form import ClosedFormProjector
-from edue_opt.control.data import ChangeModel, projection_data, proximal_data
+from edue_opt.control.data import ChangeModel, Data, projection_data, proximal_data, store
 from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice, find_executable
 from edue_opt.control.ipopt.routes import route_for
 from edue_opt.control.model import projection_model, proximal_model
@@ -20,10 +24,14 @@ from edue_opt.problem.demand import Demand
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.space import Point
 from edue_opt.studies.optimum.driver import solve_optimum
+from edue_opt.verify.changed_model import Priced, priced
 from edue_opt.verify.choice import check_choice
 from edue_opt.verify.conditions import inequality_error, optimality_errors, projection_error
 from edue_opt.verify.part import Case, Part, made_up_cases, part_of
 from edue_opt.verify.verification import Verification
+
+if TYPE_CHECKING:
+    from pyomo.core.base import ConcreteModel
 
 MAX_VERIFIED_CELLS = 15_000
 _ITERATIONS = (0, 1, 10, 100)
@@ -42,6 +50,7 @@ def verify_projection(
     change_model: ChangeModel | None = None,
     seed: int = 0,
     callback: Callable[[str], None] | None = None,
+    own_objective: bool = False,
 ) -> Verification:
     """Check Ipopt's states, controls and multipliers against appendix C and Theorem 5.1.
 
@@ -52,22 +61,35 @@ def verify_projection(
 
     Args:
         ipopt: "embedded", "idaes", or the file of an Ipopt executable.
-        change_model: Alters each projection and proximal model, to see which conditions then fail.
+        change_model: Alters each projection and proximal model. Each solution must then be the
+            projection onto the changed feasible set, with multipliers for what the change adds.
+            No case is cut down, and those that need other pairs or trips are left out.
         seed: For the random points.
         callback: Gets the name of each case when it is done.
+        own_objective: Takes what ``change_model`` does to the cost of h and y as meant. Otherwise
+            that fails, since the model is then no projection.
     """
     whole("seed", seed, at_least=0)
     program = EMBEDDED if ipopt == EMBEDDED else os.fspath(find_executable(ipopt))
-    part, operator = part_of(scenario.space, MAX_VERIFIED_CELLS), Operator(scenario)
+    if own_objective and change_model is None:
+        raise InputError("own_objective is that of a changed model. Give change_model too.")
+    # A change may name any path, and may tie the pairs together.
+    cells = MAX_VERIFIED_CELLS if change_model is None else scenario.space.cells
+    part, operator = part_of(scenario.space, cells), Operator(scenario)
     x = default_start(operator)
     alpha, errors, failure = default_step(operator, x), {}, None
-    optimum_scope = None
+    optimum_scope, binding = None, set[str]()
+
+    def solver_for(model: ConcreteModel) -> _Solver:
+        return _Solver(model, program, change_model, own_objective, binding)
+
     try:
         cases, x = _run(operator, part, x, alpha)
-        cases += made_up_cases(part.space, float(part.of(x).rates.max()) or 1.0, seed)
+        made_up = made_up_cases(part.space, float(part.of(x).rates.max()) or 1.0, seed)
+        cases += [case for case in made_up if change_model is None or case.space is part.space]
         for name, found in chain(
-            _projections(cases, program, change_model),
-            _proximal(operator, part, x, alpha, program, change_model),
+            _projections(cases, solver_for),
+            _proximal(operator, part, x, alpha, solver_for),
             check_choice(scenario, program, seed),
         ):
             errors[name] = found
@@ -80,7 +102,33 @@ def verify_projection(
                 callback("optimum")
     except SolverError as error:
         failure = str(error)
-    return Verification(scenario.name, program, str(part), errors, failure, optimum_scope)
+    bound = None if change_model is None else tuple(sorted(binding))
+    return Verification(scenario.name, program, str(part), errors, failure, optimum_scope, bound)
+
+
+class _Solver:
+    """Ipopt on one model, after any change. The added constraints that bind join ``binding``."""
+
+    def __init__(
+        self,
+        model: ConcreteModel,
+        ipopt: str,
+        change_model: ChangeModel | None,
+        own_objective: bool,
+        binding: set[str],
+    ) -> None:
+        self.changed = None if change_model is None else ChangedModel(model, change_model)
+        self.route, self.is_embedded = route_for(model, ipopt), ipopt == EMBEDDED
+        self._model, self._own_objective, self._binding = model, own_objective, binding
+
+    def __call__(self, data: Data) -> Priced:
+        solution = tabulated(self._model, data, self.route.in_full(data))
+        if self.changed is None:
+            return Priced(solution, np.zeros(solution.control.shape), {})
+        store(self._model, data)
+        self.route.leave_in_model()
+        self._binding.update(self.changed.binding_constraints())
+        return priced(self.changed, solution, self._own_objective)
 
 
 def _run(operator: Operator, part: Part, x: Point, alpha: float) -> tuple[list[Case], Point]:
@@ -100,18 +148,18 @@ def _run(operator: Operator, part: Part, x: Point, alpha: float) -> tuple[list[C
     return cases, x
 
 
-def _projections(cases: Iterable[Case], ipopt: str, change_model: ChangeModel | None) -> _Errors:
+def _projections(cases: Iterable[Case], solver_for: Callable[[ConcreteModel], _Solver]) -> _Errors:
     for space, group in groupby(cases, lambda case: case.space):
-        model = projection_model(space, change_model=change_model)
-        route = route_for(model, ipopt)
+        solver = solver_for(projection_model(space))
         for case in group:
             data = projection_data(space, case.target, case.weight)
-            solution = tabulated(model, data, route.in_full(data))
-            errors = optimality_errors(solution, space, case.target, case.weight)
-            if ipopt == EMBEDDED:  # with an executable, the methods solve the whole model too
-                found = space.point(route.controls(data).reshape(space.shape))
-                errors["projector"] = projection_error(found, space, case.target, case.weight)
-            yield case.name, errors
+            solution, price, of_change = solver(data)
+            target = Point(case.target.rates - price, case.target.demand)
+            errors = optimality_errors(solution, space, target, case.weight)
+            if solver.is_embedded:  # with an executable, the methods solve the whole model too
+                found = space.point(solver.route.controls(data).reshape(space.shape))
+                errors["projector"] = projection_error(found, space, target, case.weight)
+            yield case.name, errors | of_change
 
 
 def _proximal(
@@ -119,8 +167,7 @@ def _proximal(
     part: Part,
     around: Point,
     alpha: float,
-    ipopt: str,
-    change_model: ChangeModel | None,
+    solver_for: Callable[[ConcreteModel], _Solver],
 ) -> _Errors:
     """The subproblem (37) about a point of the run: one step on it, and its solution."""
     space, projector = part.space, ClosedFormProjector(part.space)
@@ -131,29 +178,36 @@ def _proximal(
     centre = part.of(around)
     current, a = projector.project(centre - alpha * f(centre)), 0.2 / alpha
     frozen = f(current)
-    model = proximal_model(space, current, frozen, centre, a, alpha, change_model=change_model)
-    route = route_for(model, ipopt)
+    solver = solver_for(proximal_model(space, current, frozen, centre, a, alpha))
 
-    def step_by_ipopt(current: Point, frozen: Point, a: float) -> Point:
-        data = proximal_data(space, current, frozen, centre, a, alpha)
-        return tabulated(model, data, route.in_full(data)).point
+    def step_by_ipopt(current: Point, frozen: Point, a: float) -> tuple[Point, Point, dict]:
+        """The step's end, the added constraints' prices there, and their errors."""
+        solution, price, errors = solver(proximal_data(space, current, frozen, centre, a, alpha))
+        return solution.point, Point(price, np.zeros(space.pairs)), errors
 
-    x = step_by_ipopt(current, frozen, a)
-    terms = [frozen, a * (x - centre), (1 / alpha) * (x - current)]
-    yield "proximal step, F frozen", {"proximal": inequality_error(x, terms, space)}
+    def quick_step(current: Point, a: float) -> Point:
+        if solver.changed is None:
+            return projector.proximal_step(current, f(current), centre, a, alpha)
+        data = proximal_data(space, current, f(current), centre, a, alpha)
+        return space.point(solver.route.controls(data).reshape(space.shape))
+
+    x, price, of_change = step_by_ipopt(current, frozen, a)
+    terms = [frozen, price, a * (x - centre), (1 / alpha) * (x - current)]
+    yield "proximal step, F frozen", {"proximal": inequality_error(x, terms, space)} | of_change
 
     # The steps contract once a outweighs F's Lipschitz constant, which is not known beforehand.
     # All but the last only pose the problem that Ipopt then solves.
     for a in (30 / alpha, 1e3 / alpha, 1e5 / alpha):
         x = centre
         for _ in range(_INNER_STEPS):
-            current, x = x, projector.proximal_step(x, f(x), centre, a, alpha)
+            current, x = x, quick_step(x, a)
             if settled := space.norm(x - current) <= 1e-13 * space.norm(x):
                 break
         if settled:
             break
-    x = step_by_ipopt(x, f(x), a)
-    yield "proximal subproblem", {"proximal": inequality_error(x, [f(x), a * (x - centre)], space)}
+    x, price, of_change = step_by_ipopt(x, f(x), a)
+    terms = [f(x), price, a * (x - centre)]
+    yield "proximal subproblem", {"proximal": inequality_error(x, terms, space)} | of_change
 
 
 def check_optimum(scenario: Scenario) -> tuple[dict[str, float], str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from edue_opt.display import html_card, text_table, wrapped
+from edue_opt.display import html_card, listed, text_table, wrapped
 
 TOLERANCE = 1e-8
 FORMAT = 1
@@ -22,6 +22,9 @@ CHECKS = {
     "projection": ("Theorem 5.1: the whole model", "(23), (24)"),
     "projector": ("Theorem 5.1: as the methods solve it", "(23), (24)"),
     "proximal": ("proximal variational inequality", "(37)"),
+    "added_constraints": ("change: the added constraints hold", ""),
+    "added_multipliers": ("change: μ ≥ 0, and μ = 0 if slack", ""),
+    "added_variables": ("change: added variables are optimal", ""),
     "logit_adjoint": ("logit: λ is constant", ""),
     "logit_transversality": ("logit: λ(t_f) = ω (y(t_f) − q)", ""),
     "logit_costate": ("logit: the costate is the logsum", ""),
@@ -42,6 +45,7 @@ _SUMMARY = {
     "minimum_principle_error": ("stationarity", "complementarity", "sign"),
     "state_error": ("state",),
     "proximal_error": ("proximal",),
+    "change_error": tuple(check for check in CHECKS if check.startswith("added")),
     "logit_error": tuple(check for check in CHECKS if check.startswith("logit")),
     "given_departures_error": ("given_departures",),
     "optimum_error": tuple(check for check in CHECKS if check.startswith("optimum")),
@@ -62,6 +66,8 @@ class Verification:
     """Why the checks ended early, if Ipopt failed."""
     optimum_scope: str | None = None
     """On what the optimum was checked, or why it was not."""
+    binding: tuple[str, ...] | None = None
+    """The added constraints that bind in some case. None if the model was not changed."""
 
     def __repr__(self) -> str:
         return f"Verification({self.scenario!r}: {self.cases} cases, passed={self.passed})"
@@ -84,6 +90,8 @@ class Verification:
 
     def _verdict(self) -> list[str]:
         scope = [self.optimum_scope] if self.optimum_scope else []
+        if self.binding is not None:
+            scope += self._about_change()
         if self.passed:
             return [*scope, f"Verified: every error is below {TOLERANCE:g}."]
         failed = (row for row in self.table.itertuples() if not row.passed)
@@ -92,6 +100,18 @@ class Verification:
             *(f"The check {row.Index} fails most in the case: {row.case}." for row in failed),
             *f"Not verified: {self.failure or f'an error is above {TOLERANCE:g}.'}".splitlines(),
         ]
+
+    def _about_change(self) -> list[str]:
+        lines = [
+            "The model was changed, so g stands for g − π, where π is the price that the added "
+            "constraints' multipliers μ put on a cell.",
+            f"These bind in some case: {listed(self.binding, 5)}."
+            if self.binding
+            else "No added constraint binds in any case, so no multiplier was put to the test.",
+        ]
+        if TOLERANCE < self.worst("stationarity", "adjoint", "transversality") < inf:
+            lines.append("If you meant to change the cost of h or y, give own_objective=True.")
+        return lines
 
     @property
     def cases(self) -> int:
@@ -134,6 +154,7 @@ class Verification:
             "scope": self.scope,
             "optimum_scope": self.optimum_scope,
             "failure": self.failure,
+            "binding": None if self.binding is None else list(self.binding),
             "by_case": {name: _or_none(case) for name, case in self.errors.items()},
         }
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pyomo.environ as pyo
@@ -129,7 +129,7 @@ class GeneralSolver:
     def _run(self, settings: options.Options, lower: Floats, upper: Floats) -> str | None:
         """One call of Ipopt, with these bounds on the controls."""
         self.ipopt_solves += 1
-        h, before = self._h, [(v.domain, v.lower, v.upper) for v in self._h]
+        h, before = self._h, [_own_bounds(control) for control in self._h]
         is_pinned: Mask = lower == upper
         try:
             for control, low, high in zip(h, lower.tolist(), upper.tolist(), strict=True):
@@ -138,3 +138,14 @@ class GeneralSolver:
         finally:
             for control, (domain, low, high) in zip(h, before, strict=True):
                 control.domain, control.bounds = domain, (low, high)
+
+
+def _own_bounds(control: VarData) -> tuple[Any, Any, Any]:
+    """Its domain, and the bounds that it has beside that.
+
+    Pyomo's ``lower`` is the greater of the two, so putting that back would nest it ever deeper.
+    """
+    domain, control.domain = control.domain, pyo.Reals
+    bounds = control.lower, control.upper
+    control.domain = domain
+    return domain, *bounds
