@@ -13,7 +13,7 @@ from edue_opt.problem.measures import COLUMNS, MAIN_MEASURES
 from edue_opt.report.page_figures import sections
 from edue_opt.report.page_tables import continuous_table, link_table, pair_table, welfare_table
 from edue_opt.run.continuous import tables_of
-from edue_opt.run.result import Result, Status, gap_scope, grid_remark, loading_of
+from edue_opt.run.result import MULTIPLIER_OF, Result, Status, gap_scope, grid_remark, loading_of
 
 
 def report_html(source: Result | Loading) -> str:
@@ -117,10 +117,10 @@ def notes(source: Result | Loading) -> list[str]:
             found.append(grid_remark(source, "solving with an accuracy"))
         if source.changed_model:
             found.append(
-                "The projections used a changed model. Where the change binds, it keeps travellers "
+                "The projections used a changed model. If the change binds, it keeps travellers "
                 "from cheaper choices, so the ordinary gap no longer goes to zero and used costs "
-                "need not be equal. The run was judged by the residual ‖X − P[X − αF(X)]‖ on the "
-                "changed feasible set instead."
+                "need not be equal. The run is then judged by the residual ‖X − P[X − αF(X)]‖ "
+                "on the changed feasible set instead."
             )
         idle = ~loading.scenario.demand.fixed & (source.demand == 0)
         cost_h = source.min_cost_h if loading.scenario.choice is None else source.logsum_h
@@ -157,6 +157,8 @@ def setup(source: Result | Loading) -> dict[str, str]:
     if isinstance(source, Result):
         found |= {"method": source.method, "projector": source.projector, "status": source.status}
         for key, value in source.settings.items():
+            if key.startswith(MULTIPLIER_OF):  # there may be one for each cell
+                continue
             name = "target gap" if key == "gap" else key
             found[name] = f"{value:.6g}" if isinstance(value, float) else str(value)
     return found

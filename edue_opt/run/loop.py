@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, is_dataclass
 from typing import Any
 
-import numpy as np
 import scipy.linalg  # noqa: F401 (a thread limit reaches only the libraries already loaded)
 from threadpoolctl import threadpool_limits
 
@@ -25,6 +24,8 @@ from edue_opt.run import stopping
 from edue_opt.run.cautions.blockage import blockage_advice
 from edue_opt.run.cautions.waiting_pays import where_waiting_pays
 from edue_opt.run.cautions.warnings import cautions, roughness
+from edue_opt.run.changed_model import ChangedProblem, Findings, Residual
+from edue_opt.run.feasibility import feasible_point, miscounted_demand
 from edue_opt.run.history import HistoryLog, Progress
 from edue_opt.run.path_finding import Survey, Surveyor, with_new_paths
 from edue_opt.run.result import INEXACT_SEARCH, Result, Status
@@ -37,6 +38,8 @@ _NEAR_GAP = 0.05
 """The departures of a point that is further from equilibrium are not worth judging."""
 _CLOSING_S = 5e-8
 """For each number in a result's large arrays."""
+_CHANGED_PATIENCE = 200
+"""The accelerated method's own stall rule goes by the gap, so a changed model needs another."""
 AUTOSAVE_S = 180.0
 _NOT_REPEATABLE = (
     "The point met the target, but not when it was loaded again. Ask for a gap above rounding, "
@@ -57,16 +60,24 @@ class Candidate:
     error: float
     """The gap; with a changed model, the natural residual."""
     survey: Survey
+    changed: ChangedProblem | None
+    """The changed model, if there is one, on this point's paths."""
 
     @classmethod
-    def latest(cls, operator: Operator, point: Point, error: float, survey: Survey) -> Candidate:
+    def latest(
+        cls,
+        operator: Operator,
+        point: Point,
+        error: float,
+        survey: Survey,
+        changed: ChangedProblem | None,
+    ) -> Candidate:
         """The point that a method has just yielded."""
         flows = operator.flows
         is_unfinished = flows is not None and (flows.locked or flows.abandoned)
         own = flows if operator.loaded is point.rates else None
-        return cls(
-            operator.scenario, point, own, is_unfinished or survey.is_abandoned, error, survey
-        )
+        is_unfinished = is_unfinished or survey.is_abandoned
+        return cls(operator.scenario, point, own, is_unfinished, error, survey, changed)
 
     @property
     def is_abandoned(self) -> bool:
@@ -82,8 +93,10 @@ class Candidate:
 
     def beats(self, other: Candidate | None) -> bool:
         """Whether it is the better one to return."""
-        rank = self.is_unfinished, self.error
-        return other is None or rank < (other.is_unfinished, other.error)
+        if other is None:
+            return True
+        is_lower = (self.is_unfinished, self.error) < (other.is_unfinished, other.error)
+        return is_lower and self.scenario.demand.is_defined_at(self.point.demand)
 
 
 class Run:
@@ -104,6 +117,9 @@ class Run:
         self.best: Candidate | None = None
         self.best_gap = float("inf")
         self.earlier_solves = 0
+        self.changed: ChangedProblem | None = None
+        self.seeks_gap_too = False
+        """Whether a changed model's residual has been met at a point where nothing binds."""
 
     def solve(self, scenario: Scenario, start: Start | None = None) -> Result:
         # Threaded linear algebra rounds differently with each thread count.
@@ -125,8 +141,8 @@ class Run:
         self.log = HistoryLog(point.demand)
         if self.projector.changes_feasible_set:
             point = self.projector.project(point)
-            self.residual_step = default_step(self.operator, point)
-            self.referee = Referee(self.limits, self.method.patience or 200)
+            self.changed = ChangedProblem(self.projector, default_step(self.operator, point))
+            self.referee = Referee(self.limits, self.method.patience or _CHANGED_PATIENCE)
 
         failure = None
         try:
@@ -168,15 +184,15 @@ class Run:
         self.projector, self.earlier_solves = self.projector_for(scenario.space), solves
         self.operator = Operator(scenario, self._checkpoint, self._must_stop)
         self.operator.loadings = loadings
+        self.changed = self.changed and ChangedProblem(self.projector, self.changed.alpha)
         self.iterate = iterate.resume or self.iterate
         return point
 
     def _judge(self, iterate: Iterate, own: GapSums, survey: Survey) -> None:
         """Record an iterate, and raise ``Halt`` if it ends the run."""
         limits, scenario, iteration = self.limits, self.operator.scenario, len(self.log)
-        changed = self.projector.changes_feasible_set
-        error = self._natural_residual(iterate) if changed else survey.gap
-        now = Candidate.latest(self.operator, iterate.point, error, survey)
+        error = survey.gap if self.changed is None else self._changed_error(iterate, survey)
+        now = Candidate.latest(self.operator, iterate.point, error, survey, self.changed)
         by_paper = limits.stop == "paper"
         done = iterate.paper_rule_met if by_paper else error <= limits.gap and not now.is_unfinished
         self.best_gap = min(self.best_gap, survey.gap)
@@ -213,19 +229,40 @@ class Run:
             self.autosave(self._result(Status.INTERRUPTED))
             self.save_due_s = began_s + max(AUTOSAVE_S, 10 * (self.clock.seconds - began_s))
 
-    def _natural_residual(self, iterate: Iterate) -> float:
-        """‖X − P[X − αF]‖ as a cost, relative to the costs paid: zero exactly at a solution."""
-        space, x, alpha = self.operator.space, iterate.point, self.residual_step
-        residual = space.norm(x - self.projector.project(x - alpha * iterate.f))
-        paid = Point(np.where(x.rates > 0, iterate.f.rates, 0.0), iterate.f.demand)
-        return residual / max(min(alpha * space.norm(paid), space.norm(x)), residual, 1e-300)
+    def _changed_error(self, iterate: Iterate, survey: Survey) -> float:
+        """The natural residual. A change that does not bind is no excuse for missing the gap."""
+        assert self.changed is not None
+        residual = self.changed.residual(iterate.point, iterate.f)
+        if residual.change_binds:
+            return residual.size
+        if residual.size <= self.limits.gap and not self.seeks_gap_too:
+            # The gap is the larger measure, so what was best and what was progress start afresh.
+            self.seeks_gap_too, self.best = True, None
+            self.referee = Referee(self.limits, self.method.patience or _CHANGED_PATIENCE)
+        return max(residual.size, survey.gap) if self.seeks_gap_too else residual.size
+
+    def _findings(self, loading: Loading) -> Findings | None:
+        """About any changed model, in the costs of the best point's own loading."""
+        assert self.best is not None
+        scenario, changed = self.best.scenario, self.best.changed
+        if changed is None:
+            return None
+        x = scenario.space.point(loading.rates_vph)
+        f = Point(scenario.smoothed(x.rates, loading.cost_h), -scenario.demand.inverse(x.demand))
+        try:
+            return changed.findings(x, f)
+        except SolverError as error:  # the run's point is worth more than its multipliers
+            unchecked = f"The added constraints could not be read. {error}"
+            return Findings(Residual(self.best.error, change_binds=True), {}, unchecked)
 
     def _ipopt_solves(self) -> int:
         return self.earlier_solves + self.projector.ipopt_solves
 
     def _result(self, status: Status, failure: str | None = None) -> Result:
         assert self.best is not None
-        scenario, point = self.best.scenario, self.best.point
+        scenario = self.best.scenario
+        suspects = f"the {self.method.name} method and the {self.projector.name} projector"
+        point = feasible_point(scenario, self.best.point, suspects, self.changed is None)
         in_a_hurry = status in (Status.TIME_LIMIT, Status.INTERRUPTED) or self.best.is_abandoned
         flows = self.best.flows if in_a_hurry else None
         fresh = Operator(scenario)
@@ -244,11 +281,16 @@ class Run:
         if scenario.smoothing:
             plain_gap = plain.gap if scenario.find_paths else plain.gap_on_paths
             remarks.append(stopping.smoothing_remark(scenario.smoothing, plain_gap))
-        if gap <= self.limits.gap and not (loading.gridlock or self.best.is_unfinished):
+        is_met, is_solved, of_change = gap <= self.limits.gap, False, {}
+        if (findings := self._findings(loading)) is not None:
+            is_met = is_met and findings.allows_convergence(self.limits.gap)
+            is_solved, of_change = findings.solves_change(self.limits.gap), findings.settings()
+            remarks.append(findings.remark())
+        if is_met and not (loading.gridlock or self.best.is_unfinished):
             if status is Status.INTERRUPTED:
                 remarks.append(stopping.CUT_SHORT)
             status = Status.CONVERGED
-        elif status is Status.CONSTRAINED and not self.projector.changes_feasible_set:
+        elif status is Status.CONSTRAINED and not is_solved:
             status, failure = Status.STALLED, _NOT_REPEATABLE
         levelled_off = self.log.has_levelled_off() and not self.projector.changes_feasible_set
         advice = failure or self.method.advice
@@ -259,7 +301,7 @@ class Run:
                 advice += f" {stopping.smoothing_advice(scenario.smoothing)}"
         settings: dict[str, Any] = asdict(self.method) if is_dataclass(self.method) else {}
         settings = {key: value for key, value in settings.items() if value is not None}
-        warnings = _cautions(loading, fresh, gap)
+        warnings = _cautions(loading, fresh, gap) + miscounted_demand(scenario.space, point)
         if self.best.is_abandoned:
             warnings = (
                 "The run was stopped within its first loading or search, so its costs and its gap "
@@ -290,7 +332,7 @@ class Run:
             ipopt_solves=self._ipopt_solves(),
             seconds=self.clock.seconds,
             history=self.log.history(),
-            settings={"gap": self.limits.gap, "stop": self.limits.stop, **settings},
+            settings={"gap": self.limits.gap, "stop": self.limits.stop, **settings, **of_change},
             changed_model=self.projector.changes_feasible_set,
             warnings=warnings,
             plain_gap=plain_gap,

@@ -21,6 +21,8 @@ INEXACT_SEARCH = (
     "Under these tolls the search for paths is not exact: it keeps only a few ways to each node. "
     "So the gap against the whole network is a lower bound. The gap on the listed paths is exact."
 )
+MULTIPLIER_OF = "multiplier of "
+"""In the ``settings``, this comes before the name of each added constraint that binds."""
 _NO_SAVING_H = 1e-9
 
 
@@ -91,7 +93,8 @@ class Result:
     seconds: float
     history: History
     settings: Mapping[str, float | int | str | bool]
-    """The target gap, the stopping rule and the method's parameters as they were used."""
+    """The target gap, the stopping rule and the method's parameters as they were used. With a
+    changed model, also what ``residual`` and ``multipliers`` give."""
     changed_model: bool
     """Whether the projections used a changed Pyomo model."""
     warnings: tuple[str, ...]
@@ -126,6 +129,20 @@ class Result:
     def converged(self) -> bool:
         """Whether the equilibrium gap was met."""
         return self.status is Status.CONVERGED
+
+    @property
+    def residual(self) -> float | None:
+        """The changed model's natural residual, relative to the costs paid. None without one."""
+        return float(self.settings["residual"]) if "residual" in self.settings else None
+
+    @property
+    def multipliers(self) -> dict[str, float]:
+        """By name, the added constraints that bind, and the vehicle-hours that a unit is worth."""
+        return {
+            key.removeprefix(MULTIPLIER_OF): float(value)
+            for key, value in self.settings.items()
+            if key.startswith(MULTIPLIER_OF)
+        }
 
     @property
     def scenario(self) -> Scenario:
