@@ -32,9 +32,9 @@ ARC = np.dtype(
         ("road", "u4"),  # its number in ``Roads``
         ("ring_rows", "u4"),  # a power of two
         ("ring_start", "u4"),  # in the pool
+        ("step_rows", "u4"),  # the most rows that one step's entries become
         ("is_origin", "?"),
-        ("is_timed", "?"),  # whether its capacity changes in time
-        ("has_own_clock", "?"),  # whether its rows are stamped on its exit's clock
+        ("is_timed", "?"),  # whether its capacity changes, so that its rows use its exit's clock
         ("has_stretches", "?"),  # whether its counters can be handed on many at a time
         # The state of any loading, which starts at zero.
         ("row_is_open", "?"),
@@ -159,7 +159,8 @@ class Counters:
 
         arcs = np.zeros(len(arc), ARC)
         arcs["road"], arcs["limit"] = arc, roads.capacity[arc]
-        arcs["ring_rows"] = 2 ** np.ceil(np.log2(np.minimum(roads.lag[arc], 30) + 2))
+        arcs["step_rows"] = step_rows = roads.step_rows[arc]
+        arcs["ring_rows"] = 2 ** np.ceil(np.log2(np.minimum(roads.lag[arc], 30) + 1 + step_rows))
         for field in ("capacity", "lag", "wave_lag", "storage"):
             arcs[field] = getattr(roads, field)[arc]
         first_turn = np.searchsorted(turn_counter, first_counter)
@@ -173,7 +174,6 @@ class Counters:
                 roads.first_knot[link + 1],
             )
             arcs["is_timed"] = (arcs["end_knot"] > arcs["first_knot"]) & ~arcs["is_origin"]
-            arcs["has_own_clock"] = arcs["is_timed"] & roads.queues_on_entry
         turns["first_counter"], turns["end_counter"] = turn_counter[:-1], turn_counter[1:]
 
         successor = np.where(next_arc >= 0, renumbered[self._successor[reached]], len(next_arc))

@@ -17,6 +17,7 @@ from edue_opt.loading.counters import StructArray
 from edue_opt.loading.exit_clock import clock_at, time_at, when_open
 from edue_opt.loading.roads import Roads
 from edue_opt.loading.stepping import GRIDLOCK, Traffic
+from edue_opt.loading.timed_queue import bend_at, fill_timed_waits
 
 AT_ORIGIN, ON_ENTRY, AT_END, _QUEUES = range(4)
 """The queues that a link may have, in the order met. Vickrey's wait is known on entry."""
@@ -29,7 +30,7 @@ class Waits(NamedTuple):
     first_step: float
     row: Indices  # (links, 3): the row of the table for each of a link's queues, or −1
     lag: Floats  # by link
-    first_knot: Indices  # with the next: the links' exit clocks
+    first_knot: Indices  # with the next: the links' exit clocks, and the bends in their waits
     knots: Floats
 
 
@@ -47,11 +48,15 @@ def queue_waits(roads: Roads, traffic: Traffic, horizon: int) -> Waits:
     if held:
         pause = horizon if traffic.outcome == GRIDLOCK else 0
         _discharge_times(curves, arcs, arc_of_row[:held], pause, table)
-    if queues > held:
+    if queues > held and roads.queues_on_entry:
         _copy_waits(curves, arcs, arc_of_row[held:queues], table[held:])
-    return Waits(
-        table, float(traffic.first_step), row, roads.lag[:links], roads.first_knot, roads.knots
-    )
+    knots = roads.knots
+    if len(knots):
+        knots = np.column_stack([knots, np.zeros(len(knots))])
+        _timed_queues(
+            curves, arcs, arc_of_row[held:queues], traffic.first_step, knots, table[held:]
+        )
+    return Waits(table, float(traffic.first_step), row, roads.lag[:links], roads.first_knot, knots)
 
 
 @kernel
@@ -80,6 +85,21 @@ def _copy_waits(curves: StructArray, arcs: StructArray, queued: Indices, table: 
             table[row, step] = curves[step, i].wait
             if step >= arcs[i].queued_until and table[row, step] == 0:
                 break
+
+
+@kernel
+def _timed_queues(
+    curves: StructArray,
+    arcs: StructArray,
+    queued: Indices,
+    first_step: int,
+    knots: Floats,
+    table: Floats,
+) -> None:
+    for row in range(len(queued)):
+        i = queued[row]
+        if arcs[i].is_timed:
+            fill_timed_waits(curves, i, arcs[i], first_step, knots, table[row])
 
 
 @kernel
@@ -126,16 +146,25 @@ def is_timed(waits: Waits, link: int) -> bool:
     return waits.first_knot[link] < waits.first_knot[link + 1]
 
 
+@inner
+def entry_wait(waits: Waits, link: int, enters: float) -> float:
+    """The wait for the link's own capacity, in steps of its usual one."""
+    first, end = waits.first_knot[link], waits.first_knot[link + 1]
+    queued = bend_at(waits.knots, first, end, waits.lag[link], enters) if first < end else 0.0
+    if waits.row[link, ON_ENTRY] >= 0:
+        queued += wait_at(waits, waits.row[link, ON_ENTRY], enters)
+    return max(queued, 0.0)
+
+
 @part
 def _timed_wait(waits: Waits, link: int, enters: float) -> float:
     """Vickrey's wait is on the exit's clock. A closure holds a traveller even if no one else."""
     knots, first, end = waits.knots, waits.first_knot[link], waits.first_knot[link + 1]
     leaves = arrives = enters + waits.lag[link]
-    if waits.row[link, ON_ENTRY] >= 0:
-        queued = wait_at(waits, waits.row[link, ON_ENTRY], enters)
-        if queued > 0:
-            served = clock_at(knots, first, end, arrives) + queued
-            leaves = max(time_at(knots, first, end, served), arrives)
+    queued = entry_wait(waits, link, enters)
+    if queued > 0:
+        served = clock_at(knots, first, end, arrives) + queued
+        leaves = max(time_at(knots, first, end, served), arrives)
     if waits.row[link, AT_END] >= 0:
         leaves += wait_at(waits, waits.row[link, AT_END], leaves)
     return when_open(knots, first, end, leaves) - arrives

@@ -35,6 +35,15 @@ def exit_knots(scenario: Scenario, step_h: float) -> tuple[Indices, Floats]:
     return counts.cumsum(), np.array(knots, float).reshape(-1, 2)
 
 
+def most_knots_in_a_step(first_knot: Indices, knots: Floats) -> Indices:
+    """By link, wherever the step begins."""
+    most = np.zeros(len(first_knot) - 1, np.int64)
+    for link in np.flatnonzero(np.diff(first_knot)):
+        times = knots[first_knot[link] : first_knot[link + 1], 0]
+        most[link] = (np.searchsorted(times, times + 1 + _ROUNDING) - np.arange(len(times))).max()
+    return most
+
+
 @part
 def clock_at(knots: Floats, first: int, end: int, time: float) -> float:
     """φ at a time."""

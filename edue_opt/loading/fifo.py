@@ -77,8 +77,8 @@ def row_at(arc: StructArray, row: int) -> np.uint32:
 
 @inner
 def is_full(arc: StructArray) -> bool:
-    """Whether the arc's ring has no room for another row."""
-    return arc.rows_in - arc.rows_out == arc.ring_rows
+    """Whether the arc's ring has no room for the rows of another step."""
+    return arc.rows_in - arc.rows_out + arc.step_rows > arc.ring_rows
 
 
 @part
@@ -117,7 +117,7 @@ def stamp_row(fifo: Fifo, arc: StructArray, start: float, length: float, vehicle
 @inner
 def on_clock(fifo: Fifo, arc: StructArray, enters: float) -> float:
     """A time of entry, on the clock by which the arc's rows are stamped."""
-    if arc.has_own_clock:
+    if arc.is_timed:
         return clock_at(fifo.knots, arc.first_knot, arc.end_knot, enters + arc.lag)
     return float(enters)
 
@@ -134,7 +134,40 @@ def share_open(fifo: Fifo, arc: StructArray, step: int) -> float:
 @inner
 def queue_row(fifo: Fifo, link: StructArray, step: int, vehicles: float) -> None:
     """Stamp the row of a ``step`` with the time at which the link's capacity can serve it."""
-    start, end = max(link.served_by, on_clock(fifo, link, step)), on_clock(fifo, link, step + 1)
+    if link.is_timed:
+        queue_timed_row(fifo, link, step, vehicles)
+    else:
+        _join_queue(fifo, link, step, float(step), step + 1.0, vehicles)
+
+
+@part
+def queue_timed_row(fifo: Fifo, link: StructArray, step: int, vehicles: float) -> None:
+    """The same, with the row cut wherever the capacity changes while it reaches the exit.
+
+    Otherwise capacity that was unused before a change would serve those who come after it.
+    """
+    pool, enters, start = fifo.pool, float(step), on_clock(fifo, link, step)
+    for knot in range(link.first_knot, link.end_knot):
+        cut = fifo.knots[knot, 0] - link.lag
+        if cut >= step + 1:
+            break
+        if cut > enters:
+            share = (cut - enters) / (step + 1 - enters)
+            row, rest = row_at(link, link.rows_in), row_at(link, link.rows_in + 1)
+            for place in range(HEADER, HEADER + link.counters):
+                pool[rest + place] = (1 - share) * pool[row + place]
+                pool[row + place] *= share
+            _join_queue(fifo, link, step, start, fifo.knots[knot, 1], share * vehicles)
+            enters, start, vehicles = cut, fifo.knots[knot, 1], (1 - share) * vehicles
+    _join_queue(fifo, link, step, start, on_clock(fifo, link, step + 1), vehicles)
+
+
+@inner
+def _join_queue(
+    fifo: Fifo, link: StructArray, step: int, start: float, end: float, vehicles: float
+) -> None:
+    """The next row's ``vehicles`` come evenly from ``start`` to ``end``, on the link's clock."""
+    start = max(link.served_by, start)
     link.served_by = max(start + vehicles / link.capacity, end)
     if link.served_by > end:
         link.queued_from = link.queued_from if link.has_queued else step

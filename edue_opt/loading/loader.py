@@ -129,7 +129,7 @@ class Loader:
         if timetable is None:
             timetable, rates = self._in_use(rates)
         kernel, layout = self._kernel, timetable.layout
-        if timetable.is_partial:
+        if timetable.is_partial and not len(self.roads.knots):  # timed queues need the entries
             kernel = kernel._replace(curves=WAITS)
         departures = timetable.departures(rates)
         scratch = kernel.scratch(layout, self.roads, departures)

@@ -7,7 +7,7 @@ import numpy as np
 from edue_opt.arrays import Floats, Indices, Mask
 from edue_opt.display import listed
 from edue_opt.loading.compiled import kernel
-from edue_opt.loading.delays import ON_ENTRY, Waits, is_timed, link_wait, wait_at
+from edue_opt.loading.delays import ON_ENTRY, Waits, entry_wait, is_timed, link_wait
 from edue_opt.loading.result import LinkCurves
 from edue_opt.loading.roads import Roads
 from edue_opt.loading.stepping import Traffic
@@ -60,12 +60,10 @@ def _add_waits(
 ) -> None:
     """Fill in the delays, and add Vickrey's queues, both by the time of reaching a link's end."""
     for link in links:
-        row = waits.row[link, ON_ENTRY]
         for column in range(delay_h.shape[1]):
             entered = (column if is_timed(waits, link) else min(column, end - 1)) - waits.lag[link]
             delay_h[link, column] = step_h * link_wait(waits, link, entered)
-            if row >= 0:
-                queue_veh[link, column] += capacity[link] * wait_at(waits, row, entered)
+            queue_veh[link, column] += capacity[link] * entry_wait(waits, link, entered)
 
 
 def stuck_links(network: Network, links: LinkCurves) -> tuple[str, ...]:

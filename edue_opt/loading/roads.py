@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edue_opt.arrays import Floats, Indices, Mask
-from edue_opt.loading.exit_clock import exit_knots
+from edue_opt.loading.exit_clock import exit_knots, most_knots_in_a_step
 from edue_opt.loading.models import queue_model
 from edue_opt.loading.step import substeps_of, wave_h
 from edue_opt.problem.network import DEFAULT_STORAGE, Network
@@ -52,6 +52,8 @@ class Roads:
     first_knot: Indices
     """With ``knots``, the ``exit_clock`` of each link."""
     knots: Floats
+    step_rows: Indices
+    """Into how many rows the knots can cut one step's entries."""
     queues_on_entry: bool
 
 
@@ -88,6 +90,7 @@ def build_roads(scenario: Scenario) -> Roads:
         connectors=_connectors(scenario, capacity, passable, np.flatnonzero(borrows), rank[heads]),
         first_knot=first_knot,
         knots=knots,
+        step_rows=1 + np.pad(most_knots_in_a_step(first_knot, knots), (0, links)),
         queues_on_entry=model.queues_on_entry,
     )
 

@@ -6,7 +6,8 @@ N its storage and C its capacity, the step from n to n + 1 has
     sending  S = min(U(n + 1 − τ) − V(n), C)
     supply   R = min(V(n + 1 − τ_w) + N − U(n), C)
 
-and the node model turns those into flows.
+and the node model turns those into flows. Where C changes in time, vehicles first pass a
+``timed_queue``, which sees a change at its own time, also inside a step.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from edue_opt.loading.compiled import inner, kernel
 from edue_opt.loading.counters import Layout, StructArray
 from edue_opt.loading.crossing import TRACE, cross, offer
 from edue_opt.loading.departures import Departures
-from edue_opt.loading.fifo import Fifo, fill_row, stamp_row
+from edue_opt.loading.fifo import Fifo, fill_row, queue_timed_row, stamp_row
 from edue_opt.loading.junction import Junction, new_junction
 from edue_opt.loading.stepping import GOING, GRIDLOCK, Kernel, before_step
 
@@ -67,7 +68,10 @@ def _step_junction(
         if node.exit[j].load > 0:
             link = fifo.arcs[layout.exit_arc[first_exit + j]]
             fill_row(fifo, link)
-            stamp_row(fifo, link, step, 1.0, node.exit[j].load)
+            if link.is_timed:
+                queue_timed_row(fifo, link, step, node.exit[j].load)
+            else:
+                stamp_row(fifo, link, step, 1.0, node.exit[j].load)
 
 
 @inner
