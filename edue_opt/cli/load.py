@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from edue_opt.cli import options
@@ -36,9 +37,10 @@ def run(args: Namespace) -> int:
     inputs = [args.departures, *scenario_files(args.scenario)]
     check_result_folder(out, scenario, inputs=inputs, solved=False)
 
-    from edue_opt.loading.loader import load
+    from edue_opt.loading.loader import load, step_warnings
 
     loading = load(scenario, rates)
+    loading = replace(loading, warnings=(*loading.warnings, *step_warnings(loading)))
     write_loading(loading, out)
     print(f"{loading.departed:,.2f} vehicles departed and {loading.arrived:,.2f} arrived.")
     print_pairs(pair_rows(loading, loading.min_cost_h), scenario, "demand")

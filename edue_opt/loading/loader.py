@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from pkgutil import resolve_name
@@ -22,15 +22,14 @@ from edue_opt.loading.outcome import arrivals, link_curves, stuck_links, unfinis
 from edue_opt.loading.pricing import Pricing
 from edue_opt.loading.result import Loading
 from edue_opt.loading.roads import build_roads
-from edue_opt.loading.step import MAX_LINK_STEPS, longer_step_warning
+from edue_opt.loading.step import cut_off, longer_step_warning
+from edue_opt.loading.step_error import step_warning, with_shorter_step
 from edue_opt.loading.stepping import ABANDONED, EMPTIED, GRIDLOCK, Kernel, Traffic, run_steps
 from edue_opt.loading.tolling import Tolling
 from edue_opt.loading.vickrey import WAITS
 from edue_opt.problem.scenario import Scenario, check_scenario
 from edue_opt.threads import in_threads
 
-_MAX_HORIZONS = 200
-"""A loading is cut off after this many horizons; the queues left are then extrapolated."""
 _FEW_COUNTERS = 500
 """With no more than these, leaving out unused cells saves less than it costs."""
 _MOST_CELLS, _SAMPLE_STRIDE = 0.9, 997
@@ -84,8 +83,14 @@ class Loader:
         self.free_flow_h = paths.total(scenario.network.free_flow_h)
         self._longest_path = int(np.diff(paths.start).max())
         self._horizon = self.roads.substeps * scenario.time.steps
-        affordable = max(MAX_LINK_STEPS // len(scenario.network.links) // 2, 2 * self._horizon)
-        self._max_steps = min(max(_MAX_HORIZONS * self._horizon, 100_000), affordable)
+        trip_steps = self.free_flow_h.max() / self.roads.step_h
+        self._max_steps = cut_off(
+            self._horizon,
+            trip_steps,
+            self.roads.knots,
+            len(scenario.network.links),
+            len(self.counters),
+        )
         self._bottlenecks: Bottlenecks | None = None
         self._cached: tuple[Mask, Timetable] | None = None
         self._pricing = Pricing(scenario, self.free_flow_h, self.roads.step_h)
@@ -286,4 +291,29 @@ def load(scenario: Scenario, rates_vph: ArrayLike) -> Loading:
             scenario, rates, unknown, own_costs(scenario, rates), departed, departed, None
         )
     loader = Loader(scenario)
-    return loader.result(rates, loader.propagate(rates))
+    loading = loader.result(rates, loader.propagate(rates))
+    if (loader.roads.knots[:, 0] % 1).any():
+        # A link times its own change of capacity, but the next links see an even flow in the step.
+        return replace(loading, warnings=(*loading.warnings, *step_warnings(loading)))
+    return loading
+
+
+def step_warnings(
+    loading: Loading, must_stop: Callable[[], bool] = lambda: False
+) -> tuple[str, ...]:
+    """Load the departures again with a shorter step, and tell if that changes the queueing.
+
+    A loading that has warnings is left alone: it did not end, or its step is already doubted.
+    """
+    shorter = None if loading.warnings else with_shorter_step(loading.scenario)
+    if shorter is None:
+        return ()
+    loader, rates, queueing_h = Loader(shorter, must_stop), loading.rates_vph, None
+    flows = loader.propagate(rates)
+    if flows.emptied:
+        used, leaves = np.flatnonzero(rates.any(axis=1)), np.arange(1.0, shorter.time.steps + 1)
+        waited_h = loader.path_waits(flows.waits, used, leaves)
+        queueing_h = shorter.time.step_h * float(np.vdot(rates[used], waited_h))
+    elif not flows.locked:
+        return ()
+    return tuple(filter(None, [step_warning(loading, shorter, queueing_h)]))

@@ -18,6 +18,9 @@ AUTOMATIC_STEPS = 20_000
 """The automatic step never cuts the horizon finer than this."""
 MAX_LINK_STEPS = 40_000_000
 """Links × loader steps: the loader keeps five numbers for each."""
+_MAX_HORIZONS, _MAX_STEPS_ANYWAY = 200, 100_000
+_LONG_OVERDUE, _CHEAP_LINK_STEPS = 10, 2_000_000
+"""A loading that has run so many times longer than it should gets no more memory than this."""
 
 
 def substeps_of(scenario: Scenario) -> int:
@@ -28,6 +31,15 @@ def substeps_of(scenario: Scenario) -> int:
     wanted, fitting = _wanted_substeps(scenario), MAX_LINK_STEPS // (links * steps)
     # On a few links, a step that only just fits would take gigabytes and gain nothing.
     return wanted if wanted <= fitting else min(fitting, max(AUTOMATIC_STEPS // steps, 1))
+
+
+def cut_off(horizon: int, longest_trip: float, knots: Floats, links: int, counters: int) -> int:
+    """The step at which a loading ends, and its queues are extrapolated. All is in loader steps."""
+    without_queues = knots[:, 0].max(initial=horizon) + longest_trip
+    # In each step, a standing queue keeps one more number for each of its link's counters.
+    worthwhile = max(_LONG_OVERDUE * without_queues, _CHEAP_LINK_STEPS // (links + counters))
+    affordable = max(MAX_LINK_STEPS // links // 2, 2 * horizon)
+    return int(min(max(_MAX_HORIZONS * horizon, _MAX_STEPS_ANYWAY), worthwhile, affordable))
 
 
 def longer_step_warning(scenario: Scenario) -> str | None:

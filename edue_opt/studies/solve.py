@@ -18,6 +18,7 @@ from edue_opt.problem.doubts import doubts_about
 from edue_opt.problem.projector import Projector
 from edue_opt.problem.scenario import Scenario, check_scenario
 from edue_opt.problem.space import Space
+from edue_opt.run.cautions.loader_step import with_step_checked
 from edue_opt.run.history import Progress
 from edue_opt.run.loop import Run
 from edue_opt.run.result import Result
@@ -100,7 +101,9 @@ def solve(
         return replace(result, warnings=(*(doubt.message for doubt in doubts), *result.warnings))
 
     if accuracy is None:
-        return on_own_grid()
+        result = on_own_grid()
+        # With no iterations, the caller only asks what a point costs.
+        return result if max_iterations == 0 else with_step_checked(result, max_seconds)
 
     from edue_opt.parallel.choice import open_pool
     from edue_opt.studies.accuracy.ladder import RUNGS_PER_HALVING
