@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import os
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from edue_opt.control.choice import Projectors, make_projector
 from edue_opt.display import html_card, text_table, wrapped
 from edue_opt.errors import InputError
+from edue_opt.latex import spelt_letter
 from edue_opt.methods.method import Method
 from edue_opt.methods.registry import METHODS, labelled
 from edue_opt.parsing.cells import protect
@@ -52,11 +54,18 @@ class Row(NamedTuple):
 _HEADER = "Method", "Iter.", "Loadings", "Ipopt", "Seconds", "Gap", "Step", "Demand", "Met"
 _LONGEST_LABEL = 16
 """A longer one is wrapped in LaTeX, so that the table fits an article's page."""
-_LATEX = str.maketrans(
-    {letter: "\\" + letter for letter in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-    | {"[": "{[}", "*": "{*}"}  # the \\ that ends the row before would take these as its options
+_BRACKETS = str.maketrans({"<": r"\textless{}", ">": r"\textgreater{}"})
+_LATEX = (
+    str.maketrans(
+        {letter: "\\" + letter for letter in "&%$#_{}"}
+        | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+        | {"|": r"\textbar{}"}
+        | {
+            "[": "{[}",
+            "*": "{*}",
+        }  # the \\ that ends the row before would take these as its options
+    )
+    | _BRACKETS
 )
 
 
@@ -81,8 +90,19 @@ def as_csv(rows: Sequence[Row]) -> str:
 
 def as_latex(rows: Sequence[Row], caption: str) -> str:
     """A ``tabular``, with the caption in a comment above it."""
-    body = [_cells(row, _one_line(row.method).translate(_LATEX), power_of_ten) for row in rows]
+    body = [_cells(row, _label(row.method), power_of_ten) for row in rows]
     return tabular([_HEADER, *body], caption, max(len(row.method) for row in rows))
+
+
+def _label(text: str) -> str:
+    """In the text's own type, where < and > too need a command."""
+    signs = unicodedata.normalize("NFC", _one_line(text))
+    return "".join(
+        sign.translate(_LATEX)
+        if sign.isascii() and sign.isprintable()
+        else spelt_letter(sign).translate(_BRACKETS)
+        for sign in signs
+    )
 
 
 def tabular(rows: Sequence[Sequence[str]], caption: str, longest_label: int = 0) -> str:

@@ -79,3 +79,13 @@ def test_ids_stay_text_in_latex(make_space):
     text = export_model(projection_model(make_space(ids=(r"\input{x}_50%&東",))), "tex")
     assert r"\input" not in text and "%" not in text and text.isascii()
     assert text.count("{") == text.count("}")
+
+
+@pytest.mark.parametrize("ids", [("東", "西"), ("A+", "A-"), ("Süd", "Sud")])
+def test_an_lp_file_tells_which_id_is_which(make_space, ids):
+    first, second = (
+        export_model(projection_model(make_space([0, 0], 1, ids=own)), "lp")
+        for own in (ids, ids[::-1])
+    )
+    assert first != second and first.isascii()
+    assert ("h(#6771," in first) == ("東" in ids)

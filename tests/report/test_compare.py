@@ -106,3 +106,11 @@ def test_the_command_writes_its_files_even_if_a_method_falls_short(tmp_path, cap
 def test_bad_flags_exit_2(flags, cause, capsys):
     assert main(["compare", "seven-arc", *flags]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_latex_spells_the_letters_that_pdflatex_lacks(scenario):
+    comparison = compare(scenario, {"μ ≤ ½ Dvořák 東": "projection"}, **QUICK)
+    spelt = (
+        r"$\mu$ $\le$ \textless{}U+00BD\textgreater{} Dvo\v{r}ák \textless{}U+6771\textgreater{}"
+    )
+    assert f"\n{spelt} & " in comparison.to_latex()

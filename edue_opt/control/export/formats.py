@@ -15,6 +15,7 @@ from edue_opt.control.export.latex import as_latex
 from edue_opt.errors import InputError, one_of
 
 FORMATS = ("nl", "row", "col", "lp", "tex")
+_UNREADABLE, _NOT_PLAIN = re.compile(r"[^ -~→]"), re.compile(r"[^A-Za-z0-9(),.]")
 
 
 def export_model(model: ConcreteModel, suffix: str) -> str:
@@ -45,12 +46,13 @@ def _as_lp(model: ConcreteModel) -> str:
 
     def label(component: Any) -> str:
         """The format allows few characters, so different ids may need telling apart."""
-        name = component.name.replace("[", "(").replace("]", ")").replace("'", "")
-        name = unique = re.sub(r"[^A-Za-z0-9(),.]+", "_", name)[:200]
+        name = _lp_name(component.name, _UNREADABLE)
         if name in taken:
-            unique = f"{name}#{len(taken)}"
-        taken.add(unique)
-        return unique
+            name = _lp_name(component.name, _NOT_PLAIN)
+        if name in taken:
+            name = f"{name}#{len(taken)}"
+        taken.add(name)
+        return name
 
     text = io.StringIO()
     try:
@@ -58,3 +60,12 @@ def _as_lp(model: ConcreteModel) -> str:
     except ValueError as error:
         raise InputError(f"An .lp file cannot hold this model: {error} Export .nl.") from None
     return text.getvalue()
+
+
+def _lp_name(name: str, coded: re.Pattern[str]) -> str:
+    """With the ``coded`` signs by their code points, such as #041C, and _ for other odd ones."""
+    name = name.replace("[", "(").replace("]", ")").replace("'", "")
+    name = coded.sub(lambda sign: f"#{ord(sign[0]):04X}", name)
+    name = re.sub(r"[^A-Za-z0-9(),.#]+", "_", name)
+    # The end of a long name is kept too, since it has the time.
+    return name if len(name) <= 200 else f"{name[:158]}..{name[-40:]}"

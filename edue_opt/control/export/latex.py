@@ -6,7 +6,6 @@ Pyomo's own ``latex_printer`` does not take a ``DerivativeVar``.
 from __future__ import annotations
 
 import textwrap
-import unicodedata
 from collections import defaultdict
 from typing import Any
 
@@ -17,6 +16,7 @@ from pyomo.core.base import VarData
 from edue_opt.control.data import fixed_pairs, pair_of_path
 from edue_opt.control.export.theory import conditions, symbols
 from edue_opt.control.model import projection_model, proximal_model
+from edue_opt.latex import spelt_letter
 from edue_opt.problem.space import Space
 from edue_opt.problem.time_grid import TimeGrid
 
@@ -47,7 +47,7 @@ _BY_PAIR = {
 }
 _LONGEST_LIST = 16
 _LONGEST_CHANGE = 2_000
-_SIGNS = {"→": r"$\to$", "\\": r"\textbackslash{}", "'": r"\textquotesingle{}"}
+_SIGNS = {"\\": r"\textbackslash{}", "'": r"\textquotesingle{}"}
 
 
 def as_latex(model: pyo.ConcreteModel) -> str:
@@ -141,8 +141,7 @@ def _letter(sign: str) -> str:
         return _SIGNS[sign]
     if sign in "#$%&^_{}~`":
         return rf"\symbol{{{ord(sign)}}}"
-    accented = "À" <= sign <= "ÿ" and unicodedata.decomposition(sign)
-    return sign if " " <= sign <= "~" or accented else f"<U+{ord(sign):04X}>"
+    return spelt_letter(sign)
 
 
 def differences(model: pyo.ConcreteModel) -> list[str]:
