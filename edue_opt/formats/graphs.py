@@ -25,7 +25,8 @@ def to_networkx(network: Network) -> nx.MultiDiGraph:
         graph.graph["banned_turns"] = list(network.banned_turns)
     for node in network.nodes:
         place = {} if node.x is None else {"x": node.x, "y": node.y, "pos": (node.x, node.y)}
-        graph.add_node(node.node_id, through=node.through, **place)
+        zone = {"is_zone": True} if node.is_zone else {}
+        graph.add_node(node.node_id, through=node.through, **place, **zone)
     for link in network.links:
         names = ("link_id", "capacity_vph", "free_flow_min", "storage_veh")
         data = {name: getattr(link, name) for name in names if getattr(link, name) is not None}

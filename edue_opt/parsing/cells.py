@@ -19,7 +19,7 @@ _CLOCK = re.compile(
     r"(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?\s*(?:(?P<half>[ap])\.?m\.?|h|uhr)?",
     re.I,
 )
-_HAS_CLOCK_LETTERS = re.compile(r"\dh\d|\d\s*[ap]\.?m", re.I)
+_HAS_CLOCK_LETTERS = re.compile(r"\dh\d|\d\s*[ap]\.?m|^\d\d?\s*(h|uhr)$", re.I)
 _CURRENCY = (
     r"(?:US|[ACR]|NZ|HK)?[$€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|CAD|AUD|JPY|CNY|INR|[SN][EO]K|DKK|kr\.?|zł"
 )
@@ -36,7 +36,8 @@ _TRUTH = dict.fromkeys(("true", "yes", "t", "y", "1", "1.0", "wahr", "vrai"), Tr
     ("false", "no", "f", "n", "0", "0.0", "falsch", "faux"), False
 )
 
-
+NO_TIME_OF_DAY_H = 100
+"""A time of so many hours is more likely 0730 or the like."""
 STORED = "\u2063"
 """Ends a number such as 2.125 that a workbook holds as a number, so that its point is decimal."""
 BROKEN = "\u2064"
@@ -82,9 +83,14 @@ def parse_number(text: str, decimal: str | None = ".") -> float:
         raise InputError(f"is {text!r}, which is not a number. Give one, with no unit.") from None
 
 
+def is_clock_time(text: str) -> bool:
+    """Whether it is written as a time of day, and not as a number of hours."""
+    return ":" in text or bool(_HAS_CLOCK_LETTERS.search(text))
+
+
 def parse_hours(text: str, decimal: str | None = ".") -> float:
     """Hours as a number, or as a time such as 08:30, 8:30:15, 8h30 or 5:30 PM."""
-    if ":" not in text and not _HAS_CLOCK_LETTERS.search(text):
+    if not is_clock_time(text):
         return parse_number(text, decimal)
     clock = _CLOCK.fullmatch(text)
     if not clock or (clock["half"] and int(clock["hours"]) > 12):

@@ -10,7 +10,9 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from edue_opt.errors import InputError, warn
+from edue_opt.limits import check_size, list_within, row_limit
 from edue_opt.parsing.cells import parser_of, split_money
+from edue_opt.parsing.graphs import is_graph
 from edue_opt.parsing.headings import (
     column_key,
     column_remedy,
@@ -45,17 +47,39 @@ def rows_of(
     A column whose heading only suggests a class is used if it names none but the ``classes``.
     """
     if is_frame(given):
+        check_rows(what, given)
         return _from_frame(kind, given, what, classes, defaults)
     is_list = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
-    rows = tuple(given) if is_list else ()
+    is_list = is_list and not is_graph(given) and getattr(given, "ndim", 1) == 1
+    rows = tuple(list_within(f"rows of {what}", given, *row_limit(what))) if is_list else ()
     if is_list and all(isinstance(row, kind) for row in rows):
         return rows
     odd = next(row for row in rows if not isinstance(row, kind)) if is_list else given
-    files = " To read files, use read_scenario." if isinstance(given, str | PathLike) else ""
     raise InputError(
         f"{what} {'holds' if is_list else 'is'} something of type {type(odd).__name__}. Give a "
-        f"list of {kind.__name__}, or a pandas DataFrame with its fields as columns.{files}"
+        f"list of {kind.__name__}, or a pandas DataFrame with its fields as columns."
+        + _other_way(given, what)
     )
+
+
+def check_rows(what: str, frame: DataFrame) -> None:
+    """Refuse a table past its limit, before any of its rows is looked at."""
+    check_size(f"rows of {what}", len(frame), *row_limit(what))
+
+
+def _other_way(given: Any, what: str) -> str:
+    """How what was given can still be used."""
+    if isinstance(given, str | PathLike):
+        return " To read files, use read_scenario."
+    if what != "demand":
+        return ""
+    if is_graph(given):
+        square = "networkx.to_pandas_adjacency(graph, weight=NAME_OF_THE_TRIPS)"
+    elif isinstance(given, Mapping):
+        square = "pandas.Series({(origin, destination): trips}).unstack()"
+    else:
+        square = "pandas.DataFrame(matrix, index=zones, columns=zones)"
+    return f" Fixed trips may also be a square DataFrame, such as {square}."
 
 
 def cell_id(value: Any) -> Any:
@@ -109,9 +133,9 @@ def _columns(
         if len(exact) > 1:
             raise InputError(f"{what} has two columns for {name!r}. Keep one.")
         for place in exact or [k for k, heading in headings.items() if meaning_of(heading, [name])]:
-            cells = _cells(frame.iloc[:, place], str(field.type))
+            cells = plain_cells(frame.iloc[:, place], str(field.type))
             if str(field.type).startswith("float"):
-                cells = [_as_number(cell, name) for cell in cells]
+                cells = [as_number(cell, name) for cell in cells]
             if exact or _fits(cells, str(field.type), classes if name == "class" else None):
                 heading = headings.pop(place)
                 if name == "value_of_time" and per_hour(heading) != 1:
@@ -122,7 +146,7 @@ def _columns(
     return columns, [heading for place, heading in headings.items() if filled[place]]
 
 
-def _as_number(cell: Any, name: str) -> Any:
+def as_number(cell: Any, name: str) -> Any:
     """Times and money as a file may have them. Anything else is left for its row to refuse."""
     if isinstance(cell, timedelta) and name.endswith(("_h", "_min")):
         return cell.total_seconds() / (3600 if name.endswith("_h") else 60)
@@ -139,11 +163,11 @@ def _fits(cells: list[Any], annotation: str, names: Collection[str] | None) -> b
     return names is None or all(str(cell).strip() in names for cell in given)
 
 
-def _cells(column: Series, annotation: str) -> list[Any]:
+def plain_cells(column: Series, annotation: str) -> list[Any]:
     """Plain Python values, with None for any kind of missing one."""
     pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
     cells = [None if is_missing else cell for cell, is_missing in pairs]
-    if annotation == "bool" and not all(cell in (None, True, False) for cell in cells):
+    if annotation.startswith("bool") and not all(cell in (None, True, False) for cell in cells):
         raise InputError(f"The column {column.name!r} is not all True or False. Convert it.")
     return list(map(cell_id, cells)) if annotation.startswith("str") else cells
 

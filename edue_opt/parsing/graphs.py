@@ -8,7 +8,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from edue_opt.errors import InputError, suggestion, warn
-from edue_opt.limits import MAX_LINKS, check_size
+from edue_opt.limits import MAX_LINKS, MAX_ROWS, check_size
 from edue_opt.parsing import osm
 from edue_opt.parsing.ids import as_id
 
@@ -32,6 +32,7 @@ def graph_rows(
     if not is_graph(graph):
         raise InputError(f"graph is of type {type(graph).__name__}. Give a networkx graph.")
     check_size("edges", graph.number_of_edges(), MAX_LINKS, "Cut out a part of the graph.")
+    check_size("nodes", len(graph), MAX_ROWS, "Cut out a part of the graph.")
     for name, given in wanted.items():
         if not isinstance(given, str | Real):
             raise InputError(f"{name} is {given!r}. Give an edge attribute's name, or a number.")
@@ -84,4 +85,4 @@ def _value(what: str, given: Any, data: Mapping[str, Any], streets: osm.Streets 
 def _node(node: Callable[..., _Node], name: object, data: Mapping[str, Any]) -> _Node:
     x, y = (data.get("x"), data.get("y")) if "x" in data else data.get("pos", (None, None))[:2]
     x, y = (osm.number(each) if isinstance(each, str) else each for each in (x, y))
-    return node(str(name), x, y, bool(data.get("through", True)))
+    return node(str(name), x, y, bool(data.get("through", True)), data.get("is_zone"))

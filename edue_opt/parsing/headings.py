@@ -22,7 +22,8 @@ _SYNONYMS = {
     "time_h": f"(time(ofday)?|clock|hour){_TIME}",
     "start_h": f"(start|begin|from){_TIME}|time(from|start)",
     "end_h": f"(end|until|to){_TIME}|time(to|end)",
-    "period": "(time|toll|departure|demand)(period|window|range|band)",
+    "period": "(time|toll|departure|demand)?(period|window|range|band|interval|slot)"
+    "|(departure)?time(ofday)?|hours?|zeit(raum)?",
     "share": "(departure|trip|demand)?(shares?|fraction|proportion|percent(age)?|pct|anteil)"
     "(percent|pct)?(of(trips|departures|demand))?",
     "link_id": "link",
@@ -50,6 +51,7 @@ def column_key(name: object) -> str:
 def meaning_of(heading: str, names: Collection[str]) -> str | None:
     """The one of the ``names`` for which ``heading`` is a usual other word."""
     keys = {column_key(heading), column_key(_BRACKETS.sub("", heading))}
+    keys.add(column_key(heading.replace("%", "percent")))
     has_other_unit = _OTHER_UNIT.search(" ".join(_BRACKETS.findall(heading)))
     for name in names:
         if name in _SYNONYMS and any(re.fullmatch(_SYNONYMS[name], key) for key in keys):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,8 +35,8 @@ class Matrix:
     columns: Sequence[str]
     values: Floats
 
-    def trips(self, rows_are: str = "origins") -> list[Trip]:
-        """The cells above zero, but for any totals."""
+    def trips(self, rows_are: str = "origins") -> dict[tuple[str, str], float]:
+        """The cells above zero by origin and destination, but for any totals."""
         own = self._without_totals()
         for side, labels in (("rows", own.rows), ("columns", own.columns)):
             name, count = Counter(map(unfloated, labels)).most_common(1)[0] if labels else ("0", 1)
@@ -58,7 +58,15 @@ class Matrix:
         ]
         if one_of("rows", rows_are, ("origins", "destinations")) == "destinations":
             ends.reverse()
-        return list(zip(ends[0], ends[1], own.values[used].tolist(), strict=True))
+        return dict(zip(zip(ends[0], ends[1], strict=True), own.values[used].tolist(), strict=True))
+
+    def zones(self) -> list[str]:
+        """All that it names, with trips or without."""
+        return [
+            name
+            for labels in (self.rows, self.columns)
+            for name in np.delete(np.array(labels, object), _totals_among(labels))
+        ]
 
     def wrong_totals(self) -> list[str]:
         """The rows and columns of totals to which the cells do not add up."""
@@ -114,8 +122,10 @@ def rows_by_corner(corner: str) -> str | None:
     return None
 
 
-def between_zones(trips: Sequence[Trip], place: str) -> list[Trip]:
+def between_zones(trips: Mapping[tuple[str, str], float], place: str) -> list[Trip]:
     """With a warning if some trips stay within their zone."""
-    if inside := sum(count for origin, destination, count in trips if origin == destination):
+    if inside := sum(
+        count for (origin, destination), count in trips.items() if origin == destination
+    ):
         warn(f"{place}: {inside:,.6g} trips within a zone are left out, since they use no road.")
-    return [trip for trip in trips if trip[0] != trip[1]]
+    return [(*ends, count) for ends, count in trips.items() if ends[0] != ends[1]]

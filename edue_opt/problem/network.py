@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from edue_opt.errors import InputError, finite, suggestion
-from edue_opt.limits import MAX_LINKS, check_size
 from edue_opt.parsing.frames import rows_of
 from edue_opt.parsing.graphs import graph_rows
 from edue_opt.parsing.ids import as_id, matched
@@ -57,6 +56,8 @@ class Node:
     x: float | None = None
     y: float | None = None
     through: bool = True
+    is_zone: bool | None = None
+    """True makes it one for skims, even if it has no trips and paths may pass through it."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "node_id", as_id("node_id", self.node_id))
@@ -101,7 +102,6 @@ class Network:
         self.links = rows_of(Link, links, "links")
         if not self.links:
             raise InputError("The network has no links. Add at least one.")
-        check_size("links", len(self.links), MAX_LINKS, "Cut out a part of the network.")
         self.link_index = index_by_id("links", "link", (link.link_id for link in self.links))
 
         names = dict.fromkeys(end for link in self.links for end in (link.from_node, link.to_node))

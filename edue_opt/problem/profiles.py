@@ -13,7 +13,7 @@ from edue_opt.arrays import Floats, Indices
 from edue_opt.errors import InputError, finite, suggestion
 from edue_opt.parsing.frames import is_frame, rows_of
 from edue_opt.parsing.ids import matched
-from edue_opt.parsing.periods import with_fractions, with_period_columns
+from edue_opt.parsing.periods import with_fractions
 from edue_opt.problem.classes import class_name
 from edue_opt.problem.demand import Demand
 from edue_opt.problem.time_grid import TimeGrid
@@ -98,7 +98,7 @@ def given_departures(given: Iterable[DepartureShare], demand: Demand) -> GivenDe
     if isinstance(given, GivenDepartures) and given.demand is demand:
         return given
     if is_frame(given):
-        given = with_fractions(with_period_columns(given, "departures"), "share")
+        given = with_fractions(given, "share")
     rows = rows_of(DepartureShare, given, "departures", demand.class_names)
     if rows:
         nodes = {end for ends in demand.pair_index for end in ends}

@@ -12,7 +12,12 @@ import numpy as np
 from edue_opt.arrays import Floats, Indices
 from edue_opt.display import html_card
 from edue_opt.errors import InputError, finite, of_type, one_of, whole
-from edue_opt.limits import check_cells
+from edue_opt.limits import check_cells, check_paths_per_pair
+from edue_opt.parsing.frame_times import (
+    with_capacities_placed,
+    with_departures_placed,
+    with_targets_placed,
+)
 from edue_opt.parsing.frames import rows_of
 from edue_opt.parsing.graphs import is_graph
 from edue_opt.parsing.ids import matched
@@ -94,15 +99,16 @@ class Scenario:
         route_scale_h: float = 0.0,
         departures: Iterable[DepartureShare] = (),
     ) -> None:
+        of_type("time", time, TimeGrid, "Give a TimeGrid(start_h, end_h, steps).")
+        horizon = time.horizon_h
         if is_graph(network):
             network = from_networkx(network)
         self.network = network if isinstance(network, Network) else Network(network)
         if not isinstance(demand, Demand):
-            demand = Demand(demand, target_arrival_h=target_arrival_h)
+            demand = Demand(with_targets_placed(demand, horizon), target_arrival_h=target_arrival_h)
         elif target_arrival_h is not None:
             raise InputError("The Demand has its own target_arrival_h. Leave the argument out.")
         self.demand = demand.on_nodes(self.network.node_index)
-        of_type("time", time, TimeGrid, "Give a TimeGrid(start_h, end_h, steps).")
         self.time = time
         self.smoothing = finite("smoothing", smoothing, at_least=0)
         self._shares: Floats | None = None
@@ -127,9 +133,9 @@ class Scenario:
         if delay is not None and self.find_paths:
             raise InputError("Paths cannot be found with your own delay operator. Give the paths.")
         links, classes = self.network.link_index, self.demand.class_names
-        self.tolls = matched(toll_rows(tolls, classes), links, "link_id")
+        self.tolls = matched(toll_rows(tolls, classes, horizon), links, "link_id")
         self.tolls = matched(self.tolls, classes, "traveller_class")
-        periods = rows_of(CapacityPeriod, capacities, "capacities")
+        periods = rows_of(CapacityPeriod, with_capacities_placed(capacities, horizon), "capacities")
         self.capacities = matched(periods, links, "link_id")
         for what, rows in (("tolls", self.tolls), ("capacities", self.capacities)):
             if rows and delay is not None:
@@ -142,7 +148,7 @@ class Scenario:
         """The links that are closed for the whole horizon."""
         of_pair = self.demand.class_of_pair
         self.penalties = ClassPenalties(penalty, self.demand.classes, of_pair, has_target)
-        self.departures = given_departures(departures, self.demand)
+        self.departures = given_departures(with_departures_placed(departures, horizon), self.demand)
         self.choice = choice_of(
             self.demand, time, self.departures, self.departure_scale_h, self.route_scale_h
         )
@@ -190,6 +196,7 @@ class Scenario:
         if not isinstance(paths, Real | None):
             of_type("paths", paths, Mapping, "Give {path id: link ids}, a number a pair, or None.")
         per_pair = 1 if paths is None else whole("per_od, the number of paths a pair,", paths)
+        check_paths_per_pair(per_pair, len(self.demand))
         check_cells(per_pair * len(self.demand), self.time.steps)
         if paths is None:
             return self._resolve(first_paths(avoiding(self.network, self.shut), self.demand))

@@ -8,7 +8,7 @@ import numpy as np
 
 from edue_opt.arrays import Floats, Indices
 from edue_opt.errors import InputError
-from edue_opt.limits import MAX_LISTED_PATHS, MAX_PATHS_PER_PAIR, check_size
+from edue_opt.limits import check_paths_per_pair
 from edue_opt.problem.demand import Demand
 from edue_opt.problem.network import Network
 from edue_opt.problem.paths import PathSet, numbered_paths
@@ -92,16 +92,13 @@ def shortest_routes(
 
 def shortest_paths(network: Network, demand: Demand, per_pair: int = 1) -> PathSet:
     """The ``per_pair`` quickest loop-free paths of each pair, or all it has if they are fewer."""
+    check_paths_per_pair(per_pair, len(demand))
     origins, destinations = pair_nodes(network, demand)
     quickest = shortest_routes(network, origins, destinations)
     for row in np.flatnonzero(np.diff(quickest.start) == 0):
         raise _no_route(network, demand, int(row))
     if per_pair == 1:
         return quickest
-    most = max(min(MAX_PATHS_PER_PAIR, MAX_LISTED_PATHS // len(demand)), 1)
-    remedy = f"Lower per_od to {most:,}, or leave the paths out, and the solver finds its own."
-    check_size("paths a pair", per_pair, MAX_PATHS_PER_PAIR, remedy)
-    check_size("shortest paths", per_pair * len(demand), MAX_LISTED_PATHS, remedy)
     found = _k_shortest(network, origins, destinations, per_pair)
     routes = [route for options in found for route in options]
     return numbered_paths(

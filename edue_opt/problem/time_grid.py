@@ -34,6 +34,11 @@ class TimeGrid:
             )
 
     @property
+    def horizon_h(self) -> tuple[float, float]:
+        """t_0 and t_f."""
+        return self.start_h, self.end_h
+
+    @property
     def length_h(self) -> float:
         """t_f − t_0."""
         return self.end_h - self.start_h

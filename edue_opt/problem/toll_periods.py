@@ -11,9 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edue_opt.errors import InputError, finite, warn
-from edue_opt.parsing.frames import is_frame, rows_of
+from edue_opt.parsing.frame_times import with_tolls_placed
+from edue_opt.parsing.frames import check_rows, is_frame, rows_of
 from edue_opt.parsing.headings import column_key, meaning_of
 from edue_opt.parsing.ids import as_id
+from edue_opt.parsing.midnight import Span, nights
+from edue_opt.parsing.periods import are_periods, heading_for, with_period_columns
 from edue_opt.problem.classes import class_name
 from edue_opt.problem.tolls import Toll
 
@@ -60,14 +63,21 @@ class _Span(NamedTuple):
     row: int
 
 
-def toll_rows(given: Any, classes: Collection[str]) -> tuple[Toll, ...]:
+def toll_rows(given: Any, classes: Collection[str], horizon: Span) -> tuple[Toll, ...]:
     """From a list of ``Toll``, or a DataFrame with times or with periods."""
-    headings = list(map(str, given.columns)) if is_frame(given) else []
+    if not is_frame(given):
+        return rows_of(Toll, given, "tolls")
+    check_rows("tolls", given)
+    if (period := heading_for(given, "period")) is not None and are_periods(given[period]):
+        given = with_period_columns(given, "tolls")
+    headings = list(map(str, given.columns))
     # "from" and "to" alone may well be nodes.
     timed = [heading for heading in headings if column_key(heading) not in ("from", "to")]
     found = {meaning_of(heading, ("time_h", "start_h", "end_h")) for heading in timed}
     if "time_h" in found or found.isdisjoint(("start_h", "end_h")):
+        given = with_tolls_placed(given, ("time_h",), horizon)
         return rows_of(Toll, given, "tolls", classes, time_h=None)
+    given = with_tolls_placed(given, ("start_h", "end_h"), horizon)
     rows = rows_of(TollPeriod, given, "tolls", classes, start_h=None, end_h=None)
     flat = [Toll(row.link_id, None, row.toll, row.traveller_class) for row in rows if row.is_flat]
     warn(f"tolls: {RAMPS}")
@@ -104,10 +114,7 @@ def _spans(periods: Sequence[TollPeriod], rows: Iterable[int]) -> list[_Span]:
             end_h = min((later for later in starts if later > start_h), default=inf)
         if len(own) == 1 and start_h == 0 and 24 - _SEAM_H <= end_h <= 24:
             start_h, end_h = -inf, inf
-        elif 0 <= end_h < start_h < 24:  # over midnight
-            spans.append(_Span(start_h - 24, end_h, period.toll, row))
-            end_h += 24
-        spans.append(_Span(start_h, end_h, period.toll, row))
+        spans += [_Span(*night, period.toll, row) for night in nights(start_h, end_h)]
     spans.sort()
     for place, span in enumerate(spans):
         following = spans[place + 1] if place + 1 < len(spans) else None

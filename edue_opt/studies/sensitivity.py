@@ -14,12 +14,14 @@ import numpy as np
 
 from edue_opt.arrays import Floats
 from edue_opt.errors import InputError, SolverError, warn, whole
+from edue_opt.limits import MAX_RUNS, check_cells, check_size, list_within
 from edue_opt.methods.defaults import with_demand
 from edue_opt.methods.registry import METHODS
 from edue_opt.parallel.choice import open_pool, unless_called_back
 from edue_opt.problem.penalty import PENALTIES
 from edue_opt.problem.scenario import Scenario, check_scenario
 from edue_opt.problem.space import Point
+from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.run.result import Result
 from edue_opt.run.start import starting_point
 from edue_opt.run.stopping import was_interrupted
@@ -82,7 +84,7 @@ def solve_from_starts(
     objects may keep a state, so with any of those the default is to stay in this process.
     """
     check_scenario(scenario)
-    whole("starts", starts, at_least=2)
+    check_size("starts", whole("starts", starts, at_least=2), MAX_RUNS, "Ask for fewer.")
     random = np.random.default_rng(whole("seed", seed, at_least=0))
     if "start" in options:
         raise InputError("solve_from_starts chooses its own starts. Leave start out.")
@@ -122,11 +124,13 @@ def refine_time_grid(
     ``solve(accuracy=…)`` gives the limit, with its error.
     """
     check_scenario(scenario)
+    factors = list_within("factors", factors, MAX_RUNS, "Give a few, such as 1, 2 and 4.")
     steps = [whole("a refinement factor", factor) * scenario.time.steps for factor in factors]
     if len(set(steps)) < max(len(steps), 2):
-        raise InputError(f"The factors are {list(factors)}. Give two or more different ones.")
+        raise InputError(f"The factors are {factors}. Give two or more different ones.")
     if scenario.delay is not None:
         raise InputError("Your own delay operator is tied to one grid. Solve each grid yourself.")
+    check_cells(len(scenario.paths), TimeGrid(0, 1, max(steps)).steps)
     grids = [scenario.replace(steps=count) for count in steps]
     first, results = options.pop("start", None), list[Result]()
     solved = (solve(grid, start=results[-1] if results else first, **options) for grid in grids)

@@ -9,19 +9,21 @@ import numpy as np
 
 from edue_opt.arrays import Floats, Indices
 from edue_opt.errors import InputError, finite, one_of, warn
-from edue_opt.limits import check_size
+from edue_opt.limits import check_size, list_within
 from edue_opt.loading.loader import Flows, Loader
 from edue_opt.loading.result import Loading
 from edue_opt.loading.trees import Trees
+from edue_opt.parsing.midnight import time_on_horizon
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.tolls import CLOSING_TOLL_H
+from edue_opt.problem.zones import zone_ids
 from edue_opt.run.result import Result, loading_of
 from edue_opt.threads import in_threads
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-MAX_ROWS = 50_000_000
+MAX_ROWS, _MAX_TIMES = 50_000_000, 1_000_000
 _USUAL_ROWS, _USUAL_TIMES = 1_000_000, 12
 
 
@@ -34,7 +36,8 @@ def skim(
 
     They are those of the cheapest route for one more traveller, who delays no one. The cost is the
     time and the toll's worth, with no penalty for arriving early or late. All are NaN where there
-    is no route. Zones are the nodes that the demand names, and those closed to through traffic.
+    is no route. Zones are the nodes that the demand names, those closed to through traffic, and
+    those marked ``is_zone``.
 
     Args:
         times_h: By default the end of each interval; or 12 of those, past a million rows.
@@ -102,8 +105,7 @@ def loaded_again(loading: Loading, what: str) -> tuple[Loader, Flows]:
 def _zones(scenario: Scenario) -> Indices:
     """Numbers in their order, and then the other ids."""
     network = scenario.network
-    names = {end for ends in scenario.demand.pair_index for end in ends}
-    names |= {node.node_id for node in network.nodes if not node.through}
+    names = zone_ids(network, scenario.demand.pairs)
     in_order = sorted(
         names, key=lambda name: (0, len(name), name) if name.isdecimal() else (1, 0, name)
     )
@@ -128,7 +130,9 @@ def _times(scenario: Scenario, given: Iterable[float] | float | None, rows_each:
             times_h = times_h[time.steps * (2 * np.arange(_USUAL_TIMES) + 1) // (2 * _USUAL_TIMES)]
     else:
         listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        times_h = np.unique([finite("a time of the skim", time_h) for time_h in listed])
+        listed = list_within("times of a skim", listed, _MAX_TIMES, "Give fewer.")
+        hours = (finite("a time of the skim", time_h) for time_h in listed)
+        times_h = np.unique([time_on_horizon(time_h, time.horizon_h) for time_h in hours])
         if not times_h.size:
             raise InputError("The skim has no times. Give at least one, or leave them out.")
         for time_h in times_h[(times_h < time.start_h - 1e-9) | (times_h > time.end_h + 1e-9)]:

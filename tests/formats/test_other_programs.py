@@ -139,7 +139,8 @@ def omx(tmp_path):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             found = read_omx(tmp_path / "t.omx", None, named, "--{}").trips()
-        return found, " ".join(str(each.message) for each in caught)
+        trips = [(*ends, count) for ends, count in found.items()]
+        return trips, " ".join(str(each.message) for each in caught)
 
     return omx
 

@@ -11,9 +11,12 @@ from pathlib import Path
 from edue_opt.display import counted, listed
 from edue_opt.errors import InputError, finite
 from edue_opt.formats.importers.source import Choices, Period, Source
-from edue_opt.formats.scenarios.policy_tables import with_period_ends
 from edue_opt.formats.scenarios.tables import ScenarioTables
 from edue_opt.formats.tables.reader import Table
+from edue_opt.formats.tables.times import PERIOD, times_of, with_period_ends
+from edue_opt.parsing.cells import NO_TIME_OF_DAY_H
+from edue_opt.parsing.midnight import on_horizon, one_night
+from edue_opt.parsing.periods import without_seams
 from edue_opt.problem.profiles import DepartureShare
 
 COLUMNS = "start_h", "end_h", "period"
@@ -22,7 +25,6 @@ ALIASES = (
     | dict.fromkeys(("end", "end_time", "to_time", "departure_end"), "end_h")
     | dict.fromkeys(("time_period", "demand_period", "timeday_id", "time_day", "tod"), "period")
 )
-_NO_TIME_OF_DAY_H = 100
 _COMPACT = re.compile(r"(?:[01]{8}_)?(\d\d):?([0-5]\d)[-_](\d\d):?([0-5]\d)")
 
 
@@ -51,7 +53,13 @@ def periods_of_rows(source: Source, table: Table, choices: Choices) -> list[Peri
         table = with_period_ends(replace(table, columns=columns))
     elif choices.named:
         raise InputError(f"{table.path} has its own times, and no names. Leave --period out.")
-    return table.build(_period, table.numbers("start_h"), table.numbers("end_h"))
+    horizon = choices.horizon_h
+    times = without_seams(times_of(table, PERIOD, horizon))
+    if "period" in table.columns:  # a name stands for a time of day, however that was written
+        times = on_horizon([own._replace(is_clock=True) for own in times], horizon)
+    return table.build(
+        lambda span: _period(*span), [one_night(*own.span, horizon) for own in times]
+    )
 
 
 def _spelt(name: str, named: Mapping[str, Period]) -> str:
@@ -63,11 +71,9 @@ def _spelt(name: str, named: Mapping[str, Period]) -> str:
 
 
 def _period(start_h: float, end_h: float) -> Period:
-    """One that ends in the small hours ends on the next day."""
-    if end_h >= _NO_TIME_OF_DAY_H:
+    if end_h >= NO_TIME_OF_DAY_H:
         raise InputError(f"the period ends at {end_h:g} h. Times are in hours: write 7.5 or 07:30.")
-    end_h += 24 if 0 <= end_h < 12 < finite("start_h", start_h) else 0
-    return start_h, finite("end_h", end_h, above=start_h)
+    return start_h, finite("end_h", end_h, above=finite("start_h", start_h))
 
 
 def departures_of(
@@ -91,7 +97,8 @@ def departures_of(
     if choices.profile is None:
         return []
     node_of, path = source.node_of, Path(choices.profile)
-    rows = tables.departures(path, {*node_of, *(end for pair in ends for end in pair)}, {})
+    nodes = {*node_of, *(end for pair in ends for end in pair)}
+    rows = tables.departures(path, nodes, {}, choices.horizon_h)
     source.notes.append(f"Trips leave as {path.name} says.")
     return [
         replace(

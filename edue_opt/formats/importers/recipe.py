@@ -20,6 +20,7 @@ from edue_opt.formats.importers.source import Choices, Source, rounded
 from edue_opt.formats.scenarios.tables import ScenarioTables
 from edue_opt.limits import MAX_PAIRS, check_cells, check_size
 from edue_opt.loading.step import longer_step_warning
+from edue_opt.parsing.midnight import time_on_horizon
 from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.classes import TravellerClass
 from edue_opt.problem.demand import Demand, Pair
@@ -27,6 +28,7 @@ from edue_opt.problem.penalty import QuadraticPenalty
 from edue_opt.problem.profiles import DepartureShare, given_departures
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.time_grid import TimeGrid
+from edue_opt.problem.zones import with_zones
 
 _EARLY_SHARE = 0.6
 """Of the time in which people arrive, this much lies before the target."""
@@ -94,6 +96,7 @@ def make_scenario(source: Source, choices: Choices) -> Imported:
         )
     advised, reason = doubts.loading_advice(choices.loading, load_h) or (None, None)
     source.notes += [reason] if reason else []
+    network = with_zones(network, {*source.zones, *source.named_zones}, pairs)
     with _placed(tables, choices):
         scenario = Scenario(
             network, _demand(source, choices, pairs), time, penalty, paths,
@@ -137,6 +140,9 @@ def _around(
         return choices
     start_h = min(row.start_h for row in departures if row.share or row is departures[0])
     end_h = max(row.end_h for row in departures if row.share or row is departures[0])
+    if choices.target_arrival_h is not None:
+        target_h = time_on_horizon(choices.target_arrival_h, (start_h, end_h))
+        choices = replace(choices, target_arrival_h=target_h)
     if not all_given:
         if choices.target_arrival_h is None:
             choices = replace(

@@ -11,6 +11,7 @@ from itertools import repeat
 from edue_opt.display import counted
 from edue_opt.errors import InputError, finite, one_of
 from edue_opt.formats.text import PathLike
+from edue_opt.parsing.midnight import Timed, on_horizon, one_night, time_on_horizon
 from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.loadings import LOADINGS
 from edue_opt.problem.network import Link, Node, Turn
@@ -67,19 +68,38 @@ class Choices:
         for period in filter(None, (self.period_h, *self.named.values())):
             if len(period) != 2:
                 raise InputError(f"The period is {period!r}. Give its start and its end.")
-            finite("the period's end", period[1], above=finite("the period's start", period[0]))
+            start_h, end_h = (
+                finite("the period's start", period[0]),
+                finite("the period's end", period[1]),
+            )
+            finite("the period's end", one_night(start_h, end_h)[1], above=start_h)
         if self.period_h and self.profile:
             raise InputError("Both a period and a profile say when trips leave. Keep one.")
-        start_h, end_h = self.horizon_h or (0, 1)
-        TimeGrid(start_h, end_h, self.steps)
         if self.target_arrival_h is not None:
             finite("the target arrival", self.target_arrival_h)
+        self._place_times()
+        start_h, end_h = self.horizon_h or (0, 1)
+        TimeGrid(start_h, end_h, self.steps)
         if self.elasticity is not None and finite("the elasticity", self.elasticity) == 0:
             raise InputError("An elasticity of 0 is fixed demand. Leave the elasticity out.")
         if self.reference_cost_h is not None:
             finite("the reference cost", self.reference_cost_h, above=0)
             if self.elasticity is None:
                 raise InputError("A reference cost serves only elastic demand. Add --elasticity.")
+
+    def _place_times(self) -> None:
+        """A flag's times are those of a clock, so each is put on its day."""
+        horizon, period, target_h = self.horizon_h, self.period_h, self.target_arrival_h
+        if horizon:
+            start_h, end_h = horizon
+            horizon = one_night(finite("start_h", start_h), finite("end_h", end_h))
+        if period:
+            period = one_night(*on_horizon([Timed(*period)], horizon)[0].span, horizon)
+        if target_h is not None and (around := horizon or period):
+            target_h = time_on_horizon(target_h, around)
+        placed = {"horizon_h": horizon, "period_h": period, "target_arrival_h": target_h}
+        for name, value in placed.items():
+            object.__setattr__(self, name, value)
 
 
 def rounded(count: float) -> str:
@@ -109,6 +129,8 @@ class Source:
     """For each zone of the trips, if zones are not nodes."""
     zones: set[str] = field(default_factory=set)
     """The nodes that stand for a zone, whether or not it has trips."""
+    named_zones: list[str] = field(default_factory=list)
+    """The nodes that a table or matrix of trips names, also those that have no trips."""
     centroids: set[str] = field(default_factory=set)
     """Those that the files close to through traffic."""
     likely_centroids: set[str] = field(default_factory=set)

@@ -55,7 +55,9 @@ def read_trips(source: Source, path: Path, choices: Choices) -> Trips:
         source.notes.append(
             f"{path.name} is a matrix, with the {choices.rows or 'origins'} in its rows (--rows)."
         )
-        return Trips([(unfloated(a), unfloated(b), trips) for a, b, trips in found])
+        entries = [(unfloated(a), unfloated(b), trips) for (a, b), trips in found.trips.items()]
+        source.named_zones = list(map(unfloated, found.zones))
+        return Trips(entries)
     ids = _BY_ZONE + _BY_NODE
     table = read_table(
         path, ("volume",), ids + departures.COLUMNS, text=(*ids, "period"),
@@ -89,6 +91,7 @@ def read_trips(source: Source, path: Path, choices: Choices) -> Trips:
             f"Of {path.name}, these columns are not used: {listed(others)}. All its rows count as "
             + ("cars. Remove the rows of other modes." if periods else _IN_ONE_PERIOD)
         )
+    source.named_zones = list(dict.fromkeys(end for trip in entries for end in trip[:2]))
     kept = [trip[2] > 0 for trip in entries]
     periods = periods and list(compress(periods, kept))
     return Trips(list(compress(entries, kept)), periods, columns is _BY_NODE)

@@ -10,11 +10,14 @@ from edue_opt.arrays import Floats, Indices, Mask
 from edue_opt.display import listed
 from edue_opt.errors import warn
 from edue_opt.formats.tables.reader import Table, read_table
+from edue_opt.formats.tables.times import PERIOD, times_of
 from edue_opt.formats.text import PathLike
 from edue_opt.limits import MAX_CELLS
 from edue_opt.parsing.headings import unused_columns
 from edue_opt.parsing.ids import matcher
+from edue_opt.parsing.midnight import one_night
 from edue_opt.problem.scenario import Scenario
+from edue_opt.problem.time_grid import TimeGrid
 
 _OF_A_RESULT = ("travel_time_h", "cost_h", "class")
 _SNAP = 1e-4
@@ -32,7 +35,7 @@ def read_departures(file: PathLike, scenario: Scenario) -> Floats:
     if unused := [name for name in table.unused if name not in _OF_A_RESULT]:
         warn(f"{file}: {unused_columns(unused, ('path_id', *numbers))}")
     path, time = _path_rows(table, scenario), scenario.time
-    start_h, end_h, rate = (np.array(table.numbers(name), dtype=float) for name in numbers)
+    (start_h, end_h), rate = _periods(table, time), np.array(table.numbers("rate_vph"), dtype=float)
     _refuse(
         table, ~(np.isfinite(start_h) & np.isfinite(end_h)), "a time is not finite. Correct it."
     )
@@ -59,6 +62,16 @@ def read_departures(file: PathLike, scenario: Scenario) -> Floats:
             f"or end within an interval of {time.step_h:g} h. Their vehicles are spread over it."
         )
     return _spread(scenario.space.shape, path[used], start, end, rate[used])
+
+
+def _periods(table: Table, time: TimeGrid) -> Floats:
+    """The starts and the ends. A result's millions of rows are plain hours, and skip the rules."""
+    start_h, end_h = plain = np.array([table.numbers(name) for name in PERIOD], dtype=float)
+    is_plain = ((start_h < end_h) & (start_h < time.end_h)).all()
+    if is_plain and not any(any(table.are_clock_times(name)) for name in PERIOD):
+        return plain
+    times = times_of(table, PERIOD, time.horizon_h, table.texts("path_id"))
+    return np.array([one_night(*own.span, time.horizon_h) for own in times]).T
 
 
 def _path_rows(table: Table, scenario: Scenario) -> Indices:

@@ -10,6 +10,7 @@ import numpy as np
 
 from edue_opt.errors import InputError
 from edue_opt.formats.output import output_file
+from edue_opt.formats.tables.omx import check_h5py
 from edue_opt.formats.tables.writer import write_table
 from edue_opt.formats.text import PathLike
 from edue_opt.parsing.frames import is_frame
@@ -24,13 +25,16 @@ def check_skim_name(file: Path) -> None:
     """Its ending chooses the format."""
     if file.suffix.lower() not in (".csv", ".omx"):
         raise InputError(f"{file} names no format for a skim. End it in .csv or .omx.")
+    if file.suffix.lower() == ".omx":
+        check_h5py(file)
 
 
 def write_skim(skim: DataFrame, file: PathLike) -> Path:
     """As CSV or OMX, by the file's ending. Returns the file.
 
     An OMX file has a matrix for each measure and time, such as ``cost_h_0730``, with any class
-    after that. Origins are its rows, and the lookup ``zone`` holds their ids.
+    after that. Its attribute ``traveller_class`` spells the class in full, and ``NA`` says that NaN
+    is a blank. Origins are its rows, and the lookup ``zone`` holds their ids.
     """
     path = Path(file)
     check_skim_name(path)
@@ -57,7 +61,7 @@ def _write_omx(skim: DataFrame, path: Path) -> None:
         file.create_group("lookup")["zone"] = np.array(ids)
         data = file.create_group("data")
         keys = ["time_h", "class"] if "class" in skim else ["time_h"]
-        for (time_h, *named), rows in skim.groupby(keys):
+        for (time_h, *named), rows in skim.fillna({"class": ""}).groupby(keys):
             cells = zones.get_indexer(rows["origin"]), zones.get_indexer(rows["destination"])
             for measure in _MEASURES:
                 matrix = np.full(shape, np.nan)
@@ -67,6 +71,9 @@ def _write_omx(skim: DataFrame, path: Path) -> None:
                     name += "_"
                 stored = data.create_dataset(name, data=matrix, compression="gzip", shuffle=True)
                 stored.attrs["time_h"], stored.attrs["CLASS"] = time_h, np.bytes_("CARRAY")
+                stored.attrs["NA"] = np.nan
+                if any(named):
+                    stored.attrs["traveller_class"] = str(named[0])
 
 
 def _clock(time_h: float) -> str:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 
 from edue_opt.errors import InputError, warn
 from edue_opt.formats.tables.reader import Table
+from edue_opt.formats.tables.times import PERIOD, times_of, with_period_ends
 from edue_opt.parsing.cells import is_ambiguous
 from edue_opt.parsing.headings import column_key, column_remedy, per_hour
-from edue_opt.parsing.periods import RANGE, fractions, period_ends
+from edue_opt.parsing.midnight import Span, Timed, doubt_order, nights_reached, one_night
+from edue_opt.parsing.periods import fractions, without_seams
 from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.choice import SCALES
 from edue_opt.problem.classes import TravellerClass
@@ -19,7 +21,6 @@ from edue_opt.problem.toll_periods import RAMPS, TollPeriod, with_periods
 from edue_opt.problem.tolls import CLOSING_TOLL_H, Toll
 
 _EVERYONE = ("all", "any", "*", "everyone", "all vehicles")
-_PERIOD = "start_h", "end_h"
 
 
 def with_numbers_that_fit(table: Table, *columns: str) -> Table:
@@ -73,64 +74,35 @@ def read_classes(table: Table) -> list[TravellerClass]:
 
 
 def read_departure_shares(
-    table: Table, nodes: Collection[str], classes: Collection[str]
+    table: Table, nodes: Collection[str], classes: Collection[str], horizon: Span | None
 ) -> list[DepartureShare]:
     """A share may be a percentage, if its cell or its heading says so."""
-    for name in (name for name in _PERIOD if name not in table.columns):
-        remedy = next(iter(table.reasons.values()), column_remedy(name, list(table.unused)))
-        raise table.error(0, f"there is no {name}. {remedy}")
+    _check_has_periods(table)
     cells = table.columns["share"]
     bare = replace(table, columns={**table.columns, "share": [c.rstrip("% \xa0") for c in cells]})
     shares = fractions(bare.numbers("share"), cells, table.headings["share"])
-    start_h, end_h = map(bare.numbers, _PERIOD)
-    ends = (
+    origins, destinations = (
         ["" if n not in nodes and n.lower() in _EVERYONE else n for n in table.texts(column)]
         for column in ("origin", "destination")
     )
-    names = class_column(table, classes)
-    return table.build(DepartureShare, start_h, _by_midnight(start_h, end_h), shares, *ends, names)
-
-
-def with_period_ends(table: Table) -> Table:
-    """The table with start_h and end_h in place of a column of periods such as 07:30-08:00."""
-    periods = table.columns.get("period", [])
-    if any(map(RANGE.fullmatch, periods)) and not table.columns.keys() & _PERIOD:
-        ends = dict(
-            zip(
-                _PERIOD,
-                map(list, zip(*table.build(period_ends, periods), strict=True)),
-                strict=True,
-            )
-        )
-        headings = {**table.headings, **dict.fromkeys(_PERIOD, table.headings["period"])}
-        return replace(table, columns={**table.columns, **ends}, headings=headings)
-    return table.without("Write a period as 07:30-08:00, or as start_h and end_h.", "period")
+    who = origins, destinations, class_column(table, classes)
+    times = without_seams(times_of(bare, PERIOD, horizon, list(zip(*who, strict=True))))
+    start_h, end_h = zip(*(one_night(*own.span, horizon) for own in times), strict=True)
+    return table.build(DepartureShare, start_h, end_h, shares, *who)
 
 
 def with_toll_times(table: Table) -> Table:
     """The table with only those columns of times that are meant as such."""
     table = with_period_ends(table)
     # "from" and "to" may well be nodes.
-    bare = [name for name in _PERIOD if column_key(table.headings.get(name)) in ("from", "to")]
+    bare = [name for name in PERIOD if column_key(table.headings.get(name)) in ("from", "to")]
     if bare and not any(":" in cell for name in bare for cell in table.columns[name]):
         table = table.without("It holds no clock times.", *bare)
-    table = with_numbers_that_fit(with_numbers_that_fit(table, "time_h"), *_PERIOD)
-    cells = zip(*(table.texts(name) for name in ("time_h", *_PERIOD)), strict=True)
+    table = with_numbers_that_fit(with_numbers_that_fit(table, "time_h"), *PERIOD)
+    cells = zip(*(table.texts(name) for name in ("time_h", *PERIOD)), strict=True)
     if any(time and (start or end) for time, start, end in cells):
-        return table.without("Some rows have both that and a time_h.", *_PERIOD)
+        return table.without("Some rows have both that and a time_h.", *PERIOD)
     return table
-
-
-def _past_midnight(table: Table, time: TimeGrid) -> list[float | None]:
-    """The times of the rows. In a horizon that reaches it, 00:30 after 23:00 is the next day's."""
-    times_h, latest_h = table.numbers("time_h", optional=True), dict[tuple[str, str], float]()
-    for row, curve in enumerate(zip(table.texts("link_id"), table.texts("class"), strict=True)):
-        if (time_h := times_h[row]) is not None:
-            is_clock = ":" in table.columns["time_h"][row]
-            if is_clock and time_h + 12 < latest_h.get(curve, 0) and time_h < time.start_h < 24:
-                times_h[row] += 24 if time_h + 24 <= time.end_h + time.length_h else 0
-            latest_h[curve] = times_h[row]
-    return times_h
 
 
 def read_tolls(
@@ -142,11 +114,14 @@ def read_tolls(
         class_column(table, classes),
         table.numbers("toll"),
     )
-    tolls = table.build(Toll, links, _past_midnight(table, time), money, names)
-    if not table.columns.keys() & _PERIOD:
+    curves = list(zip(links, names, strict=True))
+    times = times_of(table, ("time_h",), time.horizon_h, curves, optional=True)
+    tolls = table.build(Toll, links, [own.start_h for own in times], money, names)
+    if not table.columns.keys() & PERIOD:
         return tolls, list(range(len(table)))
-    start_h, end_h = (table.numbers(name, optional=True) for name in _PERIOD)
-    periods = table.build(TollPeriod, links, start_h, _by_midnight(start_h, end_h), money, names)
+    times = _link_periods(table, time, curves, optional=True)
+    start_h, end_h = [own.start_h for own in times], [own.end_h for own in times]
+    periods = table.build(TollPeriod, links, start_h, end_h, money, names)
     timed = [row for row, period in enumerate(periods) if not period.is_flat]
     usual = [toll for toll, period in zip(tolls, periods, strict=True) if period.is_flat]
     try:
@@ -172,18 +147,30 @@ def read_tolls(
 def read_capacities(table: Table, time: TimeGrid) -> list[tuple[int, CapacityPeriod]]:
     """The periods with their rows, whatever class those name."""
 
-    def periods(link: str, start_h: float, end_h: float, capacity: float) -> list[CapacityPeriod]:
-        if not 0 <= end_h < 12 < start_h < 24:
-            return [CapacityPeriod(link, start_h, end_h, capacity)]
-        # Over midnight: the night before the horizon's day, the one after, or both.
-        days = [-24] if end_h > time.start_h else []
-        days += [0] if start_h < time.end_h + time.length_h or not days else []
-        return [CapacityPeriod(link, start_h + day, end_h + 24 + day, capacity) for day in days]
+    def periods(link: str, times: Timed, capacity: float) -> list[CapacityPeriod]:
+        spans = nights_reached(*times.span, time.horizon_h)
+        return [CapacityPeriod(link, *span, capacity) for span in spans]
 
-    start_h, end_h, capacity = map(table.numbers, (*_PERIOD, "capacity_vph"))
-    ends_h = _by_midnight(start_h, end_h)
-    by_row = table.build(periods, table.texts("link_id"), start_h, ends_h, capacity)
+    _check_has_periods(table)
+    links = table.texts("link_id")
+    times = _link_periods(table, time, list(zip(links, table.texts("class"), strict=True)))
+    by_row = table.build(periods, links, times, table.numbers("capacity_vph"))
     return [(row, period) for row, own in enumerate(by_row) for period in own]
+
+
+def _link_periods(
+    table: Table, time: TimeGrid, owners: Sequence[Hashable], optional: bool = False
+) -> list[Timed]:
+    times = times_of(table, PERIOD, time.horizon_h, owners, optional=optional)
+    for row, own in enumerate(times):
+        doubt_order(table.place(row), own.start_h, own.end_h)
+    return times
+
+
+def _check_has_periods(table: Table) -> None:
+    for name in (name for name in PERIOD if name not in table.columns and len(table)):
+        remedy = next(iter(table.reasons.values()), column_remedy(name, list(table.unused)))
+        raise table.error(0, f"there is no {name}. {remedy}")
 
 
 def class_ban(
@@ -201,11 +188,3 @@ def ban_warning(ban: TollPeriod) -> str:
         f"link {ban.link_id!r} is closed to the class {ban.traveller_class!r} by a toll of "
         f"{ban.toll:g}, the worth of {CLOSING_TOLL_H:g} hours. Only those with no other way pay it."
     )
-
-
-def _by_midnight(starts: Sequence[float | None], ends: list[float]) -> list[float]:
-    """A period that ends at 0:00 ends at 24:00."""
-    return [
-        24.0 if end == 0 and start is not None and start >= 0 else end
-        for start, end in zip(starts, ends, strict=True)
-    ]

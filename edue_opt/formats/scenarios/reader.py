@@ -13,6 +13,7 @@ from edue_opt.formats.scenarios.settings import read_settings
 from edue_opt.formats.scenarios.solver_table import checked_solver_table
 from edue_opt.formats.scenarios.spare_tables import name_spare_tables
 from edue_opt.formats.scenarios.tables import ScenarioTables
+from edue_opt.formats.tables.trips import check_readable
 from edue_opt.formats.text import PathLike
 from edue_opt.parsing.ids import matcher
 from edue_opt.problem.capacities import CapacityPeriod
@@ -21,6 +22,7 @@ from edue_opt.problem.network import Network, Node
 from edue_opt.problem.penalty import PENALTIES
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.time_grid import TimeGrid
+from edue_opt.problem.zones import with_zones
 
 _FILE_KEYS = {
     "links": ("network", "links"),
@@ -86,10 +88,11 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
         raise tables.placed(error, file) from None
 
     files, choice = _table_files(file, settings), settings.get("paths", {})
+    check_readable(files["demand"])
     links = tables.links(files["links"])
     classes = tables.classes(files["classes"]) if "classes" in files else []
     values = {each.name: each.value_of_time for each in classes}
-    pairs = tables.pairs(files["demand"], settings["demand"], values)
+    pairs = tables.pairs(files["demand"], settings["demand"], values, time.horizon_h)
     values = {pair.traveller_class: 1.0 for pair in pairs if pair.traveller_class} | values
     if penalty is None and any(pair.target_arrival_h is not None for pair in pairs):
         raise InputError(
@@ -99,7 +102,7 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
     departures = []
     if "departures" in files:
         ends = {end for pair in pairs for end in (pair.origin, pair.destination)}
-        departures = tables.departures(files["departures"], ends, values)
+        departures = tables.departures(files["departures"], ends, values, time.horizon_h)
     nodes = tables.nodes(files["nodes"]) if "nodes" in files else []
     cross = tables.cross(files["cross"]) if "cross" in files else []
     tolls = tables.tolls(files["tolls"], values, time) if "tolls" in files else []
@@ -112,7 +115,7 @@ def build_scenario(file: Path, settings: dict[str, Any], steps: int | None = Non
         if "per_od" in choice:
             whole("[paths] per_od", choice["per_od"])
         scenario = Scenario(
-            Network(links, nodes, turns),
+            with_zones(Network(links, nodes, turns), tables.zones, pairs),
             Demand(pairs, cross, classes=classes),
             time,
             penalty,

@@ -10,7 +10,8 @@ from typing import Any
 
 from edue_opt.errors import InputError, finite, suggestion, whole
 from edue_opt.formats.text import read_text
-from edue_opt.parsing.cells import parse_hours
+from edue_opt.parsing.cells import is_clock_time, parse_hours
+from edue_opt.parsing.midnight import doubt_order, nights, time_on_horizon
 
 SCENARIO_FORMAT = 3
 """Format 2 adds tolls, capacity periods, classes, banned turns, and demand as a matrix.
@@ -67,9 +68,7 @@ def read_settings(path: Path) -> dict[str, Any]:
     check_format(path, settings.get("format", 1), SCENARIO_FORMAT)
     try:
         _check_keys(settings)
-        for table, key in (("time", "start_h"), ("time", "end_h"), ("demand", "target_arrival_h")):
-            if key in settings[table]:
-                settings[table][key] = _hours(f"[{table}] {key}", settings[table][key])
+        _read_times(path, settings["time"], settings["demand"])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     for key, value in settings.get("choice", {}).items():
@@ -131,7 +130,22 @@ def _check_kind(name: str, value: object, kind: type) -> None:
         raise InputError(f"{name} is {value!r}. Give {_KINDS.get(kind, 'a number')}.")
 
 
-def _hours(key: str, value: object) -> object:
+def _read_times(path: Path, time: dict[str, Any], demand: dict[str, Any]) -> None:
+    """Turn clock times into hours, each on its day."""
+    start_h, end_h = (_hours(f"[time] {key}", time[key]) for key in ("start_h", "end_h"))
+    has_horizon = isinstance(start_h, int | float) and isinstance(end_h, int | float)
+    if has_horizon and is_clock_time(str(time["end_h"])):
+        doubt_order(f"{path}, [time]", start_h, end_h)
+        start_h, end_h = nights(start_h, end_h)[-1]
+    time["start_h"], time["end_h"] = start_h, end_h
+    if (target := demand.get("target_arrival_h")) is not None:
+        target_h = _hours("[demand] target_arrival_h", target)
+        if has_horizon and isinstance(target_h, float) and is_clock_time(str(target)):
+            target_h = time_on_horizon(target_h, (start_h, end_h))
+        demand["target_arrival_h"] = target_h
+
+
+def _hours(key: str, value: object) -> Any:
     if not isinstance(value, str | datetime.time):
         return value
     try:

@@ -11,12 +11,14 @@ from typing import Any
 from edue_opt.errors import InputError, warn
 from edue_opt.formats.scenarios import policy_tables as policy
 from edue_opt.formats.tables.reader import CLOCK_COLUMNS, Table, read_table, table_text
+from edue_opt.formats.tables.times import with_period_ends
 from edue_opt.formats.tables.trips import MatrixChoice, square_or_text
-from edue_opt.limits import MAX_CELLS, MAX_LINKS, MAX_PAIRS
+from edue_opt.limits import MAX_CELLS, MAX_LINKS, MAX_PAIRS, MAX_ROWS
 from edue_opt.parsing.cells import split_ids
 from edue_opt.parsing.headings import unused_columns
 from edue_opt.parsing.ids import as_id, matched_ends
 from edue_opt.parsing.matrix import between_zones
+from edue_opt.parsing.midnight import Span, time_on_horizon
 from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.choice import SCALES
 from edue_opt.problem.classes import TravellerClass
@@ -29,8 +31,11 @@ from edue_opt.problem.time_grid import TimeGrid
 from edue_opt.problem.toll_periods import with_periods
 from edue_opt.problem.tolls import Toll
 
-_MAX_ROWS = 2_000_000
 _CLASSES = "class", "other_class"
+_USUAL_HEADERS = {
+    "departures": "start_h,end_h,share",
+    "capacities": "link_id,start_h,end_h,capacity_vph",
+}
 _TOTALS = "total", "totals", "sum"
 _TOO_MANY_PATHS = f"Paths × steps may be {MAX_CELLS:,} at most: use fewer paths or steps."
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|(REF|DIV/0|VALUE|NUM|NULL|SPILL|WERT|BEZUG)!|NAME\?)")
@@ -49,6 +54,8 @@ class ScenarioTables:
         self._known: dict[str, Sequence[str]] = {}
         self._places: dict[str, list[str]] = {}
         """Of each entry, for the tables whose entries are not their rows."""
+        self.zones: list[str] = []
+        """Those that a matrix of trips names."""
 
     def placed(self, error: InputError, otherwise: Path) -> InputError:
         """``error`` with the file and line of its row in front, or else the file ``otherwise``."""
@@ -97,13 +104,18 @@ class ScenarioTables:
 
     def nodes(self, path: Path) -> list[Node]:
         """The rows of the nodes table."""
-        table = self._table("nodes", path, ("node_id",), (), ("x", "y", "through"), 2 * MAX_LINKS)
+        optional = "x", "y", "through", "is_zone"
+        table = self._table("nodes", path, ("node_id",), (), optional, 2 * MAX_LINKS)
         x, y = (table.numbers(name, optional=True) for name in "xy")
         through = [allowed is not False for allowed in table.truths("through")]
-        return table.build(Node, table.texts("node_id"), x, y, through)
+        return table.build(Node, table.texts("node_id"), x, y, through, table.truths("is_zone"))
 
     def pairs(
-        self, path: Path, settings: Mapping[str, Any], classes: Classes | None = None
+        self,
+        path: Path,
+        settings: Mapping[str, Any],
+        classes: Classes | None = None,
+        horizon: Span | None = None,
     ) -> list[Pair]:
         """The rows of the demand table, or a matrix's trips. ``settings`` are those of [demand]."""
         ids, amounts = ("origin", "destination"), ("intercept_h", "slope_h_per_veh", "trips")
@@ -118,7 +130,7 @@ class ScenarioTables:
                     f"{path} is a matrix, and does not say when travellers want to arrive. "
                     "Add target_arrival_h under [demand]."
                 )
-            trips = between_zones(found, str(path))
+            trips, self.zones = between_zones(found.trips, str(path)), found.zones
             return [Pair(origin, end, usual_h, trips=count) for origin, end, count in trips]
         required, optional = (target, ()) if needs_target else ((), target)
         table = self._table(
@@ -127,6 +139,10 @@ class ScenarioTables:
         if classes:
             table = self._read["demand"] = policy.with_classes_that_fit(table, classes)
         targets = table.numbers(target[0], optional=not needs_target)
+        targets = [
+            time_on_horizon(hours, horizon) if is_clock and horizon else hours
+            for hours, is_clock in zip(targets, table.are_clock_times(target[0]), strict=True)
+        ]
         if usual_h is not None and None not in targets:
             warn(f"Every row of {path} has a target_arrival_h, so that under [demand] is not used.")
         return table.build(
@@ -140,13 +156,13 @@ class ScenarioTables:
     def banned_turns(self, path: Path) -> list[Turn]:
         """The rows of the table of banned turns."""
         ids = "from_link", "to_link"
-        table = self._table("banned_turns", path, ids, (), (), _MAX_ROWS)
+        table = self._table("banned_turns", path, ids, (), (), MAX_ROWS)
         return table.build(Turn, *map(table.texts, ids))
 
     def cross(self, path: Path) -> list[CrossSlope]:
         """The rows of the table of cross slopes."""
         ids = ("origin", "destination", "other_origin", "other_destination")
-        table = self._table("cross", path, ids, ("slope_h_per_veh",), _CLASSES, _MAX_ROWS)
+        table = self._table("cross", path, ids, ("slope_h_per_veh",), _CLASSES, MAX_ROWS)
         if table.is_guessed("class"):
             table = self._read["cross"] = table.without("Name it class, if it is that.", "class")
         slopes = table.numbers("slope_h_per_veh")
@@ -160,21 +176,21 @@ class ScenarioTables:
         return policy.read_classes(table)
 
     def departures(
-        self, path: Path, nodes: Collection[str], classes: Classes
+        self, path: Path, nodes: Collection[str], classes: Classes, horizon: Span | None
     ) -> list[DepartureShare]:
         """The rows of the table of given departures, between those ``nodes``."""
         optional = "start_h", "end_h", "period", "origin", "destination", "class"
-        table = self._table("departures", path, (), ("share",), optional, _MAX_ROWS)
+        table = self._table("departures", path, (), ("share",), optional, MAX_ROWS)
         if any(table.texts(name)[-1].lower().rstrip(":") in _TOTALS for name in optional[:3]):
             raise table.error(len(table) - 1, "this is a row of totals. Remove it.")
-        table = policy.with_period_ends(policy.with_classes_that_fit(table, classes))
+        table = with_period_ends(policy.with_classes_that_fit(table, classes))
         self._read["departures"] = table
-        return policy.read_departure_shares(table, nodes, classes)
+        return policy.read_departure_shares(table, nodes, classes, horizon)
 
     def tolls(self, path: Path, classes: Classes, time: TimeGrid) -> list[Toll]:
         """The tolls at times, and those for periods with their ramps."""
         optional = "time_h", "start_h", "end_h", "period", "class"
-        table = self._table("tolls", path, ("link_id",), ("toll",), optional, _MAX_ROWS)
+        table = self._table("tolls", path, ("link_id",), ("toll",), optional, MAX_ROWS)
         table = policy.with_toll_times(policy.with_classes_that_fit(table, classes))
         self._read["tolls"], (tolls, rows) = table, policy.read_tolls(table, classes, time)
         if rows != list(range(len(table))):
@@ -185,8 +201,9 @@ class ScenarioTables:
         self, path: Path, classes: Classes, time: TimeGrid, tolls: list[Toll]
     ) -> tuple[list[CapacityPeriod], list[Toll]]:
         """The periods for all, and the ``tolls`` with those that close a link to one class."""
-        numbers = "start_h", "end_h", "capacity_vph"
-        table = self._table("capacities", path, ("link_id",), numbers, ("class",), _MAX_ROWS)
+        optional = "start_h", "end_h", "period", "class"
+        table = self._table("capacities", path, ("link_id",), ("capacity_vph",), optional, MAX_ROWS)
+        table = self._read["capacities"] = with_period_ends(table)
         periods, names = policy.read_capacities(table, time), policy.class_column(table, classes)
         if any(names[k] and (names[k] not in classes or p.capacity_vph) for k, p in periods):
             self._read["capacities"], names = (
@@ -234,12 +251,12 @@ class ScenarioTables:
             path,
             ids + numbers,
             optional,
-            text=(*ids, "through", "period", "origin", "destination", *_CLASSES),
+            text=(*ids, "through", "is_zone", "period", "origin", "destination", *_CLASSES),
             aliases={"name": "class"} if name == "classes" else None,
             max_rows=max_rows,
             too_many=_TOO_MANY_PATHS if name == "paths" else "Use a part of the network.",
             content=content,
-            usual_header="start_h,end_h,share" if name == "departures" else "",
+            usual_header=_USUAL_HEADERS.get(name, ""),
         )
         if not len(table) and name in ("links", "demand", "paths", "classes", "departures"):
             raise InputError(f"{path} has a header but no rows. Add at least one.")

@@ -20,10 +20,24 @@ if TYPE_CHECKING:
     from h5py import Dataset, Group
 
 MAX_ZONES = 5_000
+_SIDES = {"0": 0, "row": 0, "rows": 0, "1": 1, "col": 1, "cols": 1, "column": 1, "columns": 1}
+"""What the attribute DIM may say. The libraries for R write words."""
+
+
+def check_h5py(path: Path) -> None:
+    """OMX is all that needs h5py, which some Pythons lack."""
+    try:
+        import h5py  # noqa: F401
+    except ImportError:
+        raise InputError(
+            f"{path} is an OMX file, which needs the package h5py. Install it with pip install "
+            "h5py, or use a .csv file."
+        ) from None
 
 
 def read_omx(path: Path, matrix: str | None, lookup: str | None, setting: str) -> Matrix:
     """``setting`` spells a choice for the user, with {} for its name."""
+    check_h5py(path)
     import h5py
 
     check_file(path, None)  # it may hold many matrices, of which one is read
@@ -53,12 +67,20 @@ def _values(data: Dataset, missing: Any) -> Floats:
     """The mark for a missing value is compared as the matrix stores it: 1e20 is not a float32."""
     values = data[()].astype(float, copy=False)
     if missing is not None:
-        marks = np.asarray(missing).astype(float)
+        marks = np.array([_mark(word) for word in _texts(np.ravel(missing))])
         if data.dtype.kind == "f":
             with np.errstate(over="ignore"):
                 marks = marks.astype(data.dtype)
         values[np.isin(values, marks)] = np.nan
     return values
+
+
+def _mark(word: str) -> float:
+    """A word such as "NA" can only stand for NaN."""
+    try:
+        return float(word)
+    except ValueError:
+        return np.nan
 
 
 def _datasets(file: Group, group: str) -> dict[str, Dataset]:
@@ -98,7 +120,7 @@ def _zones(
             raise InputError(
                 f"{path}: the lookup {name!r} is not a list of {shape[0]:,} ids. Export it anew."
             )
-    ids = {name: _ids(data) for name, data in lookups.items() if _sides(data, shape)}
+    ids = {name: _texts(data[()]) for name, data in lookups.items() if _sides(data, shape)}
     chosen: list[str | None] = []
     for side in (0, 1):
         serving = [name for name in ids if side in _sides(lookups[name], shape)]
@@ -130,15 +152,16 @@ def _zones(
 
 def _sides(lookup: Dataset, shape: tuple[int, int]) -> list[int]:
     """Of the rows, 0, and the columns, 1: those that its length and its attribute DIM allow."""
-    stated = np.asarray(lookup.attrs.get("DIM", (0, 1))).astype(int).ravel().tolist()
+    words = _texts(np.ravel(lookup.attrs.get("DIM", ())))
+    stated = [_SIDES[word] for word in map(str.lower, words) if word in _SIDES] or (0, 1)
     sides = [side for side in (0, 1) if side in stated and lookup.shape == (shape[side],)]
     return sides if lookup.dtype.itemsize <= 1000 else []
 
 
-def _ids(lookup: Dataset) -> list[str]:
+def _texts(values: np.ndarray) -> list[str]:
     return [
         (x.decode(errors="replace") if isinstance(x, bytes) else str(cell_id(x))).strip()
-        for x in lookup[()].tolist()
+        for x in values.tolist()
     ]
 
 

@@ -50,6 +50,8 @@ class Table:
     """The decimal mark, if that is known from elsewhere."""
     reasons: Mapping[str, str] = field(default_factory=dict)
     """Why some of the ``unused`` are so."""
+    has_compact_clock: bool = False
+    """Whether times such as 2230 are hours and minutes, if that is known from elsewhere."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -89,6 +91,14 @@ class Table:
             parse = _parse_compact_clock
         return self._parsed(column, lambda cell: parse(cell, self._decimal_mark), optional)
 
+    def are_clock_times(self, column: str) -> list[bool]:
+        """Whether each cell is written as a time of day, and so names no day."""
+        cells = self.columns.get(column, [""] * len(self))
+        clocks = set(filter(cell_text.is_clock_time, set(cells)))
+        if self._has_compact_clock:
+            clocks.update(filter(_COMPACT_CLOCK.fullmatch, set(cells)))
+        return [cell in clocks for cell in cells]
+
     def truths(self, column: str) -> list[bool | None]:
         """A column of true and false, with None for blanks."""
         return self._parsed(column, cell_text.parse_truth, optional=True)
@@ -120,6 +130,8 @@ class Table:
     @cached_property
     def _has_compact_clock(self) -> bool:
         """A leading zero, as in 0730, shows that the table's times are hours and minutes."""
+        if self.has_compact_clock:
+            return True
         cells = {cell for name in CLOCK_COLUMNS for cell in self.columns.get(name, ())}
         return any(len(c) == 4 and c[0] == "0" and _COMPACT_CLOCK.fullmatch(c) for c in cells)
 

@@ -7,18 +7,19 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from edue_opt.errors import InputError
 from edue_opt.formats.tables import reader
-from edue_opt.formats.tables.omx import read_omx
+from edue_opt.formats.tables.omx import check_h5py, read_omx
 from edue_opt.formats.tables.reader import Table
 from edue_opt.formats.tables.workbook import is_workbook
 from edue_opt.limits import check_size
 from edue_opt.parsing.cells import BROKEN, is_ambiguous, unprotect
 from edue_opt.parsing.ids import unfloated
-from edue_opt.parsing.matrix import Matrix, Trip, has_totals, names_origins, rows_by_corner
+from edue_opt.parsing.matrix import Matrix, has_totals, names_origins, rows_by_corner
 
 MAX_MATRIX_CELLS = 10_000_000
 _NUMBER = re.compile(r"[+-]?[\d.,]+")
@@ -40,12 +41,29 @@ class MatrixChoice:
     code_page: str | None = None
 
 
-def square_or_text(path: Path, choice: MatrixChoice, headings: Collection[str]) -> list[Trip] | str:
+class Square(NamedTuple):
+    """What a matrix holds."""
+
+    trips: dict[tuple[str, str], float]
+    zones: list[str]
+
+
+def check_readable(path: Path) -> None:
+    """Refuse a file of trips that this Python cannot read, before a network is read in vain."""
+    if _is_omx(path):
+        check_h5py(path)
+
+
+def _is_omx(path: Path) -> bool:
+    return path.suffix.lower() in (".omx", ".h5", ".hdf5")
+
+
+def square_or_text(path: Path, choice: MatrixChoice, headings: Collection[str]) -> Square | str:
     """A matrix's trips; or else the file's text, for ``read_table``.
 
     A file is a long table if a line at its top has two of those ``headings``.
     """
-    is_omx = path.suffix.lower() in (".omx", ".h5", ".hdf5")
+    is_omx = _is_omx(path)
     for name, serves in (("matrix", is_omx or is_workbook(path)), ("lookup", is_omx)):
         if getattr(choice, name) is not None and not serves:
             raise InputError(
@@ -53,7 +71,7 @@ def square_or_text(path: Path, choice: MatrixChoice, headings: Collection[str]) 
             )
     if is_omx:
         matrix = read_omx(path, choice.matrix, choice.lookup, choice.setting)
-        return matrix.trips(choice.rows or "origins")
+        return Square(matrix.trips(choice.rows or "origins"), matrix.zones())
     sheet = choice.matrix, "demand", choice.setting.format("matrix")
     content = reader.table_text(path, choice.code_page, sheet)
     found = None if reader.names_columns(content, headings, 2) else read_square(path, content)
@@ -69,7 +87,7 @@ def square_or_text(path: Path, choice: MatrixChoice, headings: Collection[str]) 
             f"{path} has {found[1]!r} in its corner, so its rows may be the destinations. "
             f"Set {choice.setting.format('rows')} to origins or destinations."
         )
-    return found[0].trips(rows)
+    return Square(found[0].trips(rows), found[0].zones())
 
 
 def read_square(path: Path, content: str) -> tuple[Matrix, str] | None:

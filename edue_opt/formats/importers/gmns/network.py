@@ -21,12 +21,14 @@ from edue_opt.formats.importers.gmns.zones import (
     Zones,
     find_centroids,
     guess_demand_ids,
+    idle_zones,
     zone_nodes,
 )
 from edue_opt.formats.importers.recipe import Imported, make_scenario
 from edue_opt.formats.importers.source import CLOSED, Choices, Source
 from edue_opt.formats.importers.trip_table import plain_ids, read_trips
 from edue_opt.formats.importers.units import find_units, read_config
+from edue_opt.formats.tables.trips import check_readable
 from edue_opt.formats.text import PathLike
 from edue_opt.limits import MAX_LINKS
 from edue_opt.problem.network import Node
@@ -86,6 +88,7 @@ def import_gmns(
     if "link.csv" not in files:
         raise InputError(f"{home} holds no link.csv. Name the folder of a GMNS network.")
     demand = _demand_file(home, files) if demand_file is None else Path(demand_file)
+    check_readable(demand)
     unit_remedy = "Check --length-unit and --speed-unit."
     source = Source(
         home.resolve().name, str(files["link.csv"]), str(demand), unit_remedy, _LINK_REMEDIES,
@@ -122,7 +125,10 @@ def import_gmns(
         read_periods(source, path, time_sets, (rows, left_out), reading, admitted, day)
     admitted.report(source)
     _name_unused(source, [path for path in files.values() if path.resolve() != demand.resolve()])
-    node_of = zone_nodes(source, named, zones) if by_zone else {name: name for name in named}
+    node_of = {name: name for name in named}
+    if by_zone:
+        node_of = zone_nodes(source, [*named, *idle_zones(zones, named)], zones)
+        source.named_zones = list(node_of.values())
     source.node_of = node_of
     meaning = "the zone_id of nodes" if by_zone else "nodes"
     source.notes.append(f"The demand's ids are read as {meaning} (--demand-ids).")

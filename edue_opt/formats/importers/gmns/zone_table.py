@@ -54,9 +54,8 @@ def read_zone_table(source: Source, path: Path, stated: Zones) -> Zones:
             zones[zone], ways[zone] = nearest, "nearest"
         elif zone:
             zones.setdefault(zone, [])
-    for zone, whole in zip(*(plain_ids(table, n) for n in ("zone_id", "super_zone")), strict=True):
-        if whole and zones.get(zone) and (ways.get(whole) == "parts" or not zones.get(whole)):
-            zones[whole], ways[whole] = zones.get(whole, []) + zones[zone], "parts"
+    for whole, nodes in _super_zones(table, zones).items():
+        zones[whole], ways[whole] = nodes, "parts"
     for way, meaning in _WAYS.items():
         if count := list(ways.values()).count(way):
             remark = f"{path.name} gives {counted(count, 'zone')} {meaning}."
@@ -67,6 +66,29 @@ def read_zone_table(source: Source, path: Path, stated: Zones) -> Zones:
             f"first on line {table.lines[differing[0]]}. Those of node.csv are used."
         )
     return zones
+
+
+def _super_zones(table: Table, zones: Zones) -> Zones:
+    """For each that has no nodes of its own, those of its parts at every level."""
+    import networkx as nx
+
+    levels = nx.DiGraph()
+    ids = (plain_ids(table, name) for name in ("zone_id", "super_zone"))
+    for row, (zone, whole) in enumerate(zip(*ids, strict=True)):
+        if zone and whole and whole != zone and not zones.get(whole):
+            levels.add_edge(zone, whole, row=row)
+    if not nx.is_directed_acyclic_graph(levels):
+        zone, whole = nx.find_cycle(levels)[0]
+        fault = (
+            f"zone {zone!r} is a part of {whole!r}, and that is a part of it. Correct super_zone."
+        )
+        raise table.error(levels.edges[zone, whole]["row"], fault)
+    found: Zones = {}
+    for whole in nx.topological_sort(levels):
+        parts = (found.get(part) or zones.get(part, []) for part in levels.predecessors(whole))
+        if nodes := list(dict.fromkeys(node for part in parts for node in part)):
+            found[whole] = nodes
+    return found
 
 
 def _members(source: Source, table: Table) -> list[list[str]]:

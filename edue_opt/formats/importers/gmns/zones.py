@@ -68,6 +68,19 @@ def guess_demand_ids(source: Source, named: list[str], zones: Zones) -> str:
     return "nodes"
 
 
+def idle_zones(zones: Zones, named: list[str]) -> list[str]:
+    """Those with no trips, which skims still list. One that overlaps another is left out.
+
+    The smaller come first, so that a district gives way to its parts.
+    """
+    taken, idle = {node for zone in named for node in zones.get(zone, ())}, []
+    for zone in sorted(zones, key=lambda zone: len(zones[zone])):
+        if zones[zone] and taken.isdisjoint(zones[zone]):
+            taken.update(zones[zone])
+            idle.append(zone)
+    return idle
+
+
 def zone_nodes(source: Source, named: list[str], zones: Zones) -> dict[str, str]:
     """The node at which each zone's trips start and end. A zone of several nodes gets a new one."""
     capacity: dict[str, float] = defaultdict(float)

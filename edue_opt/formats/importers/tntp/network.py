@@ -19,6 +19,7 @@ from edue_opt.formats.importers.tntp.doubts import Columns
 from edue_opt.formats.importers.tntp.text import TntpFile
 from edue_opt.formats.importers.trip_table import read_trips
 from edue_opt.formats.importers.units import METRES, unit_named
+from edue_opt.formats.tables.trips import check_readable
 from edue_opt.formats.text import PathLike, read_text
 from edue_opt.limits import MAX_LINKS, check_size
 from edue_opt.problem.network import Node
@@ -64,6 +65,7 @@ def import_tntp(
     finite("the time scale", time_scale, above=0)
     if length_unit is not None:
         length_unit = unit_named(length_unit, METRES, "--length-unit", "")
+    check_readable(Path(trips_file))
     net, name = TntpFile(Path(net_file)), re.sub(r"(?i)_net$", "", Path(net_file).stem)
     source = Source(name, str(net.path), str(trips_file), "Check --time-unit.", {})
     times = f"{'length / speed, ' if time_from_speed else ''}read as {doubts.UNIT_NAMES[time_unit]}"
