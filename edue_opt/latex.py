@@ -32,7 +32,7 @@ def spelt_letter(sign: str) -> str:
         return _SPELT[sign]
     if " " <= sign <= "~":
         return sign
-    letter, *marks = unicodedata.normalize("NFD", sign)
+    letter, *marks = list(unicodedata.normalize("NFD", sign))
     if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return sign if sign <= "ÿ" else rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
     return f"<U+{ord(sign):04X}>"

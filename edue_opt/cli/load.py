@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
 from pathlib import Path
 
 from edue_opt.cli import options
@@ -40,12 +39,11 @@ def run(args: Namespace) -> int:
     from edue_opt.loading.loader import load, step_warnings
 
     loading = load(scenario, rates)
-    loading = replace(loading, warnings=(*loading.warnings, *step_warnings(loading)))
     write_loading(loading, out)
     print(f"{loading.departed:,.2f} vehicles departed and {loading.arrived:,.2f} arrived.")
     print_pairs(pair_rows(loading, loading.min_cost_h), scenario, "demand")
     print(printable(f"{loading.welfare}\n"))
-    print_warnings(loading.warnings)
+    print_warnings([*loading.warnings, *step_warnings(loading)])
     if scenario.departures:
         print_warnings([f"{args.departures} is loaded, in place of the scenario's departures."])
     if args.smoothing:

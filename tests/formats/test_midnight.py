@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -122,7 +123,7 @@ def test_a_period_that_may_be_swapped_is_pointed_out(read):
 @given(st.lists(st.integers(18 * 4, 29 * 4), min_size=2, max_size=8, unique=True), st.randoms())
 def test_the_periods_of_a_night_come_back_from_the_clock_in_any_order(quarters, random):
     edges = np.sort(quarters) / 4
-    periods = list(zip(edges[:-1], edges[1:], strict=True))
+    periods = list(pairwise(edges))
     random.shuffle(periods)
     rows = on_horizon([Timed(a % 24, b % 24, owner="m") for a, b in periods], (18, 29))
     assert [one_night(*row.span, (18, 29)) for row in rows] == periods

@@ -19,9 +19,10 @@ def town(tmp_path):
     def town(zone_of_node, demand, levels=()):
         nodes = "".join(f"{n},{n},0,{zone}\n" for n, zone in enumerate(zone_of_node, 1))
         links = "".join(f"r{n},{n},5,false,{n},30,1800,1\n" for n in range(1, 5))
+        header = "link_id,from_node_id,to_node_id,directed,length,free_speed,capacity,lanes"
         tables = {
             "node": f"node_id,x_coord,y_coord,zone_id\n{nodes}",
-            "link": f"link_id,from_node_id,to_node_id,directed,length,free_speed,capacity,lanes\n{links}",
+            "link": f"{header}\n{links}",
             "zone": "\n".join(["zone_id,super_zone", *levels]),
             "demand": f"o_zone_id,d_zone_id,volume\n{demand}\n",
         }
@@ -55,7 +56,11 @@ def test_skims_list_the_zones_that_have_no_trips(town, tmp_path):
     assert hours["2", "zone-c"] == pytest.approx((2 + 3) / 30)
 
 
-def test_and_so_for_an_empty_row_of_a_matrix(town, tmp_path):
+def test_nodes_in_the_zone_0_are_in_none(town):
+    assert len(town("a000e", "a,e,70").network.nodes) == 5
+
+
+def test_skims_list_the_zone_of_an_empty_row_of_a_matrix(town, tmp_path):
     folder = write_scenario(town("a   e", "a,e,70"), tmp_path / "out")
     (folder / "demand.csv").write_text(",1,3,5,Total\n1,0,0,70,70\n3,0,0,0,0\n5,0,0,0,0\n")
     file = folder / "scenario.toml"
@@ -105,7 +110,7 @@ def test_without_h5py_only_omx_is_refused_and_before_other_work(
         lambda: import_gmns(tmp_path, demand_file="trips.omx"),
         lambda: import_tntp("no_net.tntp", "trips.omx", time_unit="min"),
     ):
-        with pytest.raises(eo.InputError, match="pip install h5py, or use a .csv"):
+        with pytest.raises(eo.InputError, match=r"pip install h5py, or use a \.csv"):
             attempt()
     assert main(["skim", "no-result", "--out", str(tmp_path / "s.omx")]) == 2
     assert "needs the package h5py" in capsys.readouterr().err

@@ -31,7 +31,8 @@ def check_h5py(path: Path) -> None:
     except ImportError:
         raise InputError(
             f"{path} is an OMX file, which needs the package h5py. Install it with pip install "
-            "h5py, or use a .csv file."
+            "h5py, or use a .csv file. "
+            "Where h5py has no wheel yet, OMX needs an earlier Python."
         ) from None
 
 

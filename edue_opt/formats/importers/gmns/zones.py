@@ -13,6 +13,8 @@ from edue_opt.problem.network import Link, Node
 
 Zones = dict[str, list[str]]
 """Each zone's nodes: its centroids if it has any, else all."""
+_NO_ZONE = "0", "-1"
+"""Some tools give these to the nodes that are in no zone."""
 
 
 def find_centroids(source: Source, rows: Sequence[Row], candidates: set[str]) -> None:
@@ -75,7 +77,7 @@ def idle_zones(zones: Zones, named: list[str]) -> list[str]:
     """
     taken, idle = {node for zone in named for node in zones.get(zone, ())}, []
     for zone in sorted(zones, key=lambda zone: len(zones[zone])):
-        if zones[zone] and taken.isdisjoint(zones[zone]):
+        if zones[zone] and zone not in _NO_ZONE and taken.isdisjoint(zones[zone]):
             taken.update(zones[zone])
             idle.append(zone)
     return idle
