@@ -101,9 +101,7 @@ def solve(
         return replace(result, warnings=(*(doubt.message for doubt in doubts), *result.warnings))
 
     if accuracy is None:
-        result = on_own_grid()
-        # With no iterations, the caller only asks what a point costs.
-        return result if max_iterations == 0 else with_step_checked(result, max_seconds)
+        return with_step_checked(on_own_grid(), max_seconds)
 
     from edue_opt.parallel.choice import open_pool
     from edue_opt.studies.accuracy.ladder import RUNGS_PER_HALVING

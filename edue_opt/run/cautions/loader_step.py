@@ -14,8 +14,10 @@ _NEAR_GAP = 0.05
 
 def with_step_checked(result: Result, max_seconds: float | None) -> Result:
     """The result with any warning about the step. The check gives way to a limit and to Ctrl-C."""
-    is_hurried = result.status is Status.TIME_LIMIT or was_interrupted(result)
-    if is_hurried or not (result.relative_gap < _NEAR_GAP or result.changed_model):
+    was_cut_short = result.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT) or was_interrupted(
+        result
+    )
+    if was_cut_short or not (result.relative_gap < _NEAR_GAP or result.changed_model):
         return result
     clock = Clock(None if max_seconds is None else max_seconds - result.seconds)
     if clock.seconds_left <= 0:
