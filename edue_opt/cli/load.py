@@ -36,14 +36,14 @@ def run(args: Namespace) -> int:
     inputs = [args.departures, *scenario_files(args.scenario)]
     check_result_folder(out, scenario, inputs=inputs, solved=False)
 
-    from edue_opt.loading.loader import load
+    from edue_opt.loading.loader import load, step_warnings
 
     loading = load(scenario, rates)
     write_loading(loading, out)
     print(f"{loading.departed:,.2f} vehicles departed and {loading.arrived:,.2f} arrived.")
     print_pairs(pair_rows(loading, loading.min_cost_h), scenario, "demand")
     print(printable(f"{loading.welfare}\n"))
-    print_warnings(loading.warnings)
+    print_warnings([*loading.warnings, *step_warnings(loading)])
     if scenario.departures:
         print_warnings([f"{args.departures} is loaded, in place of the scenario's departures."])
     if args.smoothing:

@@ -13,6 +13,8 @@ from edue_opt.problem.network import Link, Node
 
 Zones = dict[str, list[str]]
 """Each zone's nodes: its centroids if it has any, else all."""
+_NO_ZONE = "0", "-1"
+"""Some tools give these to the nodes that are in no zone."""
 
 
 def find_centroids(source: Source, rows: Sequence[Row], candidates: set[str]) -> None:
@@ -66,6 +68,19 @@ def guess_demand_ids(source: Source, named: list[str], zones: Zones) -> str:
             "read as nodes. --demand-ids settles it."
         )
     return "nodes"
+
+
+def idle_zones(zones: Zones, named: list[str]) -> list[str]:
+    """Those with no trips, which skims still list. One that overlaps another is left out.
+
+    The smaller come first, so that a district gives way to its parts.
+    """
+    taken, idle = {node for zone in named for node in zones.get(zone, ())}, []
+    for zone in sorted(zones, key=lambda zone: len(zones[zone])):
+        if zones[zone] and zone not in _NO_ZONE and taken.isdisjoint(zones[zone]):
+            taken.update(zones[zone])
+            idle.append(zone)
+    return idle
 
 
 def zone_nodes(source: Source, named: list[str], zones: Zones) -> dict[str, str]:
