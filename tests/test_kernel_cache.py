@@ -105,3 +105,19 @@ def test_kernels_use_nothing_from_beyond_their_digest():
             checked += 1
             assert not foreign & set(kernel.py_func.__code__.co_names), kernel
     assert checked > 30
+
+
+def test_other_options_find_no_old_code(tmp_path):
+    from edue_opt.kernels.cache import cached_compiler
+
+    source = tmp_path / "headway.py"
+    source.write_text("def headway(flow):\n    return 3600 / flow\n")
+
+    def compiled(error_model):
+        names = {"__name__": __name__}
+        exec(compile(source.read_text(), source, "exec"), names)
+        return cached_compiler([source], error_model=error_model)(names["headway"])
+
+    assert compiled("numpy")(0.0) == float("inf")
+    with pytest.raises(ZeroDivisionError):
+        compiled("python")(0.0)

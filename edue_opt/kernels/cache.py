@@ -14,10 +14,12 @@ from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any
 
-from numba import njit
+from numba import config, njit
 from numba.core.caching import FunctionCache
 
 Decorator = Callable[[Callable[..., Any]], Any]
+_NUMBA_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
+"""They change the machine code, but numba's own cache takes no note of them."""
 
 
 class _ForgivingCache(FunctionCache):
@@ -39,9 +41,10 @@ class _ForgivingCache(FunctionCache):
 def cached_compiler(sources: Iterable[Path], **options: Any) -> Decorator:
     """``njit``, with a cache that holds only for the present text of the ``sources``.
 
+    It also holds only for one way of compiling them: the ``options``, and this folder's code.
     If they cannot be read, or no folder can be written, every process compiles anew.
     """
-    digest = _digest(sorted(sources))
+    digest = _digest(sorted(sources), options)
 
     def compiled(function: Callable[..., Any]) -> Any:
         if digest is not None:
@@ -67,12 +70,15 @@ def awaits_caching(kernel: Any) -> bool:
     return not Path(cache._cache_file._index_path).exists()
 
 
-def _digest(sources: list[Path]) -> str | None:
+def _digest(sources: list[Path], options: dict[str, Any]) -> str | None:
+    compilers = sorted(Path(__file__).parent.glob("*.py"))
     try:
-        texts = [source.read_bytes() for source in sources]
+        texts = [source.read_bytes() for source in (*sources, *compilers)]
     except OSError:
         return None
-    return hashlib.sha256(b"\0".join(texts)).hexdigest()[:16] if texts else None
+    of_numba = [getattr(config, name) for name in _NUMBA_SETTINGS]
+    settings = repr([sorted(options.items()), of_numba]).encode()
+    return hashlib.sha256(b"\0".join([*texts, settings])).hexdigest()[:16] if sources else None
 
 
 def _remove_outdated(kernel: Any, name: str, digest: str) -> None:
