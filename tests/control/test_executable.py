@@ -40,6 +40,23 @@ def test_idaes_is_asked_for_its_folder(make_space, pounce, tmp_path, monkeypatch
     assert IpoptProjector(make_space(), ipopt="idaes").project(TARGET).demand == pytest.approx(4)
 
 
+@posix_only
+@pytest.mark.parametrize(("variable", "place"), [("HOME", ".idaes/bin"), ("IDAES_DATA", "bin")])
+def test_idaes_is_not_imported_and_its_ipopt_finds_its_libraries(
+    make_space, pounce, tmp_path, monkeypatch, variable, place
+):
+    """Importing it would obey an idaes.conf in the current folder."""
+    (tmp_path / "idaes.py").write_text("raise AssertionError('imported')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "idaes", raising=False)
+    monkeypatch.delenv("IDAES_DATA", raising=False)
+    monkeypatch.setenv(variable, str(tmp_path))
+    (folder := tmp_path / place).mkdir(parents=True)
+    has_libraries = f'case "$LD_LIBRARY_PATH" in *"{folder}") ;; *) exit 127 ;; esac'
+    script(folder / "ipopt", f'{has_libraries}\nexec "{pounce}" "$@"')
+    assert IpoptProjector(make_space(), ipopt="idaes").project(TARGET).demand == pytest.approx(4)
+
+
 def test_without_idaes_the_message_says_how_to_get_it(monkeypatch):
     monkeypatch.delitem(sys.modules, "idaes", raising=False)
     monkeypatch.setattr(locate, "find_spec", lambda _: None)

@@ -7,7 +7,6 @@ space. Pyomo writes the problem and reads the solution.
 from __future__ import annotations
 
 import io
-import os
 import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,7 +17,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.core.base import VarData
 from pyomo.opt import ReaderFactory
 
-from edue_opt.control.ipopt.locate import IpoptChoice, find_executable
+from edue_opt.control.ipopt.locate import IpoptChoice, environment_for, find_executable
 from edue_opt.control.ipopt.multipliers import SUFFIXES, sense, store_bound_duals
 from edue_opt.control.ipopt.options import Options
 from edue_opt.errors import InputError
@@ -63,7 +62,7 @@ class ExecutableIpopt:
             done = subprocess.run(
                 [self.name, "model.nl", "-AMPL", "option_file_name=ipopt.opt"],
                 cwd=folder,
-                env=_environment(),
+                env=_environment(self.name),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
@@ -87,9 +86,10 @@ class ExecutableIpopt:
         return fault.replace(r"\x3a", ":") + (f". Its log ends:{log}" if log else "")
 
 
-def _environment() -> dict[str, str]:
+def _environment(executable: str) -> dict[str, str]:
     """Without stray options, and with the libraries of a model's external functions."""
-    environment = {name: value for name, value in os.environ.items() if name != "ipopt_options"}
+    environment = environment_for(executable)
+    environment.pop("ipopt_options", None)
     libraries = (environment.get(name) for name in ("AMPLFUNC", "PYOMO_AMPLFUNC"))
     if listed := "\n".join(filter(None, libraries)):
         environment["AMPLFUNC"] = listed

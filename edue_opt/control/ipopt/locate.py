@@ -25,7 +25,12 @@ def find_executable(ipopt: IpoptChoice) -> str:
     file = _from_idaes() if ipopt == "idaes" else _from_name(os.path.expanduser(ipopt))
     try:
         answer = subprocess.run(
-            [file, "-v"], stdin=subprocess.DEVNULL, capture_output=True, timeout=20, check=False
+            [file, "-v"],
+            env=environment_for(file),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=20,
+            check=False,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         fault = str(error)
@@ -58,12 +63,34 @@ def _from_idaes() -> str:
             '(in a checkout, `pip install ".[idaes]"`) '
             f"and then `idaes get-extensions`, {_OR_EMBEDDED}"
         )
-    import idaes  # importing it also puts its libraries on the search path
-
-    folder = idaes.bin_directory
-    if folder is None or not (found := shutil.which("ipopt", path=folder)):
+    folder = _idaes_folder()
+    if not (found := shutil.which(folder / ("ipopt.exe" if os.name == "nt" else "ipopt"))):
         raise InputError(
             f"IDAES is installed, but there is no Ipopt in its folder {folder}. "
             f"Run `idaes get-extensions`, {_OR_EMBEDDED}"
         )
-    return found
+    return str(found)
+
+
+def _idaes_folder() -> Path:
+    """Where IDAES keeps its programs and their libraries, by the rule in its ``config.py``.
+
+    IDAES is not imported, since it would obey an idaes.conf in the current folder, and that can
+    empty any file. If the user has imported it, it is asked.
+    """
+    if folder := getattr(sys.modules.get("idaes"), "bin_directory", None):
+        return Path(folder).absolute()
+    usual = "%LOCALAPPDATA%/idaes" if os.name == "nt" else "$HOME/.idaes"
+    return Path(os.environ.get("IDAES_DATA") or os.path.expandvars(usual), "bin").absolute()
+
+
+def environment_for(executable: str) -> dict[str, str]:
+    """Our environment. For IDAES's Ipopt, it also names the libraries that lie beside it."""
+    environment, folder = dict(os.environ), Path(executable).parent
+    if folder != _idaes_folder():
+        return environment
+    for name in ("PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH"):
+        # An empty entry would stand for the current folder.
+        places = [*filter(None, environment.get(name, "").split(os.pathsep)), str(folder)]
+        environment[name] = os.pathsep.join(places)
+    return environment
