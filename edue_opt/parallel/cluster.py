@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import os
+import platform
 import time
 from asyncio import CancelledError
 from collections.abc import Callable, Iterator
@@ -11,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from edue_opt.errors import InputError, SolverError, warn
 from edue_opt.parallel.identity import package_digest
-from edue_opt.parallel.parcel import unpacked
+from edue_opt.parallel.parcel import NotSent, unpacked
 from edue_opt.parallel.pool import Job, RemotePool, WorkerLost
 
 if TYPE_CHECKING:
@@ -36,6 +38,7 @@ class ClusterPool(RemotePool):
         self._client, self._running = client, dict["Future", Job]()
         self._suspects: list[Job] = []
         self._workers, self._counted_at = -1, 0.0
+        self._pythons: set[str] | None = None
 
     def _has_room(self) -> bool:
         is_trial = self._suspects or any(job.tries > 1 for job in self._running.values())
@@ -45,9 +48,28 @@ class ClusterPool(RemotePool):
         return bool(self._running or self._suspects)
 
     def _start(self, job: Job) -> None:
+        if self._pythons is None:
+            self._pythons = self._find_pythons()
+        if others := self._pythons - {_minor(platform.python_version())}:
+            raise NotSent(
+                f"The Dask cluster runs Python {min(others)}, but this is Python "
+                f"{_minor(platform.python_version())}"
+            )
         with _scheduler_needed():
             future = self._client.submit(_entry(), package_digest(), job.parcel, pure=False)
         self._running[future] = job
+
+    def _find_pythons(self) -> set[str]:
+        """Those of the scheduler and its workers. A task's bytecode would crash any but ours."""
+        with _scheduler_needed():
+            # An adaptive cluster starts a worker only for a task. Any Python can run this one.
+            first = None if self._client.nthreads() else self._client.submit(os.getpid, pure=False)
+        while first is not None and not first.done():
+            self._wait()
+        with _scheduler_needed():
+            versions: Any = self._client.get_versions()
+        members = versions["scheduler"], *versions["workers"].values()
+        return {_minor(member["packages"]["python"]) for member in members}
 
     def _finished(self) -> list[tuple[Job, Any]]:
         if not self._running:
@@ -83,6 +105,11 @@ class ClusterPool(RemotePool):
         while self._running:
             with suppress(Exception):
                 self._running.popitem()[0].release()
+
+
+def _minor(version: str) -> str:
+    """3.12 of 3.12.4."""
+    return ".".join(version.split(".")[:2])
 
 
 def _entry() -> Callable[[str, bytes], bytes | None]:

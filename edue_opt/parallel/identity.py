@@ -35,7 +35,12 @@ _IMPURE = re.compile(
     r"|ExcelFile|SolverFactory|__dict__|__globals__"
 )
 _PLAIN = (str, bytes, int, float, complex, range, slice, np.generic, np.dtype, np.ufunc, Enum)
-_OF_EVERY_CLASS = ("__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__annotations__")
+_OF_EVERY_CLASS = (
+    "__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__firstlineno__",
+    "__static_attributes__", "__annotations__", "__annotations_cache__", "__annotate__",
+    "__annotate_func__",
+)  # fmt: skip
+"""What Python adds to a class, and what has no bearing on its answers."""
 
 
 class Untold(Exception):
@@ -81,7 +86,9 @@ def digest_of(value: Any) -> str:
 
 def _parts(value: Any, within: dict[int, int]) -> Iterator[Any]:
     """``within`` holds what is being described, in case it refers to itself."""
-    if value is None or value is Ellipsis or isinstance(value, _PLAIN):
+    # A user's own kind of number, or enumeration, may have methods that its value does not show.
+    is_plain = isinstance(value, _PLAIN) and not _has_own_methods(type(value))
+    if value is None or value is Ellipsis or is_plain:
         if isinstance(value, np.ufunc) and "vectorized" in value.__name__:
             raise Untold(f"uses {value.__name__}")
         if isinstance(value, str) and "." in value and os.path.isfile(value):
@@ -94,6 +101,22 @@ def _parts(value: Any, within: dict[int, int]) -> Iterator[Any]:
     else:
         for member in _members(value):
             yield from _parts(member, within | {id(value): len(within)})
+
+
+def _has_own_methods(kind: type) -> bool:
+    """Whether a class, or one of its bases, has methods that a user wrote."""
+    members = (
+        getattr(member, "fget", member)
+        for base in kind.__mro__
+        if not is_pure(base.__module__)
+        for name, member in vars(base).items()
+        if name not in _OF_EVERY_CLASS
+    )
+    return any(
+        isinstance(member, FunctionType | staticmethod | classmethod)
+        and not is_pure(getattr(member, "__module__", ""))
+        for member in members
+    )
 
 
 def _members(value: Any) -> list[Any]:
@@ -138,13 +161,15 @@ def _of_code(code: CodeType) -> list[Any]:
     if impure := next(filter(_IMPURE.fullmatch, code.co_names), None):
         raise Untold(f"uses {impure}")
     signature = code.co_argcount, code.co_kwonlyargcount, code.co_flags, code.co_varnames
-    return [code.co_code, code.co_exceptiontable, code.co_consts, code.co_names, signature]
+    # The same bytes are other instructions in another version of Python.
+    instructions = sys.implementation.cache_tag, code.co_code, code.co_exceptiontable
+    return [instructions, code.co_consts, code.co_names, signature]
 
 
 def _of_function(function: FunctionType) -> list[Any]:
     def global_names(code: CodeType) -> Iterator[str]:
         for step in dis.get_instructions(code):
-            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            if "GLOBAL" in step.opname or step.opname == "LOAD_NAME":
                 yield step.argval
             elif isinstance(step.argval, CodeType):
                 yield from global_names(step.argval)

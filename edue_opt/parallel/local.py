@@ -11,8 +11,9 @@ import os
 import signal
 import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from loky import ProcessPoolExecutor
@@ -23,6 +24,7 @@ from edue_opt.parallel.pool import Job, RemotePool, WorkerLost
 
 _TRIES = 3
 _IDLE_S = 120
+_SAFE_PATH = "PYTHONSAFEPATH"
 _ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 _idle: list[ProcessPoolExecutor] = []
 """Kept from one call to the next: a worker takes seconds to import the libraries."""
@@ -40,8 +42,9 @@ class LocalPool(RemotePool):
 
     def prepare(self, task: Task, workers: int) -> None:
         while len(_idle) < min(workers, self.size):
-            _idle.append(_new_worker())
-            _idle[-1].submit(run_parcel, package_digest(), packed(task))
+            with _safe_path():
+                _idle.append(_new_worker())
+                _idle[-1].submit(run_parcel, package_digest(), packed(task))
 
     def _has_room(self) -> bool:
         return len(self._running) < self.size
@@ -51,8 +54,8 @@ class LocalPool(RemotePool):
 
     def _start(self, job: Job) -> None:
         while True:
-            worker = _idle.pop() if _idle else _new_worker()
-            with suppress(BrokenExecutor):  # it died while idle
+            with _safe_path(), suppress(BrokenExecutor):  # it died while idle
+                worker = _idle.pop() if _idle else _new_worker()
                 self._running[worker.submit(run_parcel, package_digest(), job.parcel)] = job, worker
                 return
 
@@ -74,6 +77,21 @@ class LocalPool(RemotePool):
         while self._running:
             _, (_, worker) = self._running.popitem()
             worker.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """Processes that start within this block import nothing from the current folder.
+
+    It may be a stranger's scenario, or just hold a random.py. Workers still get our ``sys.path``.
+    """
+    was_set = _SAFE_PATH in os.environ
+    os.environ.setdefault(_SAFE_PATH, "1")
+    try:
+        yield
+    finally:
+        if not was_set:
+            os.environ.pop(_SAFE_PATH, None)
 
 
 def _new_worker() -> ProcessPoolExecutor:

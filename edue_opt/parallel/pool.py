@@ -92,12 +92,10 @@ class RemotePool(Pool):
         while self._has_room() and (following := next(waiting, None)):
             number, task = following
             try:
-                parcel = packed(task)
+                self._start(Job(number, packed(task)))
             except NotSent as reason:
                 self._stay_here(reason)
                 yield number, attempt(task)
-            else:
-                self._start(Job(number, parcel))
 
     def _stay_here(self, reason: NotSent) -> None:
         remark = f"{reason}, so those solves run in this process."
@@ -112,6 +110,7 @@ class RemotePool(Pool):
         raise NotImplementedError
 
     def _start(self, job: Job) -> None:
+        """Raises ``NotSent`` if the workers cannot take it."""
         raise NotImplementedError
 
     def _finished(self) -> list[tuple[Job, Any]]:

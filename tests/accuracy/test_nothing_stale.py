@@ -6,6 +6,7 @@ import math
 import pickle
 import sys
 from dataclasses import dataclass
+from enum import Enum
 from functools import lru_cache, partial
 
 import numpy as np
@@ -85,6 +86,34 @@ class Weighted:
         return self.weight * abs(x)
 
 
+def annotated(weight):
+    class Penalty:
+        early: float = 0.3
+
+        def __call__(self, x: float) -> float:
+            return weight * self.early * x
+
+    return Penalty()
+
+
+def own_number(weight):
+    class Slope(float):
+        def __call__(self, x):
+            return weight * self * x
+
+    return Slope(0.3)
+
+
+def own_enumeration(weight):
+    class Mode(Enum):
+        CAR = 0.3
+
+        def __call__(self, x):
+            return weight * self.value * x
+
+    return Mode.CAR
+
+
 @pytest.mark.parametrize(
     "make",
     [
@@ -96,6 +125,9 @@ class Weighted:
         lambda w: np.polynomial.Polynomial([2, w]),
         lambda w: Weighted(w),
         lambda w: Weighted(w).__call__,
+        annotated,
+        own_number,
+        own_enumeration,
     ],
 )
 def test_a_function_is_known_by_all_that_it_holds(make):

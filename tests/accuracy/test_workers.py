@@ -120,3 +120,21 @@ def test_a_scheduler_that_does_not_answer_is_bad_input(edue, monkeypatch):
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
         status, _, err = edue(f"sweep road --vary penalty.early 0.4 --scheduler {address}")
     assert status == 2 and "No Dask scheduler answers" in err
+
+
+def test_a_cluster_on_another_python_gets_no_task(road, monkeypatch):
+    from distributed import Client, LocalCluster
+
+    scheduler = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=1, processes=False, protocol="tcp://", **scheduler) as own,
+        Client(own, set_as_default=False) as client,
+    ):
+        versions = client.get_versions()
+        next(iter(versions["workers"].values()))["packages"]["python"] = "3.9.2.final.0"
+        monkeypatch.setattr(client, "get_versions", lambda: versions)
+        with pytest.warns(InputWarning, match="runs Python 3.9, .* run in this process"):
+            sweep = eo.sweep(
+                road, VALUES, client=client, error_grids=False, projector="closed-form"
+            )
+        assert sweep.converged and own.scheduler.n_tasks == 0
