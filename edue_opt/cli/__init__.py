@@ -13,10 +13,12 @@ from __future__ import annotations
 import argparse
 import atexit
 import gc
+import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from glob import glob
 from importlib import import_module
 from keyword import iskeyword
 from typing import Any, NoReturn
@@ -55,6 +57,8 @@ _COMMANDS = {
     },
 }
 
+_NUMBA_SETTINGS = ".numba_config.yaml"
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. No fault of the user's ends in a traceback."""
@@ -88,6 +92,16 @@ def _collecting_rarely() -> Iterator[None]:
         gc.set_threshold(*thresholds)
 
 
+def _refuse_numba_settings() -> None:
+    """Numba obeys a file in the current folder, which can make it write anywhere."""
+    is_received = os.path.exists("summary.json") or set(glob("*.toml")) - {"pyproject.toml"}
+    if is_received and os.path.exists(_NUMBA_SETTINGS):
+        raise InputError(
+            f"This folder holds a scenario or a result, and also {_NUMBA_SETTINGS}, which can make "
+            "numba write anywhere. Remove that file, or run the command from another folder."
+        )
+
+
 def _fail(message: object, status: int) -> int:
     tell(f"Error: {message}")
     return status
@@ -116,6 +130,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     commands = [name for group in _COMMANDS.values() for name in group]
     first = arguments[0] if arguments else ""
     if first in commands:
+        _refuse_numba_settings()
         name = f"{first}_" if iskeyword(first) else first.replace("-", "_")
         module = import_module(f"{__name__}.{name}")
         parser = _Parser(prog=f"edue {first}", description=module.__doc__)

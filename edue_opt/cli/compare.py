@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from typing import Any
 
 from edue_opt.cli import options
 from edue_opt.cli.console import printable
-from edue_opt.cli.outcome import print_warnings
+from edue_opt.cli.outcome import print_warnings, write_contents, write_files_or_rescue
 from edue_opt.cli.progress import showing_runs
 from edue_opt.cli.solver_options import announce, is_quiet
-from edue_opt.formats.output import check_output, output_folder
+from edue_opt.formats.output import check_output
 from edue_opt.formats.scenarios.solver_table import CHOICES
 from edue_opt.problem.scenario import Scenario
+from edue_opt.run.stopping import was_interrupted
 
 _FILES = "compare.txt", "compare.csv", "compare.tex", "convergence.png"
 _FROM_SCENARIO = "projector", "ipopt", "stop", "max_iterations", "max_seconds"
@@ -52,10 +54,10 @@ def run(args: Namespace) -> int:
     if args.out:
         tables = f"{comparison}\n", comparison.to_csv(), comparison.to_latex()
         contents = *(table.encode() for table in tables), convergence_png(comparison.results)
-        with output_folder(args.out, "compare") as staging:
-            for name, content in zip(_FILES, contents, strict=True):
-                (staging / name).write_bytes(content)
-        print(f"The table is in {args.out}, as text, CSV and LaTeX.")
+        fill = partial(write_contents, dict(zip(_FILES, contents, strict=True)))
+        is_cut_short = any(map(was_interrupted, comparison.results.values()))
+        out = write_files_or_rescue(args.out, "compare", fill, is_cut_short)
+        print(f"The table is in {out}, as text, CSV and LaTeX.")
     return 0 if comparison.passed else 1
 
 

@@ -83,8 +83,11 @@ class _Forgiving:
     def _attempt(self, action: Any, *arguments: str) -> None:
         try:
             action(*arguments)
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+        except OSError:
+            # A closed pipe is EPIPE, or EINVAL on Windows; a closed terminal is EIO; and the disk
+            # of a log can be full. None is a reason to lose the run.
+            with open(os.devnull, "w") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:

@@ -5,10 +5,12 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 from edue_opt.cli import options, solver_options
 from edue_opt.cli.console import printable, tell
-from edue_opt.cli.outcome import print_warnings
+from edue_opt.cli.outcome import print_warnings, rescued
 from edue_opt.errors import InputError
 from edue_opt.formats.scenarios.reader import scenario_files
 from edue_opt.parsing.cells import parse_hours, parse_number
@@ -79,10 +81,16 @@ def run(args: Namespace) -> int:
         callback=None if args.quiet else tell,
         **solver_options.workers_from(args),
     )
+    if fault := found.unwritten:
+        found = replace(found, warnings=found.warnings[1:], unwritten=None)
     print(printable(f"\n{found}\n"))
     print_warnings(found.warnings)
-    print(f"The best scenario and its numbers are in {out}")
-    return 0 if found.converged else 1
+    if fault:
+        from edue_opt.studies.design.store import write_design
+
+        raise InputError(rescued(fault, partial(write_design, found), "design's files"))
+    print(f"The best scenario and its numbers are in {found.folder}")
+    return 0 if found.converged and found.folder == out else 1
 
 
 def _number(place: str, text: str, read: Callable[[str], float]) -> float:

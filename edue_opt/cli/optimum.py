@@ -14,17 +14,24 @@ from edue_opt.cli import options
 from edue_opt.cli.console import on_termination, tell
 from edue_opt.cli.outcome import print_continuous, print_result, print_warnings, write_or_rescue
 from edue_opt.cli.solver_options import accuracy_from, add_accuracy, add_workers, workers_from
-from edue_opt.formats.output import check_output, remove_output
-from edue_opt.formats.ownership import SCENARIO_OWNER
-from edue_opt.formats.results.writer import REPORT_FILE, check_result_folder, write_result
+from edue_opt.formats.output import check_output, output_folder
+from edue_opt.formats.ownership import SCENARIO_OWNER, check_inside
+from edue_opt.formats.results.writer import (
+    DELIVERED_FOLDER,
+    REPORT_FILE,
+    check_result_folder,
+    write_result_files,
+)
 from edue_opt.formats.scenarios.reader import scenario_files
-from edue_opt.formats.scenarios.writer import scenario_file_names, write_scenario
+from edue_opt.formats.scenarios.writer import needs_paths, scenario_file_names, write_scenario_files
+from edue_opt.formats.unfinished import announced_destination, mark_if_cut_short
 from edue_opt.run.result import Status
+from edue_opt.run.stopping import was_interrupted
 
 if TYPE_CHECKING:
     from edue_opt.studies.optimum.driver import Optimum
 
-_TOLLED, _DELIVERED = "tolled", "delivered"
+_TOLLED = "tolled"
 _TOLERANCE = 1e-6
 
 
@@ -48,7 +55,9 @@ def run(args: Namespace) -> int:
     accuracy = accuracy_from(args, scenario)
     check_result_folder(out, with_tolls, inputs=inputs, with_accuracy=bool(accuracy))
     if args.check_tolls:
-        check_result_folder(out / _DELIVERED, with_tolls, inputs=inputs, with_accuracy=True)
+        check_inside(out, DELIVERED_FOLDER)
+        check_result_folder(out / DELIVERED_FOLDER, with_tolls, inputs=inputs, with_accuracy=True)
+    check_inside(out, _TOLLED)
     check_output(out / _TOLLED, scenario_file_names(with_tolls), inputs, SCENARIO_OWNER)
 
     from edue_opt.studies.optimum.driver import solve_optimum
@@ -64,19 +73,42 @@ def run(args: Namespace) -> int:
         print(f"Its optimality conditions {verdict} {worst:.1e}.")
         print_continuous(result)
         print_warnings(result.warnings)
-        write_or_rescue(partial(_write, optimum), out)
-    again = f"edue solve {options.quoted(out / _TOLLED)} --accuracy 0.001"
-    print(f"Results are in {out}. To test the tolls: {again}")
+        is_cut_short = _was_cut_short(optimum, args.check_tolls)
+        place = write_or_rescue(partial(_write, optimum, is_cut_short), out)
+    again = f"edue solve {options.quoted(place / _TOLLED)} --accuracy 0.001"
+    print(f"Results are in {place}. To test the tolls: {again}")
     is_accurate = result.continuous is None or result.continuous.reached
-    return 0 if is_finished and worst <= _TOLERANCE and is_accurate else 1
+    return 0 if is_finished and worst <= _TOLERANCE and is_accurate and place == out else 1
 
 
-def _write(optimum: Optimum, out: Path) -> None:
-    # First, so that no kill leaves another pattern's tolls beside this one.
-    remove_output(out / _DELIVERED, "result", [REPORT_FILE])
-    remove_output(out / _TOLLED, SCENARIO_OWNER)
-    write_result(optimum.result, out)
-    remark = f"{optimum.tolled.name}, with the tolls of the pattern one folder up."
-    write_scenario(optimum.tolled, out / _TOLLED, remarks=[remark])
-    if optimum.delivered is not None:
-        write_result(optimum.delivered, out / _DELIVERED)
+def _write(optimum: Optimum, is_cut_short: bool, out: Path) -> Path:
+    """The result and its two subfolders replace the earlier ones together. Returns their folder."""
+    out = announced_destination(out, "result", is_cut_short)
+    parts = {_TOLLED: SCENARIO_OWNER, DELIVERED_FOLDER: "result"}
+    obsolete = [REPORT_FILE, f"{DELIVERED_FOLDER}/{REPORT_FILE}"]
+    tolled = optimum.tolled
+    remark = f"{tolled.name}, with the tolls of the pattern one folder up."
+    with output_folder(out, "result", obsolete=obsolete, parts=parts) as staging:
+        write_result_files(optimum.result, staging)
+        write_scenario_files(
+            tolled, staging / _TOLLED, remarks=[remark], with_paths=needs_paths(tolled)
+        )
+        if optimum.delivered is not None:
+            write_result_files(optimum.delivered, staging / DELIVERED_FOLDER)
+        mark_if_cut_short(staging, "result", is_cut_short)
+    return out
+
+
+def _was_cut_short(optimum: Optimum, check_tolls: bool) -> bool:
+    """Whether Ctrl-C or the time limit ended any of its stages."""
+    from edue_opt.studies.accuracy.study import OUT_OF_TIME
+
+    if check_tolls and optimum.delivered is None:
+        return True
+    return any(
+        was_interrupted(result)
+        or result.status is Status.TIME_LIMIT
+        or (result.continuous is not None and OUT_OF_TIME in result.continuous.message)
+        for result in (optimum.result, optimum.delivered)
+        if result is not None
+    )

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from typing import TypeVar
 
 from edue_opt.cli.console import print_table, printable
 from edue_opt.display import pairs_left_out
 from edue_opt.errors import InputError, warn
+from edue_opt.formats.output import output_folder
 from edue_opt.formats.results.columns import Run
 from edue_opt.formats.results.reader import read_run
+from edue_opt.formats.unfinished import announced_destination, mark_if_cut_short
 from edue_opt.loading.result import pair_rows
 from edue_opt.problem.scenario import Scenario
 from edue_opt.run.result import Result, Status, gap_scope, grid_remark
 from edue_opt.run.stopping import met_papers_rule
+
+_Written = TypeVar("_Written")
 
 
 def succeeded(result: Result) -> bool:
@@ -32,12 +37,33 @@ def read_and_doubt(folder: Path) -> Run:
     return run
 
 
-def write_or_rescue(write: Callable[[Path], object], out: Path) -> None:
+def write_or_rescue(write: Callable[[Path], _Written], out: Path) -> _Written:
     """The folder was fine before the run. If it no longer is, the run's work is not lost."""
     try:
-        write(out)
+        return write(out)
     except InputError as error:
         raise InputError(rescued(error, write)) from None
+
+
+def write_files_or_rescue(
+    out: Path, owner: str, fill: Callable[[Path], object], is_cut_short: bool = False
+) -> Path:
+    """Write a command's folder, whose files ``fill`` puts in a staging folder. Returns where."""
+
+    def write(folder: Path) -> Path:
+        folder = announced_destination(folder, owner, is_cut_short)
+        with output_folder(folder, owner) as staging:
+            fill(staging)
+            mark_if_cut_short(staging, owner, is_cut_short)
+        return folder
+
+    return write_or_rescue(write, out)
+
+
+def write_contents(files: Mapping[str, bytes], folder: Path) -> None:
+    """Write each file's bytes under its name."""
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
 
 
 def rescued(fault: object, write: Callable[[Path], object], what: str = "results") -> str:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edue_opt.cli import options
 from edue_opt.cli.console import printable, tell
-from edue_opt.formats.output import check_output, output_folder
+from edue_opt.cli.outcome import write_files_or_rescue
+from edue_opt.formats.output import check_output
 from edue_opt.formats.results.columns import departure_columns
 from edue_opt.formats.scenarios.reader import scenario_files
 from edue_opt.formats.scenarios.writer import scenario_file_names, write_scenario_files
@@ -56,8 +58,7 @@ def run(args: Namespace) -> int:
     report = probe_assumptions(scenario, **given)
     print(printable(str(report)))
     if args.out:
-        with output_folder(args.out, "probe") as staging:
-            _write(report, staging)
+        write_files_or_rescue(args.out, "probe", partial(_write, report))
         print(f"\nThe numbers and the counterexamples are in {args.out}")
     return 0
 
@@ -72,7 +73,6 @@ def _write(report: AssumptionReport, folder: Path) -> None:
     summary = json.dumps(report.summary(), indent=1, allow_nan=False)
     (folder / _SUMMARY).write_text(summary + "\n", encoding="utf-8")
     # The points mean nothing without this time grid and any paths that the solver found.
-    (folder / _SCENARIO).mkdir()
     write_scenario_files(report.solution.scenario, folder / _SCENARIO)
     for condition, found in report.operator.counterexamples.items():
         if found is None:

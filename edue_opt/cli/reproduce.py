@@ -5,12 +5,14 @@ continuous time."""
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 
 from edue_opt.cli import options
+from edue_opt.cli.outcome import write_contents, write_files_or_rescue
 from edue_opt.cli.progress import showing_runs
 from edue_opt.control.choice import PROJECTORS
-from edue_opt.formats.output import check_output, output_folder
+from edue_opt.formats.output import check_output
 
 _PAGE, _CSV, _LATEX = "section-6.md", "table-2.csv", "table-2.tex"
 
@@ -36,9 +38,8 @@ def run(args: Namespace) -> int:
     print(f"\n{tables.work_table(section)}\n")
     texts = page.markdown(section), tables.as_csv(section), tables.as_latex(section)
     files = dict(zip((_PAGE, _CSV, _LATEX), map(str.encode, texts), strict=True))
-    with output_folder(args.out, "reproduce") as staging:
-        for name, content in (files | figures.figures(section)).items():
-            (staging / name).write_bytes(content)
+    fill = partial(write_contents, files | figures.figures(section))
+    write_files_or_rescue(args.out, "reproduce", fill)
     if not section.passed:
         print("Not every run met the paper's stopping rule.")
     print(f"The figures, and why the numbers differ, are in {args.out / _PAGE}")

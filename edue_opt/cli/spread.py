@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING
 
 from edue_opt.cli import options
 from edue_opt.cli.console import print_table, tell
-from edue_opt.cli.outcome import print_pairs, print_warnings, succeeded
+from edue_opt.cli.outcome import print_pairs, print_warnings, succeeded, write_files_or_rescue
 from edue_opt.cli.progress import showing_progress
 from edue_opt.cli.solver_options import add_solver_options, announce, is_quiet, solver_arguments
 from edue_opt.display import largest_rows
-from edue_opt.formats.output import check_output, output_file
+from edue_opt.formats.output import check_output
 from edue_opt.formats.results.columns import spread_columns
 from edue_opt.formats.tables.writer import write_table
 from edue_opt.problem.scenario import Scenario
 from edue_opt.run.result import Result
+from edue_opt.run.stopping import was_interrupted
 
 if TYPE_CHECKING:
     from edue_opt.studies.sensitivity import Spread
@@ -53,9 +54,15 @@ def run_spread(
         warnings.append("Not every run met its gap, so part of the spread is solver error.")
     print_warnings(warnings)
     if args.out:
-        with output_file(args.out / file) as temporary:
-            write_table(temporary, spread_columns(spread.results))
-        print(f"Every run's pairs are in {args.out / file}")
+        columns = spread_columns(spread.results)
+        is_cut_short = len(spread.results) < runs or any(map(was_interrupted, spread.results))
+        out = write_files_or_rescue(
+            args.out,
+            file.removesuffix(".csv"),
+            lambda staging: write_table(staging / file, columns),
+            is_cut_short,
+        )
+        print(f"Every run's pairs are in {out / file}")
     return spread, 0 if done else 1
 
 

@@ -76,8 +76,8 @@ def run(args: Namespace) -> int:
     print_warnings(warning for warning in result.warnings if warning != result.unwritten)
     if result.unwritten:
         raise InputError(rescued(result.unwritten, partial(write_sweep, result), "tables"))
-    print(f"The tables and the plot are in {out}")
-    return 0 if result.converged else 1
+    print(f"The tables and the plot are in {result.folder}")
+    return 0 if result.converged and result.folder == out else 1
 
 
 def _start_workers(workers: int | None, points: int) -> None:

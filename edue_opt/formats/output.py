@@ -1,8 +1,11 @@
 """Writing files: all or nothing, and never over a file that edue did not write.
 
-Output is made in a hidden staging folder. One rename then marks that as the folder's *next* state,
-and its files are linked into place while it stays whole. So whoever comes after a kill either
-finds the old files untouched, or a next state to finish.
+Output is made in a hidden staging folder, and flushed to the disk. One rename then marks that as
+the folder's *next* state, and its files are linked into place while it stays whole. So whoever
+comes after a kill or a power cut either finds the old files untouched, or a next state to finish.
+
+Two locks keep processes apart, and a kill releases both. A writer locks its staging folder, to show
+that it is alive. Whoever moves files locks the folder into which they move.
 """
 
 from __future__ import annotations
@@ -13,19 +16,21 @@ import secrets
 import shutil
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from edue_opt.errors import InputError
 from edue_opt.formats import ownership
-from edue_opt.formats.ownership import manifest_name, read_manifest, write_manifest
+from edue_opt.formats.disk import flush_file, flush_folders, flush_tree
+from edue_opt.formats.moves import Move, plan_moves, stored_moves
+from edue_opt.formats.ownership import Checksums, manifest_name, read_manifest, write_manifest
 from edue_opt.formats.text import PathLike
 
 _STAGING, _NEXT = re.compile(r"\.edue-[0-9a-f]{12}"), ".edue-next-"
-_PLAN, _MOVING = ".edue-plan", ".edue-moving"
-_HEADS = ("summary.json", "scenario.toml")
+_HEADS = ("summary.json", "scenario.toml", "design.json")
 """They go first and come last, so that no other program takes a mixture for a whole."""
+_OWNERS_WITH_PARTS = ("result", "design")
 _ABANDONED_S = 3600
 
 
@@ -41,14 +46,20 @@ def check_output(
         existing = next(path for path in (target, *target.parents) if os.path.lexists(path))
         if not existing.is_dir():
             raise InputError(f"{existing} is not a folder. Choose another place for the output.")
-        with _writing_in(existing):
+        with _locked(existing):
             _staging_folder(existing).rmdir()
+        _tidy_unless_busy(target)
         ownership.check_replaceable(target, names, inputs, owner)
 
 
 @contextmanager
 def output_folder(
-    folder: PathLike, owner: str, *, obsolete: Iterable[str] = (), keep_earlier: bool = False
+    folder: PathLike,
+    owner: str,
+    *,
+    obsolete: Iterable[str] = (),
+    keep_earlier: bool = False,
+    parts: Mapping[str, str] | None = None,
 ) -> Iterator[Path]:
     """Give an empty staging folder, whose files move into ``folder`` if the block succeeds.
 
@@ -56,19 +67,28 @@ def output_folder(
         owner: A word for the kind of output, such as "verify". What the same owner wrote here
             before and does not write again is removed, unless ``keep_earlier``.
         obsolete: Files of other owners that the new output makes stale.
+        parts: Subfolders that are outputs of their own, such as a scenario, each with its owner.
+            They are replaced together with the rest. One that gets no files is removed.
     """
+    assert not parts or owner in _OWNERS_WITH_PARTS
     target = Path(folder)
+    whole_folder(target, owner)
     check_output(target, ())
     with _explained(target):
-        is_new = not target.exists()
+        created = [path for path in (target, *target.parents) if not path.exists()]
         target.mkdir(parents=True, exist_ok=True)
         try:
-            with _writing_in(target), _staging(target) as staging:
+            with ExitStack() as stack:
+                with _locked(target):  # or a staging folder could be tidied before it is locked
+                    staging = stack.enter_context(_staging(target))
                 yield staging
-                _move_in(staging, target, owner, obsolete, keep_earlier)
+                with _locked(target):
+                    _move_in(staging, target, owner, list(obsolete), keep_earlier, parts or {})
+            flush_folders(path.parent for path in created)
         finally:
-            if is_new and not any(target.iterdir()):
-                target.rmdir()
+            if created:
+                with suppress(OSError):  # it goes only if it is empty
+                    target.rmdir()
 
 
 @contextmanager
@@ -84,10 +104,14 @@ def remove_output(folder: Path, owner: str, obsolete: Iterable[str] = ()) -> Non
     What a kill left goes too, and so do the ``obsolete`` files of ``output_file``.
     """
     manifest, of_files = folder / manifest_name(owner), folder / manifest_name("files")
-    with suppress(OSError, InputError), _writing_in(folder):
+    if folder.is_symlink():
+        return
+    with suppress(OSError, InputError), _locked(folder):
+        _tidy(folder)
         files, single = read_manifest(manifest), read_manifest(of_files)
-        for name in reversed(_heads_last(files)):
-            ownership.remove_if_ours(folder / name, files[name])
+        listed = {folder / name: sums for name, sums in files.items()}
+        for file in reversed(_heads_last(listed)):
+            ownership.remove_if_ours(file, listed[file])
         for name in obsolete:
             ownership.remove_if_ours(folder / name, single.get(name, []))
         manifest.unlink(missing_ok=True)
@@ -97,117 +121,172 @@ def remove_output(folder: Path, owner: str, obsolete: Iterable[str] = ()) -> Non
 
 
 def whole_folder(folder: Path, owner: str) -> Path:
-    """Where to read the ``owner``'s files: in ``folder``, or else in its unfinished next state."""
-    following = folder / f"{_NEXT}{owner}"
-    if not os.path.isdir(following):
-        return folder
-    with suppress(OSError, InputError), _writing_in(folder):
-        pass
-    return following if following.is_dir() else folder
+    """Where to read the ``owner``'s files: in ``folder``, or else in its unfinished next state.
+
+    That is a next state of the folder itself, or of the one above, of which it is a part.
+    """
+    above, name = os.path.split(os.path.abspath(folder))
+    places = {Path(above, _NEXT + each, name): Path(above) for each in _OWNERS_WITH_PARTS}
+    for following, target in {**places, folder / f"{_NEXT}{owner}": folder}.items():
+        if os.path.isdir(following):
+            _tidy_unless_busy(target)
+            if following.is_dir():
+                return following
+    return folder
 
 
 @contextmanager
-def _writing_in(folder: Path) -> Iterator[None]:
-    """Writers share a lock, which a kill releases. One who is alone tidies up after the killed."""
+def _locked(folder: Path, *, wait: bool = True) -> Iterator[bool]:
+    """Lock the folder. Gives False where there are no locks, as on Windows.
+
+    Raises ``BlockingIOError`` if another has the lock, and we do not ``wait``.
+    """
     with ExitStack() as stack:
-        try:
-            if sys.platform == "win32":
-                raise OSError
+        is_locked = False
+        if sys.platform != "win32":
             import fcntl
 
-            lock = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, lock)
-            with suppress(BlockingIOError):
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                _tidy(folder, older_than_s=0)
-            fcntl.flock(lock, fcntl.LOCK_SH)
-        except OSError:  # no locks here, so only its age shows that a folder was abandoned
-            _tidy(folder, _ABANDONED_S)
-        yield
+            try:
+                descriptor = os.open(folder, os.O_RDONLY)
+                stack.callback(os.close, descriptor)
+                fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+                is_locked = True
+            except BlockingIOError:
+                raise
+            except OSError:
+                pass
+        yield is_locked
 
 
-def _tidy(folder: Path, older_than_s: float) -> None:
-    for hidden in folder.glob(".edue-*"):
-        with suppress(OSError, InputError):
-            if hidden.is_symlink() or not hidden.is_dir():
+def _tidy_unless_busy(folder: Path) -> None:
+    with suppress(OSError), _locked(folder, wait=False):
+        _tidy(folder)
+
+
+def _tidy(folder: Path) -> None:
+    """Finish the next states of writers that were killed, and remove their staging folders."""
+    for hidden in filter(_is_plain_folder, list(folder.glob(".edue-*"))):
+        with suppress(OSError, InputError), _locked(hidden, wait=False) as is_locked:
+            # With no locks, only its age shows that its writer is no longer at work.
+            if not is_locked and hidden.stat().st_mtime > time.time() - _ABANDONED_S:
                 continue
             if hidden.name.startswith(_NEXT):
                 _finish(hidden)
-            elif _STAGING.fullmatch(hidden.name) and (
-                not older_than_s or hidden.stat().st_mtime < time.time() - older_than_s
-            ):
+            elif _STAGING.fullmatch(hidden.name):
                 shutil.rmtree(hidden)
 
 
+def _is_plain_folder(path: Path) -> bool:
+    return path.is_dir() and not path.is_symlink()
+
+
 def _move_in(
-    staging: Path, target: Path, owner: str, obsolete: Iterable[str], keep_earlier: bool
+    staging: Path,
+    target: Path,
+    owner: str,
+    obsolete: list[str],
+    keep_earlier: bool,
+    parts: Mapping[str, str],
 ) -> None:
-    following, manifest = target / f"{_NEXT}{owner}", target / manifest_name(owner)
-    if following.is_dir():
-        _finish(following)
-    files = sorted(path for path in staging.rglob("*") if path.is_file())
-    new = {path.relative_to(staging).as_posix(): [ownership.checksum(path)] for path in files}
-    ownership.check_replaceable(target, new, owner=owner)
-    earlier, ours = read_manifest(manifest), ownership.replaceable(target, owner)
-    kept = earlier if keep_earlier else {}
-    gone = {name: ours.get(name, []) for name in {*obsolete, *earlier} - {*new, *kept}}
-    write_manifest(staging / _PLAN, new=new, gone=gone, kept=kept)
-    # Both versions count as ours until the move is over.
-    both = earlier | {name: ours.get(name, []) + sums for name, sums in new.items()}
-    with _staging(target) as before:
-        os.replace(write_manifest(before / _MOVING, sha256=both), manifest)
-        old = [
-            name for name in (*new, *gone) if ownership.is_ours(target / name, ours.get(name, []))
-        ]
-        for name in old:
-            _link(target / name, before / name, before)
+    """Make the staging folder the next state, and finish that. A failure restores the old files."""
+    following = target / f"{_NEXT}{owner}"
+    for earlier in (following, *(target / part / f"{_NEXT}{parts[part]}" for part in parts)):
+        if _is_plain_folder(earlier) and (earlier == following or _is_plain_folder(earlier.parent)):
+            _finish(earlier)
+    moves = plan_moves(staging, target, owner, obsolete, keep_earlier, parts)
+    flush_tree(staging)
+    with _staging(target) as spare:
+        backups = _prepare(moves, spare)
         staging.rename(following)
         try:
             _finish(following)
-        except OSError:  # such as a file that another program holds open
-            for name in new.keys() - set(old):
-                ownership.remove_if_ours(target / name, new[name])
-            for name in _heads_last(old):
-                if not ownership.is_ours(target / name, [ownership.checksum(before / name)]):
-                    _link(before / name, target / name, before)
-            _discard(following)
+        except KeyboardInterrupt:  # only a moment's work is left
+            if following.is_dir():
+                _finish(following)
             raise
+        except OSError:  # such as a file that another program holds open
+            if following.is_dir():  # with no locks, another writer may have finished it
+                _restore(moves, backups, spare)
+                _discard(following)
+                raise
+
+
+def _prepare(moves: list[Move], spare: Path) -> dict[Path, Path]:
+    """Let both versions of each file count as ours. Returns a backup of each that will change."""
+    backups = {}
+    for move in moves:
+        ours = ownership.replaceable(move.target, move.owner)
+        both = {name: ours.get(name, []) + sums for name, sums in move.new.items()}
+        _replace_manifest(move.manifest, read_manifest(move.manifest) | both, spare)
+        old = [
+            move.target / name
+            for name in (*move.new, *move.gone)
+            if ownership.is_ours(move.target / name, ours.get(name, []))
+        ]
+        for file in (move.manifest, *old):
+            backups[file] = _new_name(spare)
+            _link(file, backups[file], spare)
+    flush_folders(move.target for move in moves)
+    return backups
+
+
+def _restore(moves: list[Move], backups: dict[Path, Path], spare: Path) -> None:
+    for move in moves:
+        for name, sums in move.new.items():
+            if move.target / name not in backups:
+                ownership.remove_if_ours(move.target / name, sums)
+    for file in _heads_last(backups):
+        if not ownership.is_ours(file, [ownership.checksum(backups[file])]):
+            _link(backups[file], file, spare)
+    flush_folders(file.parent for file in backups)
 
 
 def _finish(following: Path) -> None:
     """Put a next state into place. This can be cut short, and repeated, any number of times."""
-    target, owner = following.parent, following.name.removeprefix(_NEXT)
-    new, gone, kept = (read_manifest(following / _PLAN, key) for key in ("new", "gone", "kept"))
-    ownership.check_replaceable(target, new, owner=owner)
-    for name in new.keys() & _HEADS:
-        (target / name).unlink(missing_ok=True)
-    for name, sums in gone.items():
-        ownership.remove_if_ours(target / name, sums)
-    for name in _heads_last(new):
-        _link(following / name, target / name, following)
-    (following / _MOVING).unlink(missing_ok=True)  # it may be linked to one of the files
-    os.replace(
-        write_manifest(following / _MOVING, sha256=kept | new), target / manifest_name(owner)
-    )
+    target = following.parent
+    moves = stored_moves(following, target, following.name.removeprefix(_NEXT))
+    sources = {move.target / name: move.source / name for move in moves for name in move.new}
+    gone = {move.target / name: sums for move in moves for name, sums in move.gone.items()}
+    flush_folders([target])  # the next state must be on the disk before any old file goes
+    for file in reversed(_heads_last(sources)):
+        if file.name in _HEADS:
+            file.unlink(missing_ok=True)
+    for file in reversed(_heads_last(gone)):
+        ownership.remove_if_ours(file, gone[file])
+    for file in _heads_last(sources):
+        _link(sources[file], file, following)
+    for move in moves:
+        _replace_manifest(move.manifest, move.kept | move.new, following)
+    flush_folders([*(file.parent for file in (*sources, *gone)), *(move.target for move in moves)])
+    for part in moves[:-1]:
+        if not part.new:
+            remove_output(part.target, part.owner)
     with suppress(OSError):
         _discard(following)
 
 
 def _link(source: Path, target: Path, scratch: Path) -> None:
     """Replace ``target`` in one step, and keep ``source``."""
-    spare = scratch / _MOVING
+    spare = _new_name(scratch)
     target.parent.mkdir(parents=True, exist_ok=True)
-    spare.unlink(missing_ok=True)
     try:
         os.link(source, spare)
     except OSError:
         shutil.copy2(source, spare)
+        flush_file(spare)
     os.replace(spare, target)
-    spare.unlink(missing_ok=True)  # it stays if both were one file already
 
 
-def _heads_last(names: Iterable[str]) -> list[str]:
-    return sorted(names, key=lambda name: name in _HEADS)
+def _replace_manifest(manifest: Path, files: Checksums, scratch: Path) -> None:
+    spare = write_manifest(_new_name(scratch), sha256=files)
+    flush_file(spare)
+    manifest.parent.mkdir(exist_ok=True)
+    os.replace(spare, manifest)
+
+
+def _heads_last(files: Iterable[Path]) -> list[Path]:
+    """The head of a subfolder comes before that of the folder which holds it."""
+    return sorted(files, key=lambda file: (file.name in _HEADS, -len(file.parts)))
 
 
 def _discard(following: Path) -> None:
@@ -219,7 +298,8 @@ def _discard(following: Path) -> None:
 def _staging(parent: Path) -> Iterator[Path]:
     folder = _staging_folder(parent)
     try:
-        yield folder
+        with _locked(folder):
+            yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 

@@ -29,6 +29,7 @@ def check_replaceable(
     ours, read = replaceable(folder, owner), {Path(path).resolve() for path in inputs}
     for name in names:
         path = folder / name
+        check_inside(folder, Path(name).parent)
         if path.resolve() in read:
             fault = "is an input of this command"
         elif os.path.lexists(path.parent) and not path.parent.is_dir():
@@ -44,6 +45,19 @@ def check_replaceable(
         raise InputError(
             f"{path} {fault}, so it will not be replaced. Move it, or write somewhere else."
         )
+
+
+def check_inside(folder: Path, name: PathLike) -> None:
+    """Refuse a place in the folder that a symbolic link has put outside it."""
+    if not _is_inside(folder / name, Path(os.path.realpath(folder))):
+        raise InputError(
+            f"{folder / name} leads out of {folder} by a symbolic link, so nothing is written "
+            "there. Remove the link, or write somewhere else."
+        )
+
+
+def _is_inside(path: Path, real_folder: Path) -> bool:
+    return Path(os.path.realpath(path)).is_relative_to(real_folder)
 
 
 def replaceable(folder: Path, owner: str = "") -> Checksums:
@@ -65,11 +79,12 @@ def read_manifest(manifest: Path, key: str = "sha256") -> Checksums:
     """A damaged list vouches for nothing, and no list for a file outside its folder."""
     try:
         listed = json.loads(manifest.read_bytes())[key].items()
-        inside = manifest.parent.resolve()
+        folder = Path(os.path.realpath(manifest.parent))
         return {
             name: list(sums)
             for name, sums in listed
-            if (inside / name).resolve().is_relative_to(inside)
+            if not Path(name).anchor and ".." not in Path(name).parts
+            if _is_inside(folder / name, folder)
         }
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}

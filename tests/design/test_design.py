@@ -164,3 +164,24 @@ def test_a_cordons_links_lead_inwards():
 def test_bad_input_gets_one_message(flags, words, tmp_path, capsys):
     assert main(f"design bottleneck {flags} --out {tmp_path / 'out'}".split()) == 2
     assert words in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_a_free_toll_may_fall_as_the_designs_own_travellers_allow(monkeypatch):
+    """An earlier target only shifts the clock, so Vickrey's toll gains δQ²/(2s) as before."""
+    monkeypatch.setattr(bench, "_MOST_STEPS", 200)
+    earlier = ROAD.with_pair(("h", "w"), target_arrival_h=1.8)
+    found = eo.design(earlier, tolls=["r"], baseline=ROAD, workers=1)
+    demand = (A - T) / (B + DELTA / S)
+    assert found.gain == pytest.approx(DELTA * demand**2 / (2 * S), rel=0.07)
+
+
+def test_each_set_of_values_has_its_own_limits(on_grids):
+    """Before the target, A1 lets a toll fall by less than 1 − β an hour, and after it by 1 + γ."""
+    free = FreeTolls.around(on_grids.rungs()[1], (("r",),), 0, None)
+    other = ROAD.with_pair(("h", "w"), target_arrival_h=1.8).replace(
+        penalty=eo.LinearPenalty(0.7, 2.5)
+    )
+    (own,) = on_grids.fitted_tolls([other], free)
+    per_hour = np.interp([1.6 - T, 1.85 - T], own.times_h[:-1], own.falls[0] / np.diff(own.times_h))
+    assert per_hour == pytest.approx(0.9 * np.array([1 - 0.7, 1 + 2.5]), rel=1e-4)

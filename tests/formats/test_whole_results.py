@@ -150,10 +150,17 @@ def test_no_other_patterns_tolls_stay_beside_an_optimum(tmp_path, monkeypatch):
     def killed(*_, **__):
         raise SystemExit
 
-    line = ["optimum", "bottleneck", "--steps", "20", "--no-check-tolls", "--out", str(tmp_path)]
-    main(line)
+    def steps_and_tolls():
+        result, tolled = eo.read_result(tmp_path), eo.read_scenario(tmp_path / "tolled")
+        assert result.scenario.tolls == tolled.tolls != ()
+        return result.scenario.time.steps, tolled.time.steps
+
+    line = ["optimum", "bottleneck", "--no-check-tolls", "--out", str(tmp_path), "--steps"]
+    main([*line, "20"])
     (tmp_path / "delivered/.edue-0123456789ab").mkdir(parents=True)
-    monkeypatch.setattr(optimum, "write_scenario", killed)
-    with suppress(SystemExit):
-        main(line)
-    assert not (tmp_path / "tolled").exists() and not (tmp_path / "delivered").exists()
+    with monkeypatch.context() as patch, suppress(SystemExit):
+        patch.setattr(optimum, "write_scenario_files", killed)
+        main([*line, "30"])
+    assert steps_and_tolls() == (20, 20)
+    main([*line, "30"])
+    assert steps_and_tolls() == (30, 30) and not (tmp_path / "delivered").exists()

@@ -28,6 +28,7 @@ from edue_opt.formats.results.writer import (
     SUMMARY_FILE,
     scenario_checksum,
 )
+from edue_opt.formats.scenarios.exact_ids import with_exact_ids
 from edue_opt.formats.scenarios.reader import SCENARIO_FILE, build_scenario
 from edue_opt.formats.scenarios.settings import check_format, read_settings
 from edue_opt.formats.text import PathLike, read_text
@@ -108,7 +109,7 @@ class _Stored:
         settings = read_settings(copy / SCENARIO_FILE) | {"name": self.summary["scenario"]}
         self.parts = settings.get("python_parts", [])
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # the result has them
-            scenario = build_scenario(copy / SCENARIO_FILE, settings)
+            scenario = with_exact_ids(build_scenario(copy / SCENARIO_FILE, settings), copy)
         if self.arrays["rates_vph"].shape != scenario.space.shape:
             raise ValueError(f"{ARRAYS_FILE} is from another run")
         self.scenario = with_stand_ins(scenario, self.parts, self.arrays)

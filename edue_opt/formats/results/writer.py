@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from edue_opt.formats.output import check_output, output_folder
+from edue_opt.formats.ownership import check_inside
 from edue_opt.formats.results import columns
 from edue_opt.formats.results.columns import MAX_DENSE_CELLS, Run
 from edue_opt.formats.results.stand_ins import sample_penalty
@@ -20,6 +21,7 @@ from edue_opt.formats.scenarios import writer
 from edue_opt.formats.scenarios.reader import scenario_files
 from edue_opt.formats.tables.writer import write_table
 from edue_opt.formats.text import PathLike, read_text
+from edue_opt.formats.unfinished import announced_destination, mark_if_cut_short
 from edue_opt.loading.result import Loading
 from edue_opt.problem.measures import COLUMNS, WELFARE
 from edue_opt.problem.scenario import Scenario
@@ -55,6 +57,7 @@ _BY_PAIR = ("demand", "demand_error", "min_cost_h", "min_cost_error_h")
 
 
 REPORT_FILE = "report.html"
+DELIVERED_FOLDER, RESTART_FOLDER = "delivered", "restart"
 
 
 def write_result(result: Result, folder: PathLike) -> Path:
@@ -81,6 +84,8 @@ def check_result_folder(
     if with_accuracy:
         history += CONTINUOUS_FILES
     check_output(folder, [SUMMARY_FILE, ARRAYS_FILE, *_TABLES, *history, *copied], inputs)
+    if solved:
+        check_inside(Path(folder), RESTART_FOLDER)
 
 
 def scenario_checksum(folder: Path) -> str:
@@ -90,30 +95,50 @@ def scenario_checksum(folder: Path) -> str:
 
 
 def _write(run: Run, folder: Path) -> Path:
-    loading, pairs = loading_of(run), columns.pair_columns(run)
     with output_folder(folder, "result", obsolete=[REPORT_FILE]) as staging:
-        copy = staging / SCENARIO_FOLDER
-        copy.mkdir()
-        remark = "The scenario of the results one folder up. To change it, copy it elsewhere."
-        writer.write_scenario_files(
-            loading.scenario, copy, remarks=[remark], travelling=pairs["demand"]
-        )
-        write_table(staging / "pairs.csv", pairs)
-        write_table(staging / "welfare.csv", columns.welfare_columns(run))
-        write_table(staging / "departures.csv", columns.departure_columns(run))
-        write_table(staging / "paths.csv", columns.path_columns(run))
-        every = None if loading.links is None else columns.count_stride(loading.links)
-        if every is not None:
-            write_table(staging / "link_totals.csv", columns.link_columns(run))
-            write_table(staging / "link_counts.csv", columns.count_columns(run, every))
-        if isinstance(run, Result):
-            write_table(staging / "history.csv", columns.history_columns(run))
-            if run.continuous is not None:
-                write_continuous(run.continuous, loading.scenario, staging)
-        np.savez_compressed(staging / ARRAYS_FILE, **_arrays(run))
-        summary = _summary(run, every, scenario_checksum(copy))
-        (staging / SUMMARY_FILE).write_text(_json(summary, pairs), encoding="ascii")
+        write_result_files(run, staging)
     return folder
+
+
+def write_run(
+    result: Result, folder: Path, *, is_cut_short: bool = False, removes_delivered: bool = True
+) -> Path:
+    """Write the result of ``edue solve``. Returns the folder, which a run cut short may not get.
+
+    What an earlier optimum's tolls delivered goes with that optimum, if it ``removes_delivered``.
+    """
+    folder = announced_destination(folder, "result", is_cut_short)
+    parts = {DELIVERED_FOLDER: "result"} if removes_delivered else {}
+    obsolete = [REPORT_FILE, *(f"{part}/{REPORT_FILE}" for part in parts)]
+    with output_folder(folder, "result", obsolete=obsolete, parts=parts) as staging:
+        write_result_files(result, staging)
+        mark_if_cut_short(staging, "result", is_cut_short)
+    return folder
+
+
+def write_result_files(run: Run, staging: Path) -> None:
+    """Write a result or a loading into a staging folder, or into a new subfolder of one."""
+    loading, pairs = loading_of(run), columns.pair_columns(run)
+    copy = staging / SCENARIO_FOLDER
+    remark = "The scenario of the results one folder up. To change it, copy it elsewhere."
+    writer.write_scenario_files(
+        loading.scenario, copy, remarks=[remark], travelling=pairs["demand"]
+    )
+    write_table(staging / "pairs.csv", pairs)
+    write_table(staging / "welfare.csv", columns.welfare_columns(run))
+    write_table(staging / "departures.csv", columns.departure_columns(run))
+    write_table(staging / "paths.csv", columns.path_columns(run))
+    every = None if loading.links is None else columns.count_stride(loading.links)
+    if every is not None:
+        write_table(staging / "link_totals.csv", columns.link_columns(run))
+        write_table(staging / "link_counts.csv", columns.count_columns(run, every))
+    if isinstance(run, Result):
+        write_table(staging / "history.csv", columns.history_columns(run))
+        if run.continuous is not None:
+            write_continuous(run.continuous, loading.scenario, staging)
+    np.savez_compressed(staging / ARRAYS_FILE, **_arrays(run))
+    summary = _summary(run, every, scenario_checksum(copy))
+    (staging / SUMMARY_FILE).write_text(_json(summary, pairs), encoding="ascii")
 
 
 def _summary(run: Run, every: int | None, checksum: str) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from edue_opt.arrays import Floats
 from edue_opt.errors import InputError
 from edue_opt.formats.output import output_folder
 from edue_opt.formats.ownership import SCENARIO_OWNER
+from edue_opt.formats.scenarios.exact_ids import IDS_FILE, plain_spellings, with_plain_ids
 from edue_opt.formats.scenarios.reader import SCENARIO_FILE
 from edue_opt.formats.scenarios.solver_table import FOLDER_KEYS
 from edue_opt.formats.tables.writer import Columns, write_table
@@ -42,10 +43,14 @@ def write_scenario(scenario: Scenario, folder: PathLike, *, remarks: Iterable[st
             f"The {' and '.join(parts)} of scenario {scenario.name!r} came from Python, and a file "
             "cannot hold a function. Use the built-in kinds, or keep the script that builds it."
         )
-    with_paths = not scenario.find_paths or len(scenario.paths) > len(scenario.demand)
     with output_folder(folder, SCENARIO_OWNER) as staging:
-        write_scenario_files(scenario, staging, remarks=remarks, with_paths=with_paths)
+        write_scenario_files(scenario, staging, remarks=remarks, with_paths=needs_paths(scenario))
     return Path(folder)
+
+
+def needs_paths(scenario: Scenario) -> bool:
+    """Whether it has paths that reading it would not find again."""
+    return not scenario.find_paths or len(scenario.paths) > len(scenario.demand)
 
 
 def python_parts(scenario: Scenario) -> list[str]:
@@ -61,7 +66,8 @@ def python_parts(scenario: Scenario) -> list[str]:
 def scenario_file_names(scenario: Scenario) -> list[str]:
     """The files that the scenario takes, with its paths."""
     tables = _tables(scenario, scenario.demand)
-    return [SCENARIO_FILE, "paths.csv", *(f"{name}.csv" for name in tables)]
+    exact_ids = [IDS_FILE] if plain_spellings(scenario) else []
+    return [SCENARIO_FILE, "paths.csv", *(f"{name}.csv" for name in tables), *exact_ids]
 
 
 def format_of(scenario: Scenario) -> int:
@@ -101,18 +107,20 @@ def write_scenario_files(
     travelling: Floats | None = None,
 ) -> None:
     """Write into a staging folder. A user's own Θ is given by its tangents at ``travelling``."""
+    folder.mkdir(parents=True, exist_ok=True)
+    scenario = with_plain_ids(scenario, folder)
     demand = scenario.demand
     if demand.custom_inverse is not None and travelling is not None:
         demand = _tangents(demand, travelling)
-    names = [name for name in scenario_file_names(scenario) if with_paths or name != "paths.csv"]
-    for table, entries in _tables(scenario, demand).items():
-        write_table(folder / f"{table}.csv", _columns(entries))
+    tables = {f"{name}.csv": _columns(rows) for name, rows in _tables(scenario, demand).items()}
     if with_paths:
-        write_table(folder / "paths.csv", path_link_columns(scenario))
+        tables["paths.csv"] = path_link_columns(scenario)
+    for name, columns in tables.items():
+        write_table(folder / name, columns)
     lines = [f"# {line}" for remark in remarks for line in _wrapped(remark)]
     # A scenario is named after its folder, unless that is just the "scenario" of a result.
     named = {"name": _one_line(scenario.name)} if folder.name == "scenario" else {}
-    settings = _toml(named | _settings(scenario, names))
+    settings = _toml(named | _settings(scenario, list(tables)))
     text = "\n".join([*lines, "", *settings, ""] if lines else [*settings, ""])
     (folder / SCENARIO_FILE).write_bytes(text.encode(errors="replace"))
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from edue_opt.arrays import Floats
 from edue_opt.errors import InputError
-from edue_opt.formats.output import output_file
+from edue_opt.formats.output import output_folder
 from edue_opt.parallel.identity import Untold
 from edue_opt.parallel.pool import Pool
 from edue_opt.problem.scenario import Scenario
@@ -27,11 +27,13 @@ from edue_opt.studies.accuracy.study import out_of_time
 from edue_opt.studies.design import slopes
 from edue_opt.studies.design.aim import Aim
 from edue_opt.studies.design.queues import queue_tolls
-from edue_opt.studies.design.tolls import FreeTolls
+from edue_opt.studies.design.tolls import FreeTolls, passages_of
 from edue_opt.studies.design.trial import USABLE_GAP, Rung, baseline_on, scored
 from edue_opt.studies.sweeps.store import fingerprint
 
 SOLVES_FOLDER = "solves"
+_STORE_EVERY_S = 2.0
+"""Waiting for the disk can take longer than a small solve, so solves are stored in batches."""
 _SMOOTHING = 1.0
 """More than an accuracy takes, since a search needs a smooth objective more than a small term."""
 _LEAD_INS = (4,)
@@ -47,6 +49,8 @@ class Bench:
         self.ends_at = inf
         self.remarks: list[str] = []
         self._known: dict[str, Floats] = {}
+        self._unstored: dict[str, Floats] = {}
+        self._stored_at = time.monotonic()
         self._baseline, pattern = baseline, Pattern.of(baseline)
         ladder = Ladder.of(baseline.scenario, pattern.rush_h(), _ACCURACY)
         self._ladder = replace(ladder, smoothing=max(_SMOOTHING, baseline.scenario.smoothing))
@@ -97,6 +101,15 @@ class Bench:
         """The curves that would replace each one's queues."""
         return self._answers([(queue_tolls, self.rungs()[1], each, free) for each in scenarios])
 
+    def fitted_tolls(self, scenarios: Sequence[Scenario], free: FreeTolls) -> list[FreeTolls]:
+        """The free tolls with each scenario's own limits, which follow from its equilibrium."""
+        fine = self.rungs()[1]
+        found = self._answers([(passages_of, fine, each, free.groups) for each in scenarios])
+        return [
+            free.fitted(scenario, passages, fine.step_h)
+            for scenario, passages in zip(scenarios, found, strict=True)
+        ]
+
     def _limit(self, on_coarse: Floats, on_fine: Floats, shift: int) -> Floats:
         coarse_h, fine_h = (rung.step_h for rung in self.rungs(shift))
         return on_fine + (on_fine - on_coarse) * fine_h / (coarse_h - fine_h)
@@ -143,17 +156,25 @@ class Bench:
         return self._known.get(key or "")
 
     def _keep(self, key: str | None, answer: Floats) -> None:
-        """A full disk ends no search."""
         if key is None:
             return
-        self._known[key] = answer
-        if self._out is not None:
+        self._known[key] = self._unstored[key] = answer
+        if time.monotonic() > self._stored_at + _STORE_EVERY_S:
+            self.store_solves()
+
+    def store_solves(self) -> None:
+        """Write the latest answers to the folder, for a later run. A full disk ends no search."""
+        if self._out is not None and self._unstored:
             try:
-                with output_file(self._out / SOLVES_FOLDER / f"{key}.npz") as file:
-                    np.savez(file, answer=answer)
+                with output_folder(
+                    self._out / SOLVES_FOLDER, "files", keep_earlier=True
+                ) as staging:
+                    for key, answer in self._unstored.items():
+                        np.savez(staging / f"{key}.npz", answer=answer)
             except InputError as error:
                 self.remarks.append(f"{error} From then on, no solve was kept for a later run.")
                 self._out = None
+        self._unstored, self._stored_at = {}, time.monotonic()
 
 
 def _told(argument: Any) -> Any:

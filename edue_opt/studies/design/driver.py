@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edue_opt.errors import InputError, finite
 from edue_opt.formats.output import check_output
-from edue_opt.formats.ownership import SCENARIO_OWNER
+from edue_opt.formats.ownership import SCENARIO_OWNER, check_inside
 from edue_opt.formats.scenarios.writer import scenario_file_names
 from edue_opt.formats.text import PathLike
+from edue_opt.formats.unfinished import announced_destination
 from edue_opt.parallel.choice import open_pool
 from edue_opt.problem.scenario import Scenario
 from edue_opt.studies.accuracy.sample import warm_up
@@ -96,11 +98,19 @@ def design(
         study = Study(parameters, aim, pool, began + limit_s, callback or (lambda _: None))
         study.search(base, folder, began + _SEARCH_SHARE * limit_s, (groups, min_toll, max_toll))
         found = study.conclusion(accuracy)
-    if folder is not None:
-        from edue_opt.studies.design.store import write_design
+    return found if folder is None else _written(found, folder, study.is_cut_short)
 
-        write_design(found, folder)
-    return found
+
+def _written(found: Design, folder: Path, is_cut_short: bool) -> Design:
+    """The design, which says where it was written, or else why it could not be."""
+    from edue_opt.studies.design.store import write_design
+
+    try:
+        place = announced_destination(folder, "design", is_cut_short)
+        write_design(found, place, is_cut_short)
+    except InputError as error:
+        return replace(found, warnings=(str(error), *found.warnings), unwritten=str(error))
+    return replace(found, folder=place)
 
 
 def check_design_folder(folder: Path, scenario: Scenario, inputs: Iterable[PathLike] = ()) -> None:
@@ -108,5 +118,6 @@ def check_design_folder(folder: Path, scenario: Scenario, inputs: Iterable[PathL
     from edue_opt.studies.design.store import BEST_FOLDER, FILES
 
     check_output(folder, [*FILES, f"{SOLVES_FOLDER}/any"])
+    check_inside(folder, BEST_FOLDER)
     names = {*scenario_file_names(scenario), "tolls.csv"}
     check_output(folder / BEST_FOLDER, names, inputs, SCENARIO_OWNER)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import isfinite
+from pathlib import Path
 from typing import Any
 
 from edue_opt.display import html_card, number, percent, text_table, with_error, wrapped
@@ -46,6 +47,10 @@ class Design:
     """Both are on the scenario's own grid, with their answers for continuous time."""
     designs_tried: int
     warnings: tuple[str, ...]
+    folder: Path | None = None
+    """Where it was written: in ``out``, or in a subfolder if it would replace a finished design."""
+    unwritten: str | None = None
+    """Why it could not be written to ``out``. The design itself is whole."""
 
     def __repr__(self) -> str:
         return (
@@ -55,7 +60,8 @@ class Design:
     def __str__(self) -> str:
         tables = [text_table(self.facts().items())]
         tables += [text_table(self.rows())] if len(self.rows()) > 1 else []
-        return "\n\n".join([*tables, wrapped(self.message)])
+        unwritten = [wrapped(self.unwritten)] if self.unwritten else []
+        return "\n\n".join([*tables, wrapped(self.message), *unwritten])
 
     def _repr_html_(self) -> str:
         rows = self.rows() if len(self.rows()) > 1 else []

@@ -10,6 +10,7 @@ import numpy as np
 from edue_opt.arrays import Floats
 from edue_opt.problem.demand import demand_at
 from edue_opt.problem.scenario import Scenario
+from edue_opt.studies.design.bench import Bench
 from edue_opt.studies.design.search import Box, Candidate, Search
 from edue_opt.studies.design.tolls import FreeTolls
 
@@ -31,21 +32,57 @@ class Parameters:
     high: Floats
     build: Callable[[Floats], Scenario]
 
-    def box(self, free: FreeTolls | None = None, curves: Floats | None = None) -> Box:
-        """With any free tolls held."""
+    def box(self) -> Box:
+        """The parameters alone, with no free tolls."""
 
         def candidates(points: Sequence[Floats]) -> list[Candidate]:
-            return [self.candidate(point, free, curves) for point in points]
+            return [Candidate(values, None, self.build(values)) for values in points]
 
         return Box(candidates, self.low, self.high)
 
-    def candidate(self, values: Floats, free: FreeTolls | None, curves: Floats | None) -> Candidate:
-        """Not yet scored."""
-        scenario = self.build(values)
-        if free is not None and curves is not None:
-            scenario = scenario.replace(tolls=free.rows(scenario, curves))
-            curves = free.admissible(curves)
-        return Candidate(values, curves, scenario)
+
+class TolledDesigns:
+    """Makes candidates of parameters' values and curves of free tolls.
+
+    How fast a toll may fall depends on who passes when, and so on the values: a later target
+    arrival moves the time from which it may fall steeply. So each set of values has its own limits.
+    """
+
+    def __init__(
+        self, parameters: Parameters, free: FreeTolls, bench: Bench, baseline: Scenario
+    ) -> None:
+        self.parameters, self.free, self._bench = parameters, free, bench
+        self._fitted: dict[bytes, FreeTolls] = {}
+        if not parameters.names and parameters.build(parameters.low) is baseline:
+            self._fitted[parameters.low.tobytes()] = free
+
+    def free_tolls(self, points: Sequence[Floats]) -> list[FreeTolls]:
+        """The free tolls with their limits at each set of values."""
+        new = {x.tobytes(): x for x in points if x.tobytes() not in self._fitted}
+        scenarios = [self.parameters.build(values) for values in new.values()]
+        self._fitted.update(zip(new, self._bench.fitted_tolls(scenarios, self.free), strict=True))
+        return [self._fitted[values.tobytes()] for values in points]
+
+    def candidates(self, points: Sequence[Floats], curves: Sequence[Floats]) -> list[Candidate]:
+        """One for each set of values with its curves, made admissible. They are not yet scored."""
+        found = []
+        for values, wanted, free in zip(points, curves, self.free_tolls(points), strict=True):
+            scenario = self.parameters.build(values)
+            tolled = scenario.replace(tolls=free.rows(scenario, wanted))
+            found.append(Candidate(values, free.admissible(wanted), tolled))
+        return found
+
+    def at(self, values: Floats, curves: Sequence[Floats]) -> list[Candidate]:
+        """One for each of the curves, with the values held."""
+        return self.candidates([values] * len(curves), curves)
+
+    def box(self, curves: Floats) -> Box:
+        """The parameters, with the tolls held."""
+        return Box(
+            lambda points: self.candidates(points, [curves] * len(points)),
+            self.parameters.low,
+            self.parameters.high,
+        )
 
 
 def search_parameters(search: Search, parameters: Parameters) -> None:
@@ -59,25 +96,25 @@ def search_parameters(search: Search, parameters: Parameters) -> None:
     search.without_gradients(box, start, radius, (8 if search.bench.is_costly else 15) * count + 4)
 
 
-def search_tolls(search: Search, parameters: Parameters, free: FreeTolls) -> None:
+def search_tolls(search: Search, designs: TolledDesigns) -> None:
     """A flat toll, plus a share of the toll that would replace the queues which that one leaves.
 
     That family holds the best toll on one road, and on one of two. Its best is then reshaped.
     """
+    parameters, free = designs.parameters, designs.free
     bench, count, groups = search.bench, len(parameters.names), len(free.groups)
     typical = _typical_toll(search)
 
     def candidates(points: Sequence[Floats]) -> list[Candidate]:
         flats = [np.outer(point[count:-1], np.ones(len(free.times_h))) for point in points]
-        under_flats = [
-            parameters.candidate(point[:count], free, flat).scenario
-            for point, flat in zip(points, flats, strict=True)
-        ]
+        values = [point[:count] for point in points]
+        under_flats = [each.scenario for each in designs.candidates(values, flats)]
         queues = bench.queue_tolls(under_flats, free)
-        return [
-            parameters.candidate(point[:count], free, flat + point[-1] * queue)
+        curves = [
+            flat + point[-1] * queue
             for point, flat, queue in zip(points, flats, queues, strict=True)
         ]
+        return designs.candidates(values, curves)
 
     lowest = float(np.clip(-typical / 2, free.least, free.most))
     lowest = min(lowest, free.most - min(typical, free.most - free.least) / 2)
@@ -94,7 +131,7 @@ def search_tolls(search: Search, parameters: Parameters, free: FreeTolls) -> Non
     start = search.scan(box, start, range(count + (groups if groups <= 2 else 0)))
     search.without_gradients(box, start, 0.05, (5 if bench.is_costly else 8) * len(start) + 8)
     for _ in range(1 if bench.is_costly else _ROUNDS):
-        if not _reshape(search, parameters, free, typical):
+        if not _reshape(search, designs, typical):
             break
 
 
@@ -108,16 +145,17 @@ def _typical_toll(search: Search) -> float:
     return float(np.average(demand.value_of_time * hours, weights=travelling + 1e-9)) or 1.0
 
 
-def _reshape(search: Search, parameters: Parameters, free: FreeTolls, typical: float) -> bool:
+def _reshape(search: Search, designs: TolledDesigns, typical: float) -> bool:
     """Replace what queues are left, and add tents. Returns whether other grids gain too."""
     bench, before = search.bench, search.best
     if before is None or before.curves is None or before.scores is None:
         return False
     values, curves = before.values, before.curves
+    (free,) = designs.free_tolls([values])
     for _ in range(1 if bench.is_costly else _REPLACEMENTS):
         latest = search.best
-        (left,) = bench.queue_tolls([parameters.candidate(values, free, curves).scenario], free)
-        search.try_out([parameters.candidate(values, free, curves + s * left) for s in (0.5, 1)])
+        (left,) = bench.queue_tolls([designs.at(values, [curves])[0].scenario], free)
+        search.try_out(designs.at(values, [curves + share * left for share in (0.5, 1)]))
         if search.best is latest:
             break
         assert search.best is not None and search.best.curves is not None
@@ -127,9 +165,7 @@ def _reshape(search: Search, parameters: Parameters, free: FreeTolls, typical: f
     reach = np.full(len(hats), max(0.3 * float(np.ptp(curves)), 0.05 * typical))
 
     def candidates(points: Sequence[Floats]) -> list[Candidate]:
-        return [
-            parameters.candidate(values, free, curves + np.tensordot(x, hats, 1)) for x in points
-        ]
+        return designs.at(values, [curves + np.tensordot(x, hats, 1) for x in points])
 
     box = Box(candidates, -reach, reach)
     if bench.has_gradients:

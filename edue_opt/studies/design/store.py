@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edue_opt.formats.output import output_folder, remove_output
-from edue_opt.formats.scenarios.writer import python_parts, write_scenario
+from edue_opt.formats.output import output_folder
+from edue_opt.formats.ownership import SCENARIO_OWNER
+from edue_opt.formats.scenarios.writer import needs_paths, python_parts, write_scenario_files
+from edue_opt.formats.unfinished import mark_if_cut_short
 from edue_opt.report.canvas import MOST_CURVES, colour, finish, plain
 from edue_opt.report.difference import diff
 from edue_opt.report.difference_page import page_parts
@@ -25,16 +27,21 @@ if TYPE_CHECKING:
 BEST_FOLDER, FILES = "best", ("design.json", "design.html")
 
 
-def write_design(design: Design, out: Path) -> None:
-    """The old numbers go first, so that none ever stand beside another design's scenario."""
-    page = design_html(design)
-    remove_output(out, "design")
-    if not python_parts(design.scenario):
-        write_scenario(design.scenario, out / BEST_FOLDER, remarks=["The best design found."])
-    with output_folder(out, "design") as staging:
+def write_design(design: Design, out: Path, is_cut_short: bool = False) -> None:
+    """The scenario, the numbers and the page replace the earlier ones together, or not at all."""
+    page, scenario = design_html(design), design.scenario
+    with output_folder(out, "design", parts={BEST_FOLDER: SCENARIO_OWNER}) as staging:
+        if not python_parts(scenario):
+            write_scenario_files(
+                scenario,
+                staging / BEST_FOLDER,
+                remarks=["The best design found."],
+                with_paths=needs_paths(scenario),
+            )
         (staging / FILES[0]).write_text(json.dumps(design.summary(), indent=1) + "\n", "ascii")
         if page is not None:
             (staging / FILES[1]).write_bytes(page.encode())
+        mark_if_cut_short(staging, "design", is_cut_short)
 
 
 def design_html(design: Design) -> str | None:

@@ -27,7 +27,7 @@ from edue_opt.studies.design.bench import Bench
 from edue_opt.studies.design.result import FOUND, INFEASIBLE, TOLL_SCALE, UNJUDGED, Design
 from edue_opt.studies.design.search import Box, Candidate, Search
 from edue_opt.studies.design.tolls import FreeTolls
-from edue_opt.studies.design.verdict import Verdict, judge
+from edue_opt.studies.design.verdict import NO_FINER_GRID, Verdict, judge
 from edue_opt.studies.solve import solve
 
 _FIRST_BEST_CELLS, _FIRST_BEST_S = 20_000, 30.0
@@ -50,6 +50,8 @@ class Study:
         self.free: FreeTolls | None = None
         self.profiles: dict[str, tuple[Floats, Floats, tuple[float, float]]] = {}
         self.stopped, self.reason = "", ""
+        self.is_cut_short = False
+        """Whether a run that nothing stopped would have said more. ``conclusion`` sets it."""
 
     @property
     def seconds_left(self) -> float | None:
@@ -69,12 +71,14 @@ class Study:
                     "solve --smoothing 1' says of it; the loading vickrey converges furthest."
                 )
             self.found = Search(bench, scores, self.tell)
+            designs = None
             if tolls[0]:
                 self.free = FreeTolls.around(bench.rungs()[1], *tolls)
-                stages.search_tolls(self.found, self.parameters, self.free)
+                designs = stages.TolledDesigns(self.parameters, self.free, bench, base)
+                stages.search_tolls(self.found, designs)
             else:
                 stages.search_parameters(self.found, self.parameters)
-            self._profile(self.found)
+            self._profile(self.found, designs)
         except KeyboardInterrupt:
             self.stopped, self.reason = Status.INTERRUPTED, CUT_SHORT
         except Halt:
@@ -83,6 +87,8 @@ class Study:
             self.stopped, self.reason = UNJUDGED, "A design passed the size limits."
         except SolverError as error:
             self.stopped, self.reason = Status.INTERRUPTED, str(error)
+        finally:
+            bench.store_solves()
         if self.found is None or self.found.rank(self.found.best)[0] == -inf:
             if self.reason == CUT_SHORT:
                 raise KeyboardInterrupt
@@ -95,23 +101,20 @@ class Study:
             raise KeyboardInterrupt
         return result
 
-    def _profile(self, search: Search) -> None:
+    def _profile(self, search: Search, designs: stages.TolledDesigns | None) -> None:
         """Along each parameter, and along a factor on the free tolls."""
-        parameters, free = self.parameters, self.free
+        parameters = self.parameters
         if search.best is None or search.rank(search.best)[0] < 0:
             return
         for axis, name in enumerate(parameters.names):
-            box, bounds = (
-                parameters.box(free, search.best.curves),
-                (parameters.low[axis], parameters.high[axis]),
-            )
+            held = search.best.curves
+            box = parameters.box() if designs is None or held is None else designs.box(held)
+            bounds = parameters.low[axis], parameters.high[axis]
             self.profiles[name] = *stages.profile(search, box, search.best.values, axis), bounds
         best = search.best
-        if (curves := best.curves) is not None and curves.any():
+        if designs is not None and (curves := best.curves) is not None and curves.any():
             scaled = Box(
-                lambda points: [
-                    parameters.candidate(best.values, free, x * curves) for x in points
-                ],
+                lambda points: designs.at(best.values, [x * curves for x in points]),
                 np.zeros(1),
                 np.full(1, 2.0),
             )
@@ -136,6 +139,8 @@ class Study:
             except KeyboardInterrupt:
                 self.stopped, self.reason = Status.INTERRUPTED, CUT_SHORT
         judged = verdict if verdict is not None and isfinite(verdict.error) else None
+        if self.stopped or not judged or judged.obstacle not in ("", NO_FINER_GRID):
+            self.is_cut_short = True
         gain, error = (judged.gain, judged.error) if judged else (search.gain(best), inf)
         floors = judged.floors if judged else {}
         missed = [name for name, (x, room) in floors.items() if x + room < self.aim.floors[name]]
@@ -185,20 +190,22 @@ class Study:
         from edue_opt.studies.optimum.driver import solve_optimum
 
         self.tell("Finding the first best, with every link priced")
-        with suppress(InputError, SolverError):
+        left_s = self.seconds_left or inf
+        with suppress(InputError, SolverError, Halt):
             optimum = solve_optimum(
                 base.replace(tolls=()),
                 accuracy=0.005,
                 totals_only=True,
                 check_tolls=False,
                 workers=1,
-                max_seconds=min(self.seconds_left or inf, _FIRST_BEST_S),
+                max_seconds=min(left_s, _FIRST_BEST_S),
             ).result
             if was_interrupted(optimum):
                 raise KeyboardInterrupt
             if optimum.continuous is not None and optimum.continuous.reached:
                 gain = optimum.continuous.welfare - answer.welfare
                 return gain if gain > verdict.error else nan
+        self.is_cut_short = left_s < _FIRST_BEST_S
         return nan
 
     def _on_bounds(self, best: Candidate) -> Iterator[str]:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edue_opt.arrays import Floats, Indices
+from edue_opt.arrays import Floats
 from edue_opt.errors import InputError, finite, one_of
+from edue_opt.loading.result import Loading
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.tolls import Toll
 from edue_opt.studies.design.trial import Rung
@@ -40,6 +41,9 @@ class FreeTolls:
     """The most by which each curve may fall from one time to the next."""
     chains: tuple[tuple[tuple[int, int], ...], ...]
     """The paths that pay several: each toll's group, and how many times later it is met."""
+    passages: Floats
+    """A row for each used path through a tolled link: the group, the pair, the first and last entry
+    of its travellers if nothing held them up, and the free-flow time from there on."""
 
     @staticmethod
     def checked(
@@ -66,19 +70,22 @@ class FreeTolls:
     def around(
         cls, rung: Rung, groups: tuple[tuple[str, ...], ...], least: float, most: float | None
     ) -> FreeTolls:
-        """On the grid of a rung, for as long as anyone could be on the road."""
+        """For the baseline, on the grid of a rung, for as long as anyone could be on the road."""
         scenario, horizon = rung.start.scenario, rung.ladder.horizon
         longest_h = float(scenario.paths.total(scenario.network.free_flow_h).max())
         times_h = np.arange(horizon.start_h, horizon.end_h + longest_h + rung.step_h, rung.step_h)
-        falls = [_steepest_falls(rung, group, times_h[:-1]) * rung.step_h for group in groups]
-        return cls(
-            groups,
-            least,
-            np.inf if most is None else most,
-            times_h,
-            np.array(falls),
-            _chains(rung, groups),
-        )
+        most = np.inf if most is None else most
+        unfitted = cls(groups, least, most, times_h, np.zeros(0), (), np.zeros(0))
+        return unfitted.fitted(scenario, _passages(rung.start, groups), rung.step_h)
+
+    def fitted(self, scenario: Scenario, passages: Floats, step_h: float) -> FreeTolls:
+        """With the limits that hold for this scenario's travellers, who pass at those times."""
+        falls = [
+            _steepest_falls(scenario, passages[passages[:, 0] == g], self.times_h[:-1]) * step_h
+            for g in range(len(self.groups))
+        ]
+        chains = _chains(scenario, self.groups, step_h)
+        return replace(self, falls=np.array(falls), chains=chains, passages=passages)
 
     def admissible(self, curves: Floats) -> Floats:
         """Within the bounds, and lowered wherever they would fall too fast, alone or in sum."""
@@ -119,8 +126,8 @@ class FreeTolls:
         Shape (groups × count, groups, times).
         """
         found = np.zeros((len(self.groups), count, *curves.shape))
-        for g, group in enumerate(self.groups):
-            _, first_h, last_h, _ = _passages(rung, group)
+        for g in range(len(self.groups)):
+            _, _, first_h, last_h, _ = self.passages[self.passages[:, 0] == g].T
             varies = self.times_h[1:][np.abs(np.diff(curves[g])) > 1e-9]
             ends = np.concatenate([first_h, last_h, varies])
             ends = ends if len(ends) else self.times_h
@@ -129,40 +136,48 @@ class FreeTolls:
         return found.reshape(-1, *curves.shape)
 
 
-def _chains(rung: Rung, groups: Sequence[Sequence[str]]) -> tuple[tuple[tuple[int, int], ...], ...]:
-    scenario, found = rung.start.scenario, set()
+def _chains(
+    scenario: Scenario, groups: Sequence[Sequence[str]], step_h: float
+) -> tuple[tuple[tuple[int, int], ...], ...]:
+    found = set()
     group_of = {scenario.network.link_index[a]: g for g, group in enumerate(groups) for a in group}
     for path in range(len(scenario.paths)):
         links = scenario.paths.links_of(path)
-        steps = np.cumsum(np.append(0.0, scenario.network.free_flow_h[links])) / rung.step_h
+        steps = np.cumsum(np.append(0.0, scenario.network.free_flow_h[links])) / step_h
         met = [(group_of[a], steps[k]) for k, a in enumerate(links.tolist()) if a in group_of]
         if len(met) > 1:
             found.add(tuple((group, round(step - met[0][1])) for group, step in met))
     return tuple(sorted(found))
 
 
-def _passages(rung: Rung, group: Sequence[str]) -> tuple[Indices, Floats, Floats, Floats]:
-    """Of each path through the group: its pair, the first and last entry of its travellers if
-    nothing held them up, and the free-flow time from there on."""
-    scenario, rates = rung.start.scenario, rung.start.rates_vph
-    network, paths, found = scenario.network, scenario.paths, []
-    arrival_h = scenario.time.departures_h + rung.start.travel_time_h
-    for place in np.flatnonzero(np.isin(paths.links, [network.link_index[a] for a in group])):
-        path = int(np.searchsorted(paths.start, place, "right")) - 1
-        ahead_h = network.free_flow_h[paths.links[place : paths.start[path + 1]]].sum()
-        if len(used := arrival_h[path][rates[path] > 0]):
-            found.append((paths.pair[path], used.min() - ahead_h, used.max() - ahead_h, ahead_h))
-    pair, first_h, last_h, ahead_h = np.reshape(found, (-1, 4)).T
-    return pair.astype(np.intp), first_h, last_h, ahead_h
+def passages_of(
+    rung: Rung, scenario: Scenario, groups: Sequence[Sequence[str]], seconds: float | None
+) -> Floats:
+    """The task of a worker: the ``FreeTolls.passages`` in this scenario's equilibrium."""
+    result, _ = rung.solve(scenario, seconds)
+    return _passages(result.loading, groups)
 
 
-def _steepest_falls(rung: Rung, group: Sequence[str], times_h: Floats) -> Floats:
+def _passages(loading: Loading, groups: Sequence[Sequence[str]]) -> Floats:
+    scenario, found = loading.scenario, []
+    network, paths = scenario.network, scenario.paths
+    arrival_h = scenario.time.departures_h + loading.travel_time_h
+    for g, group in enumerate(groups):
+        for place in np.flatnonzero(np.isin(paths.links, [network.link_index[a] for a in group])):
+            path = int(np.searchsorted(paths.start, place, "right")) - 1
+            ahead_h = network.free_flow_h[paths.links[place : paths.start[path + 1]]].sum()
+            if len(entry_h := arrival_h[path][loading.rates_vph[path] > 0] - ahead_h):
+                found.append((g, paths.pair[path], entry_h.min(), entry_h.max(), ahead_h))
+    return np.reshape(found, (-1, 5))
+
+
+def _steepest_falls(scenario: Scenario, passages: Floats, times_h: Floats) -> Floats:
     """A1 asks that waiting never pays: a toll falls by less than the value of time × (1 + f′).
 
     It holds for those who might enter then. Delays on the way make f′ larger, so free flow is safe.
     """
-    scenario = rung.start.scenario
-    pair, first_h, last_h, ahead_h = _passages(rung, group)
+    _, pairs, first_h, last_h, ahead_h = passages.T
+    pair = pairs.astype(np.intp)
     if len(pair) == 0:  # no one passes yet, so anyone might
         pair = np.arange(len(scenario.demand))
         first_h, last_h, ahead_h = np.outer([times_h[0], times_h[-1], 0.0], np.ones(len(pair)))

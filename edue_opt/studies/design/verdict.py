@@ -30,6 +30,7 @@ from edue_opt.studies.accuracy.study import OUT_OF_TIME, AccuracyStudy, Goal
 from edue_opt.studies.design.aim import Aim, places
 
 _ACCURACY, _MOST_GRIDS = 1e-3, 12
+NO_FINER_GRID = "The size limits allow no finer grid."
 
 
 class Verdict(NamedTuple):
@@ -78,7 +79,7 @@ def judge(
     except Halt:
         obstacle = OUT_OF_TIME
     except TooLarge:
-        obstacle = "The size limits allow no finer grid."
+        obstacle = NO_FINER_GRID
     except SolverError as failure:
         obstacle = str(failure)
     return _verdict(studies, aim, obstacle)

@@ -15,6 +15,7 @@ from edue_opt.display import counted
 from edue_opt.errors import InputError, SolverError, one_of
 from edue_opt.formats.output import check_output
 from edue_opt.formats.text import PathLike
+from edue_opt.formats.unfinished import announced_destination
 from edue_opt.parallel.choice import open_pool, unless_called_back
 from edue_opt.parallel.identity import Untold, digest_of
 from edue_opt.parallel.parcel import Task
@@ -104,14 +105,19 @@ def sweep(
         remarks[f"A logit scale is varied. {OTHER_ZERO}"] = None
     warnings = (*stops, *remarks, *_warnings(plan, outcomes, jumps))
     result = Sweep(plan.axes, accuracy, warnings, plan.points, outcomes, jumps)
-    return result if folder is None else _written(result, folder, runner.unwritten)
+    if folder is None:
+        return result
+    is_cut_short = bool(stops) or any(outcome.ran_out_of_time for outcome in outcomes)
+    return _written(result, folder, is_cut_short, runner.unwritten)
 
 
-def _written(result: Sweep, folder: Path, failures: list[InputError]) -> Sweep:
+def _written(result: Sweep, folder: Path, is_cut_short: bool, failures: list[InputError]) -> Sweep:
     """With one message for all that could not be written, the points' ``failures`` included."""
     lost = [f"the folders of {counted(len(failures), 'point')}"] if failures else []
     try:
-        write_sweep(result, folder)
+        place = announced_destination(folder, "sweep", is_cut_short)
+        write_sweep(result, place, is_cut_short)
+        result = replace(result, folder=place)
     except InputError as error:
         failures, lost = [error], ["the tables and the plot", *lost]
     if not failures:

@@ -57,10 +57,15 @@ class Outcome:
         """Whether its errors can be trusted, however wide they are."""
         return self.status in (Status.CONVERGED, INACCURATE)
 
+    @property
+    def ran_out_of_time(self) -> bool:
+        """Whether the time limit ended its solve, or the grids behind its errors."""
+        return self.status == Status.TIME_LIMIT or OUT_OF_TIME in self.message
+
     def serves(self, options: Mapping[str, Any]) -> bool:
         """Whether a kept one is what a new solve would give, given the time."""
         most = options.get("max_iterations")
-        is_whole = self.succeeded and OUT_OF_TIME not in self.message
+        is_whole = self.succeeded and not self.ran_out_of_time
         return is_whole and (most is None or self.iterations <= most)
 
 

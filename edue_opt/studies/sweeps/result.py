@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,6 +44,8 @@ class Sweep:
     _jumps: Sequence[Jump] = field(repr=False)
     unwritten: str | None = None
     """What could not be written to ``out``, and why. The sweep itself is whole."""
+    folder: Path | None = None
+    """Where its tables are: in ``out``, or in a subfolder if they would replace finished ones."""
 
     @property
     def converged(self) -> bool:

@@ -17,10 +17,18 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 
-from edue_opt.formats.output import output_folder, remove_output
+from edue_opt.formats.output import output_folder, whole_folder
+from edue_opt.formats.ownership import check_inside
 from edue_opt.formats.results.reader import if_stored, in_todays_order
-from edue_opt.formats.results.writer import MEASURES_KEY, SUMMARY_FILE, prefixed, write_result
+from edue_opt.formats.results.writer import (
+    MEASURES_KEY,
+    REPORT_FILE,
+    SUMMARY_FILE,
+    prefixed,
+    write_result_files,
+)
 from edue_opt.formats.tables.writer import write_table
+from edue_opt.formats.unfinished import destination, mark_if_cut_short
 from edue_opt.loading.result import Loading
 from edue_opt.parallel.identity import Untold, digest_of, package_digest
 from edue_opt.problem.measures import COLUMNS, MAIN_MEASURES
@@ -88,22 +96,26 @@ def folder_of(point: Values, fingerprint: str) -> str:
 
 
 def keep(out: Path, folder: str, outcome: Outcome, result: Result) -> Outcome:
-    """The point's own file comes last, and marks it as whole."""
+    """Store a point's result with its own file. One that is not whole replaces none that is."""
     facts = json.dumps({name: getattr(outcome, name) for name in _FACTS})
-    remove_output(out / folder, "point")
-    write_result(result, out / folder)
-    with output_folder(out / folder, "point") as staging:
-        arrays: dict[str, Any] = {name: getattr(outcome, name) for name in _ARRAYS} | {
-            MEASURES_KEY: COLUMNS
-        }
-        np.savez(staging / _FILE, facts=facts, **arrays, **prefixed("series", outcome.series))
-    return replace(outcome, folder=folder)
+    arrays: dict[str, Any] = {name: getattr(outcome, name) for name in _ARRAYS}
+    arrays |= {MEASURES_KEY: COLUMNS, **prefixed("series", outcome.series)}
+    is_cut_short = not outcome.serves({})
+    check_inside(out, folder)
+    place = destination(out / folder, "result", is_cut_short)
+    with output_folder(place, "result", obsolete=[REPORT_FILE]) as staging:
+        write_result_files(result, staging)
+        np.savez(staging / _FILE, facts=facts, **arrays)
+        mark_if_cut_short(staging, "result", is_cut_short)
+    return replace(outcome, folder=place.relative_to(out).as_posix())
 
 
 def recall(out: Path, folder: str) -> Outcome | None:
     """A point that was solved before, if all of it is there."""
     try:
-        with (out / folder / _FILE).open("rb") as file, np.load(file) as arrays:
+        check_inside(out, folder)
+        place = whole_folder(out / folder, "result")
+        with (place / _FILE).open("rb") as file, np.load(file) as arrays:
             stored = in_todays_order(dict(arrays))
             facts = json.loads(str(stored["facts"]))
             facts |= {name: tuple(facts[name]) for name in ("pairs", "warnings")}
@@ -111,11 +123,11 @@ def recall(out: Path, folder: str) -> Outcome | None:
             found = Outcome(**facts, folder=folder, series=if_stored(stored, "series", Series))
     except (OSError, EOFError, ValueError, KeyError, TypeError, BadZipFile, zlib.error):
         return None
-    return found if (out / folder / SUMMARY_FILE).is_file() else None
+    return found if (place / SUMMARY_FILE).is_file() else None
 
 
-def write_sweep(sweep: Sweep, out: Path) -> None:
-    """All of them, or none."""
+def write_sweep(sweep: Sweep, out: Path, is_cut_short: bool = False) -> None:
+    """Write the tables and the picture: all of them, or none."""
     kinds = [(measure, name) for name in sweep.parameters for measure in MAIN_MEASURES]
     tables = [sweep.table, sweep.by_pair()]
     for view in (sweep.changes, sweep.derivatives):
@@ -131,3 +143,4 @@ def write_sweep(sweep: Sweep, out: Path) -> None:
             write_table(staging / name, columns)
         picture = png(lambda figure: sweep.plot(figure.subplots(3, sharex=True)), (7.0, 7.5))
         (staging / FILES[-1]).write_bytes(picture)
+        mark_if_cut_short(staging, "sweep", is_cut_short)
