@@ -125,8 +125,9 @@ def whole_folder(folder: Path, owner: str) -> Path:
 
     That is a next state of the folder itself, or of the one above, of which it is a part.
     """
-    above, name = os.path.split(os.path.abspath(folder))
-    places = {Path(above, _NEXT + each, name): Path(above) for each in _OWNERS_WITH_PARTS}
+    named = Path(os.path.abspath(folder)) if folder.name in ("", "..") else folder
+    above = named.parent
+    places = {above / f"{_NEXT}{each}" / named.name: above for each in _OWNERS_WITH_PARTS}
     for following, target in {**places, folder / f"{_NEXT}{owner}": folder}.items():
         if os.path.isdir(following):
             _tidy_unless_busy(target)
