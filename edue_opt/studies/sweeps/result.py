@@ -68,7 +68,7 @@ class Sweep:
         for name in dict.fromkeys([*MAIN_MEASURES, *(n for n in SWEPT if n not in hidden)]):
             measured = Measured(outcomes, name)
             columns[name], columns[f"{name}_error"] = measured.values, measured.errors
-        verdict = self.changes().verdict.reindex(range(len(outcomes)), fill_value="")
+        verdict = self.changes().verdict.astype(object).reindex(range(len(outcomes)), fill_value="")
         notes = {key: [getattr(o, key) for o in outcomes] for key in ("folder", "message")}
         return pd.DataFrame(columns | {"verdict": verdict.tolist()} | notes)
 
