@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 
 from edue_opt.cli import options
 from edue_opt.cli.console import printable
-from edue_opt.cli.outcome import print_pairs, print_warnings
+from edue_opt.cli.outcome import print_pairs, print_warnings, write_or_rescue
 from edue_opt.errors import InputError
 from edue_opt.formats.results.departures import read_departures
 from edue_opt.formats.results.writer import check_result_folder, write_loading
@@ -39,7 +40,6 @@ def run(args: Namespace) -> int:
     from edue_opt.loading.loader import load, step_warnings
 
     loading = load(scenario, rates)
-    write_loading(loading, out)
     print(f"{loading.departed:,.2f} vehicles departed and {loading.arrived:,.2f} arrived.")
     print_pairs(pair_rows(loading, loading.min_cost_h), scenario, "demand")
     print(printable(f"{loading.welfare}\n"))
@@ -48,6 +48,7 @@ def run(args: Namespace) -> int:
         print_warnings([f"{args.departures} is loaded, in place of the scenario's departures."])
     if args.smoothing:
         print_warnings(["--smoothing changes no cost, and so nothing in a loading."])
+    write_or_rescue(partial(write_loading, loading), out)
     print(f"Results are in {out}")
     return 1 if loading.gridlock else 0
 

@@ -32,9 +32,16 @@ from edue_opt.cli.solver_options import (
 from edue_opt.errors import InputError
 from edue_opt.formats.output import remove_output
 from edue_opt.formats.results.reader import read_loading
-from edue_opt.formats.results.writer import REPORT_FILE, check_result_folder, write_result
+from edue_opt.formats.results.writer import (
+    DELIVERED_FOLDER,
+    RESTART_FOLDER,
+    check_result_folder,
+    write_result,
+    write_run,
+)
 from edue_opt.formats.scenarios.reader import scenario_files
 from edue_opt.run.result import Result
+from edue_opt.run.stopping import was_interrupted
 
 _FILES_PER_READING = 2.5
 """Reading a scenario and writing its result take about this many times the reading alone."""
@@ -79,19 +86,21 @@ def run(args: Namespace) -> int:
         print_result(result)
         print_continuous(result)
         print_warnings(result.warnings)
-        if not inputs[0].resolve().is_relative_to((out / "delivered").resolve()):
-            remove_output(out / "delivered", "result", [REPORT_FILE])  # it was an optimum's
-        write_or_rescue(partial(write_result, result), out)
+        is_input = inputs[0].resolve().is_relative_to((out / DELIVERED_FOLDER).resolve())
+        write = partial(
+            write_run, result, is_cut_short=was_interrupted(result), removes_delivered=not is_input
+        )
+        place = write_or_rescue(write, out)
         restart.remove()
-    print(f"Results are in {out}")
-    return 0 if succeeded(result) else 1
+    print(f"Results are in {place}")
+    return 0 if succeeded(result) and place == out else 1
 
 
 class RestartPoint:
     """A whole result in a subfolder, so that an earlier run's results stay until this one ends."""
 
     def __init__(self, out: Path, start: str | Path | None) -> None:
-        self._folder, self._has_failed, self._has_saved = out / "restart", False, False
+        self._folder, self._has_failed, self._has_saved = out / RESTART_FOLDER, False, False
         self._is_start = start is not None and Path(start).resolve() == self._folder.resolve()
         self._hint = f"To go on from it, add --start {options.quoted(self._folder)}"
 

@@ -106,6 +106,8 @@ class CrossSlope:
 
 
 def _pairs(given: Any, target_arrival_h: float | None, classes: set[str]) -> tuple[Pair, ...]:
+    if not is_frame(given):  # what is no table at all is refused as such
+        given = rows_of(Pair, given, "demand")
     has_targets = not is_frame(given) or "targetarrivalh" in map(column_key, given.columns)
     if has_targets and target_arrival_h is not None:
         raise InputError("The pairs have their own target_arrival_h. Leave the argument out.")

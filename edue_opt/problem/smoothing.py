@@ -33,7 +33,8 @@ def capacity_shares(network: Network, demand: Demand, paths: PathSet) -> Floats:
     def mean(by_route: Floats) -> Floats:
         return sum_by(routes.pair, weight * by_route, len(demand))
 
-    wanted = _within_reason(demand, demand_at(demand, free_flow_h), mean(capacity_vph))
+    attracted = demand_at(demand, free_flow_h, most=_LONGEST_RUSH_H * mean(capacity_vph))
+    wanted = _within_reason(demand, attracted, mean(capacity_vph))
     # A pair counts once on a link, however many of its tied routes use it.
     links = len(network.links)
     uses = np.unique(routes.pair.repeat(np.diff(routes.start)) * links + routes.links)

@@ -79,3 +79,11 @@ def test_the_tables_stay_plain_and_only_odd_ids_need_a_file(tmp_path):
     assert "Gen\xe8ve,Bern" in (file.parent / "links.csv").read_text("utf-8")
     stored_again(town("Gen\xe8ve", "Bern", "Sion"), tmp_path)
     assert not file.exists()
+
+
+def test_a_written_scenario_and_a_results_departures_fit_the_exact_ids(tmp_path):
+    scenario = town("Gene\u0300ve", "Bern\u200f", "Sion")
+    written = eo.formats.write_scenario(scenario, tmp_path / "own")
+    assert tables(eo.read_scenario(written)) == tables(scenario)
+    stored_again(scenario, tmp_path)
+    assert (eo.formats.read_departures(tmp_path / "departures.csv", scenario) == 350).all()

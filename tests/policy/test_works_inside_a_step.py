@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import departures, roads
+from cases import bottleneck, departures, roads
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -88,3 +88,11 @@ def test_costs_stay_continuous_as_a_queue_appears_inside_a_step(loading):
     costs = [loader.costs(loader.propagate(rate * unit)) for rate in np.arange(650.0, 1100, 2)]
     # Two more vehicles can delay no one by more than the narrowest capacity takes to serve them.
     assert np.abs(np.diff(costs, axis=0)).max() <= 2 / 700
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("capacity_vph", [800, 2600])
+def test_no_one_queues_in_the_optimum(capacity_vph):
+    scenario = bottleneck().with_capacity("road", 2.72, 2.93, capacity_vph)
+    result = eo.solve_optimum(scenario.replace(loading="vickrey")).result
+    assert result.welfare.queueing_h == pytest.approx(0, abs=1e-6)

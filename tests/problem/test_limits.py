@@ -52,3 +52,8 @@ def test_a_hopeless_loading_of_many_links_is_cut_off_early():
     loaded = eo.load(scenario, np.full(scenario.space.shape, 900.0))
     assert "cut off" in loaded.warnings[0] and loaded.links.entered_veh.size < 1_000_000
     assert loaded.travel_time_h[0, 0] == pytest.approx(45 / 0.02)
+
+
+def test_a_sweep_does_not_list_its_values_past_the_limit():
+    with pytest.raises(eo.InputError, match=r"values of penalty\.early are past the limit"):
+        eo.sweep(bottleneck(), {"penalty.early": count()})

@@ -9,6 +9,7 @@ import numpy as np
 from edue_opt.arrays import Floats, Indices, Mask
 from edue_opt.display import listed
 from edue_opt.errors import warn
+from edue_opt.formats.scenarios.exact_ids import plain_form
 from edue_opt.formats.tables.reader import Table, read_table
 from edue_opt.formats.tables.times import PERIOD, times_of
 from edue_opt.formats.text import PathLike
@@ -76,6 +77,8 @@ def _periods(table: Table, time: TimeGrid) -> Floats:
 
 def _path_rows(table: Table, scenario: Scenario) -> Indices:
     ids, index = table.texts("path_id"), scenario.paths.index
+    if not index.keys() >= set(ids):  # an id from Python may hold what a table drops
+        index = {plain_form(name): row for name, row in index.items()} | index
     rows = np.array([index.get(name, -1) for name in map(matcher(index), ids)], dtype=int)
     if (rows < 0).any():
         row = int(rows.argmin())

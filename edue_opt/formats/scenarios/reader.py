@@ -9,6 +9,7 @@ from typing import Any
 from edue_opt.errors import InputError, finite, of_type, one_of, suggestion, warn, whole
 from edue_opt.formats.output import whole_folder
 from edue_opt.formats.ownership import SCENARIO_OWNER
+from edue_opt.formats.scenarios.exact_ids import with_exact_ids
 from edue_opt.formats.scenarios.settings import read_settings
 from edue_opt.formats.scenarios.solver_table import checked_solver_table
 from edue_opt.formats.scenarios.spare_tables import name_spare_tables
@@ -54,7 +55,7 @@ def read_scenario(source: PathLike, *, steps: int | None = None) -> Scenario:
         )
     if steps is not None:
         TimeGrid(0, 1, steps)  # a fault in this one is not the file's
-    scenario = build_scenario(file, settings, steps)
+    scenario = with_exact_ids(build_scenario(file, settings, steps), file.parent)
     sheet = settings["demand"].get("matrix")
     name_spare_tables(file, _table_files(file, settings), _FILE_KEYS, sheet)
     return scenario

@@ -140,7 +140,7 @@ def _typical_toll(search: Search) -> float:
     rung = search.bench.rungs()[1]
     demand = rung.start.scenario.demand
     travelling = rung.start.scenario.space.integral(rung.start.rates_vph)
-    worth_h = demand.inverse(demand_at(demand, rung.level_h) / 10)
+    worth_h = demand.extended_inverse(demand_at(demand, rung.level_h) / 10)
     hours = np.maximum(np.where(demand.fixed, 0.0, worth_h), np.abs(rung.level_h))
     return float(np.average(demand.value_of_time * hours, weights=travelling + 1e-9)) or 1.0
 

@@ -85,5 +85,19 @@ class FreeFlow:
             lags = np.floor(roads.lag[link]), roads.lag[link], np.ceil(roads.lag[link])
             opened = [1 + np.diff(np.interp(entering + lag, time, clock - time)) for lag in lags]
             most = np.inf if roads.queues_on_entry else 1.0
+            opened.append(_narrowest(time - roads.lag[link], clock, self.steps))
             share[link] = np.clip(np.min(opened, axis=0), _AJAR, most)
         return usual[:, None] * share
+
+
+def _narrowest(time: Floats, clock: Floats, steps: int) -> Floats:
+    """The least share of the usual capacity in each step within which it changes.
+
+    Flow is even over a step, so more than that would queue.
+    """
+    time, places = np.unique(time, return_index=True)
+    shares = np.concatenate([[1.0], np.diff(clock[places]) / np.diff(time), [1.0]])
+    is_inside = (np.abs(time - time.round()) > 1e-9) & (time > 0) & (time < steps)
+    least, narrowest = np.minimum(shares[:-1], shares[1:]), np.full(steps, np.inf)
+    np.minimum.at(narrowest, time[is_inside].astype(int), least[is_inside])
+    return narrowest

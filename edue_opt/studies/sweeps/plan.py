@@ -10,15 +10,13 @@ from numbers import Integral, Real
 from typing import Any
 
 from edue_opt.errors import InputError
-from edue_opt.limits import check_size
+from edue_opt.limits import MAX_RUNS, check_size, list_within
 from edue_opt.problem.scenario import Scenario
 from edue_opt.studies.sweeps.parameters import parameter
 
 Values = tuple[Any, ...]
 """One for each parameter."""
 Source = Scenario | Callable[..., Scenario]
-
-MAX_POINTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class Plan:
         axes = {name: _axis(name, own) for name, own in given.items()}
         if not axes:
             raise InputError("There is nothing to vary. Name a parameter, and give its values.")
-        check_size("points", prod(map(len, axes.values())), MAX_POINTS, "Give fewer values.")
+        check_size("points", prod(map(len, axes.values())), MAX_RUNS, "Give fewer values.")
         if isinstance(source, Scenario) and is_named:
             return cls._by_name(source, axes)
         if not callable(source):
@@ -106,7 +104,8 @@ def thirds(low: Any, high: Any) -> list[Any]:
 def _axis(name: str, values: Iterable[Any]) -> list[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"The values of {name} are {values!r}. Give a list of them.")
-    listed, seen = list(values), set()
+    listed = list_within(f"values of {name}", values, MAX_RUNS, "Give fewer.")
+    seen = set()
     if not listed:
         raise InputError(f"{name} has no values. Give one or more.")
     for value in listed:
