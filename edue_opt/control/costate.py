@@ -120,7 +120,11 @@ def costate_of(structure: Structure, state: State) -> Costate:
 
 
 def _first_step(structure: Structure, x: VarData) -> float:
-    """λ(t_0) − λ(t_1) under ``FORWARD``: the first step's length times ∂H/∂x."""
+    """λ(t_0) − λ(t_1) under ``FORWARD``: the first step's length times ∂H/∂x.
+
+    It is left out if an initial cost or condition reads an algebraic variable, since the
+    multipliers of the algebraic equations then hold both parts.
+    """
     place = structure.places[x]
     assert place is not None
     time, roles = (place.trajectory.mesh, place.t), structure.roles
@@ -137,6 +141,11 @@ def _first_step(structure: Structure, x: VarData) -> float:
         is_mixed = any(roles.of(each) is not Role.STATE for each in row.free)
         return row.kind in (Kind.ODE, Kind.PATH) and is_mixed
 
+    at_start = [term for term in structure.cost.points if time in term.times]
+    rows = [row for row in structure.constraints.rows if time in row.times]
+    for part in [*at_start, *(row for row in rows if row.kind is Kind.POINT)]:
+        if any(roles.of(each) is Role.ALGEBRAIC and not each.fixed for each in part.variables):
+            return 0.0
     rise = running_slope(structure.cost.running.get(time, []))
     for other in structure.states:
         if other.rate is place.trajectory:  # x is itself a DerivativeVar, so it drives that state

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.base import VarData
+from pyomo.util.slices import slice_component_along_sets
 
 from edue_opt.control.structure.mesh import node_weights
 from edue_opt.control.structure.reader import Structure
@@ -29,16 +30,15 @@ class Entry(NamedTuple):
 
 
 def named_variables(structure: Structure) -> dict[str, pyo.Var]:
-    """By name. Those in blocks that are indexed by time also stand together, as ``b[:].u``."""
+    """By name. Those in blocks that are indexed by time also stand together, as ``b[:].u[2]``."""
     model = structure.model
     found = {name_in(model, each): each for each in model.component_objects(pyo.Var)}
     for trajectory in structure.places.trajectories:
-        if trajectory.name not in found and "[:" in trajectory.name:
-            indices = next(iter(trajectory.at.values())).parent_component().dim()
-            slices = f"[{','.join(':' * indices)}]" if indices else ""
-            members = model.find_component(trajectory.name + slices)
-            if members is not None:
-                found[trajectory.name] = members
+        if trajectory.name not in found and trajectory.is_in_blocks:
+            first = next(iter(trajectory.at.values()))
+            members = slice_component_along_sets(first, (trajectory.mesh.time,), context=model)
+            name = str(pyo.ComponentUID(members, context=model)).replace("*", ":")
+            found[name] = pyo.Reference(members)
     return found
 
 

@@ -70,13 +70,12 @@ def doubts(space: Dvi, points: list[Floats]) -> list[str]:
     for entry in space.components.entries:
         place = space.structure.places[entry.variable]
         if place is not None and not entry.is_integrated:
-            name = place.trajectory.name
-            remedy = (
-                f"Name it {name!r}." if "[:" in name else "Index it by the ContinuousSet itself."
-            )
+            how, remedy = "indexed by a plain set of times", "Index it by the ContinuousSet itself."
+            if place.trajectory.is_in_blocks:
+                how, remedy = "named one time at a time", "Name it with a colon for the time."
             found.append(
-                f"{name} is indexed by a plain set of times, or named one time at a time, so its "
-                f"component is summed and not integrated. {remedy}"
+                f"{place.trajectory.name} is {how}, so its component is summed and not "
+                f"integrated. {remedy}"
             )
     return list(dict.fromkeys(found))
 

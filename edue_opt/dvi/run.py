@@ -23,7 +23,7 @@ from edue_opt.run.stopping import Clock, Halt, Limits, Referee, explain
 _RUNAWAY = 1e12
 _NEAR_ENOUGH = 1e-4
 """The distance may be the square root of the gap's target, or this if that is more."""
-_FEWEST_FURTHER_ITERATIONS = 20
+_FEWEST_ITERATIONS, _NEARER = 20, 0.8
 _CUT_SHORT = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.ITERATION_LIMIT)
 _UNKNOWN = Distance(np.nan, "")
 _ADVICE = "Check that the operator is continuous and monotone (result.probe), and the set bounded."
@@ -65,8 +65,8 @@ class DviRun:
         self._earlier_solves = space.projector.ipopt_solves
         self.operator = ScaledOperator(space)
         self._near_enough = max(np.sqrt(limits.gap), _NEAR_ENOUGH)
-        self._wanted_gap, self._last_iteration = limits.gap, np.inf
-        """Both fall when the gap is met far from the solution."""
+        self._wanted_gap, self._next_look, self._last_distance = limits.gap, np.inf, np.inf
+        """Once the gap has been met far from the solution: when to measure the distance again."""
 
     def solve(self) -> None:
         """A run that falls short keeps its best point."""
@@ -135,16 +135,16 @@ class DviRun:
         if space.size(iterate.point) > _RUNAWAY * self.scales.first_size:
             raise Halt(Status.DIVERGED)
         now = Best(iterate.point, iterate.f, self.scales.gap(iterate.point, iterate.f))
-        if now.gap <= self._wanted_gap:
+        is_due = len(self.history) >= self._next_look
+        if now.gap <= self._wanted_gap or is_due:
             self.best = now = self._measured_anew(now)
-        if now.gap <= self._wanted_gap and limits.stop == "gap":
+        is_stuck = False
+        if limits.stop == "gap" and (now.gap <= self._wanted_gap or is_due):
             self.best = now = self._with_distance(now)
-            self._go_on_from(now)
-        done = (
-            iterate.paper_rule_met
-            if limits.stop == "paper"
-            else now.distance.share <= self._near_enough
-        )
+            is_stuck = not self._goes_on_from(now, is_due)
+        done = now.gap <= limits.gap and now.distance.share <= self._near_enough
+        if limits.stop == "paper":
+            done = iterate.paper_rule_met
         if now.gap < self.best.gap or done:
             self.best = now
         self.history.append(self._progress(now.gap, iterate.relative_step))
@@ -152,17 +152,23 @@ class DviRun:
             self._callback(self.history[-1])
         if done:
             raise Halt(Status.PAPER_RULE if limits.stop == "paper" else Status.CONVERGED)
-        if len(self.history) > self._last_iteration:
-            raise Halt(Status.INACCURATE)
+        if is_stuck:
+            raise Halt(Status.STALLED)
         self._referee.check(len(self.history) - 1, now.gap, iterate, space)  # type: ignore[arg-type]
         self._clock.check()
 
-    def _go_on_from(self, point: Best) -> None:
-        """If it is not near enough, aim at a smaller gap, for at most as many iterations again."""
-        too_far = np.nan_to_num(point.distance.share / self._near_enough, nan=np.inf)
-        self._wanted_gap = point.gap / np.clip(2 * too_far, 2, 1e3)
-        further = max(len(self.history), _FEWEST_FURTHER_ITERATIONS) if point.gap else 0
-        self._last_iteration = min(self._last_iteration, len(self.history) + further)
+    def _goes_on_from(self, point: Best, is_due: bool) -> bool:
+        """Aim at a smaller gap, for as long as doubling the iterations shortens the distance."""
+        share = np.nan_to_num(point.distance.share, nan=np.inf)
+        self._wanted_gap = min(
+            self._wanted_gap, point.gap / np.clip(2 * share / self._near_enough, 2, 1e3)
+        )
+        if is_due and not share < _NEARER * self._last_distance:
+            return False
+        if is_due or self._next_look == np.inf:
+            self._next_look = max(2 * len(self.history), _FEWEST_ITERATIONS)
+            self._last_distance = share
+        return point.gap > 0
 
     def _with_distance(self, point: Best) -> Best:
         with suppress(SolverError):

@@ -3,7 +3,7 @@
 They make Ipopt's linear systems singular. Rounding can hide that from it, and it then takes a
 step of 1e18. A bound is no cure, since the barrier pushes such a variable far away from it. So
 they are held while Ipopt solves the rest. If they have constraints of their own, those are set
-aside, and met afterwards.
+aside, and met afterwards. So are equations that plainly repeat others.
 """
 
 from __future__ import annotations
@@ -16,9 +16,11 @@ from scipy.sparse import csc_array, csr_array
 
 from edue_opt.arrays import Floats, Mask
 from edue_opt.control.ipopt.nonlinear import NonlinearProgram, bounds_of
-from edue_opt.control.ipopt.options import CASADI, SILENT, SOLVED
+from edue_opt.control.ipopt.options import CASADI, SILENT
 from edue_opt.control.structure.matching import solved_for, undetermined
 from edue_opt.control.structure.reader import Structure
+
+_MET = 1e-7
 
 
 class Idle(NamedTuple):
@@ -35,8 +37,7 @@ def idle_parts(program: NonlinearProgram, structure: Structure) -> list[Idle]:
     no_rows = np.zeros(shape[0], bool)
     if program.objective is None or not program.variables:
         return [Idle(np.zeros(shape[1], bool), no_rows)]
-    rows, columns = np.array(casadi.jacobian_sparsity(g, x).get_triplet(), np.int32)
-    incidence = csr_array((np.ones(len(rows)), (rows, columns)), shape)
+    incidence = program.incidence
     has_no_cost = ~np.array(casadi.which_depends(f, x, 1, False))
     is_linear = ~np.array(casadi.which_depends(g, x, 2, False)) if shape[0] else has_no_cost
     is_unbounded = np.isinf(bounds_of(program.variables)).all(axis=0)
@@ -46,9 +47,11 @@ def idle_parts(program: NonlinearProgram, structure: Structure) -> list[Idle]:
     safe = Idle(has_no_cost & is_unread, no_rows)
 
     is_loose = _loose_between_nodes(program, structure, incidence, is_equation, has_no_cost)
-    if not (is_loose & ~safe.variables & ~is_defined).any():
-        return [safe]
-    return [Idle(safe.variables | is_loose, incidence @ is_loose > 0), safe]
+    is_loose &= (is_loose & ~safe.variables & ~is_defined).any()
+    set_aside = incidence @ is_loose > 0
+    # An equation for which no variable is left repeats others, unless it contradicts them.
+    set_aside[is_equation] |= solved_for(incidence[is_equation]) < 0
+    return [Idle(safe.variables | is_loose, set_aside), safe] if set_aside.any() else [safe]
 
 
 def _without_definitions(incidence: csr_array, can_be_defined: Mask) -> tuple[Mask, Mask]:
@@ -99,10 +102,21 @@ def _loose_between_nodes(
 
 
 def meeting_its_rows(program: NonlinearProgram, idle: Idle, x: Floats) -> Floats | None:
-    """``x``, with the idle variables moved as little as it takes. None if Ipopt finds no way."""
+    """``x`` with the rows met that were set aside, or None if they do restrict the solution."""
+    x = _idle_variables_moved(program, idle, x)
+    g: Any = casadi.Function("rows", [program.problem["x"]], [program.problem["g"]])
+    value, (lower, upper) = g(x).full().ravel(), bounds_of(program.constraints)
+    outside = np.abs(value - np.clip(value, lower, upper))
+    return x if (outside <= _MET * np.maximum(np.abs(value), 1.0))[idle.rows].all() else None
+
+
+def _idle_variables_moved(program: NonlinearProgram, idle: Idle, x: Floats) -> Floats:
+    """As little as it takes to meet their rows."""
     symbols, g = program.problem["x"], program.problem["g"]
     moved, others = np.flatnonzero(idle.variables), np.flatnonzero(~idle.variables)
-    rows = np.flatnonzero(idle.rows)
+    rows = np.flatnonzero(idle.rows & (program.incidence @ idle.variables > 0))
+    if len(rows) == 0:
+        return x
     problem: Any = {
         "x": symbols[moved.tolist(), 0],
         "p": symbols[others.tolist(), 0],
@@ -114,8 +128,6 @@ def meeting_its_rows(program: NonlinearProgram, idle: Idle, x: Floats) -> Floats
     lbx, ubx = bounds_of([program.variables[j] for j in moved])
     lbg, ubg = bounds_of([program.constraints[i] for i in rows])
     found = solver(x0=x[moved], p=x[others], lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
-    if solver.stats()["return_status"] not in SOLVED:
-        return None
     x = x.copy()
     x[moved] = found["x"].full().ravel()
     return x

@@ -12,7 +12,7 @@ import casadi
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csr_array
 
 from edue_opt.arrays import Floats, Mask
 from edue_opt.control.ipopt.expressions import Translator
@@ -61,9 +61,11 @@ class NonlinearProgram:
         self.variables, self._parameters = list(translate.variables), list(parameters)
         x, p = translate.symbols(self.variables), translate.symbols(self._parameters)
         g, f = casadi.densify(g), casadi.densify(f)
-        has_variables = np.zeros(len(rows), bool)
-        if rows and self.variables:
-            has_variables[casadi.jacobian_sparsity(g, x).row()] = True
+        reads = np.array(casadi.jacobian_sparsity(g, x).get_triplet(), np.int32)
+        incidence = csr_array((np.ones(reads.shape[1]), tuple(reads)), (len(rows), x.shape[0]))
+        has_variables = np.diff(incidence.indptr) > 0
+        self.incidence = incidence[has_variables]
+        """A 1 where one of the ``constraints`` reads one of the ``variables``."""
         kept, constant = (np.flatnonzero(has).tolist() for has in (has_variables, ~has_variables))
         self.constraints = [rows[k] for k in kept]
         self._constant_rows = [rows[k] for k in constant]

@@ -33,7 +33,7 @@ class Bolza:
     """L at each node, times the node's weight."""
     points: list[Term] = field(default_factory=list)
     timeless: list[Term] = field(default_factory=list)
-    integrals: list[Any] = field(default_factory=list)
+    integrals: list[Term] = field(default_factory=list)
     """Pyomo's own. They stand for ∫ L dt as long as the model is not discretised."""
     unplaced: list[Unplaced] = field(default_factory=list)
 
@@ -46,11 +46,12 @@ def bolza_form(
     ``moves_freely`` says whether a variable is a control or follows one at once. Such a variable
     can take any value at one instant, so a cost on it makes sense only under an integral.
     """
-    found = Bolza(integrals=[node for node in walk(expression) if is_integral(node)])
-    for integral in (each.parent_component() for each in found.integrals):
+    found = Bolza()
+    integrals = [node.parent_component() for node in walk(expression) if is_integral(node)]
+    for integral in integrals:
         mesh = places.mesh(integral.get_continuousset())
         if not mesh.scheme:
-            return found
+            continue
         harm = "at the ends" if len(mesh.times) == len(mesh.elements) + 1 else "on every mesh"
         message = (
             f"{integral.name} is Pyomo's Integral, a trapezoid rule that does not belong to the "
@@ -62,7 +63,12 @@ def bolza_form(
     single: dict[Any, ByTime] = defaultdict(lambda: defaultdict(list))
     others: dict[Any, list[Term]] = defaultdict(list)
     for term in terms_of(expression, places):
-        if len(term.times) == 1:
+        if integrals and any(map(is_integral, walk(term.expression))):
+            if is_integral(term.expression):
+                found.integrals.append(term)
+            else:
+                found.unplaced.append(_spans_times(name, term))
+        elif len(term.times) == 1:
             ((mesh, t),) = term.times
             single[mesh, term.form][t].append(term)
         else:
@@ -75,13 +81,17 @@ def bolza_form(
         elif len(terms) <= 2 and all(_joins_points(term, moves_freely) for term in terms):
             found.points += terms
         else:
-            message = (
-                f"{name} has a term that reads {_names(terms[0].variables)} at once, so it is no "
-                "integral and no cost at one time. Give a rate of change a DerivativeVar. For a "
-                "function of an integral, let a variable equal the integral in a constraint."
-            )
-            found.unplaced.append(Unplaced(Flaw.UNSUPPORTED, message))
+            found.unplaced.append(_spans_times(name, terms[0]))
     return found
+
+
+def _spans_times(name: str, term: Term) -> Unplaced:
+    return Unplaced(
+        Flaw.UNSUPPORTED,
+        f"{name} has a term that reads {_names(term.variables)} at once, so it is no integral and "
+        "no cost at one time. Give a rate of change a DerivativeVar. For a function of an "
+        "integral, let a variable equal the integral in a constraint.",
+    )
 
 
 def _joins_points(term: Term, moves_freely: Callable[[VarData], bool]) -> bool:

@@ -28,7 +28,9 @@ def solved_for(incidence: csr_array, reluctance: Floats | None = None) -> Indice
     Where there is a choice, those are taken whose ``reluctance`` is least. It lies in [1, 2].
     """
     equations, unknowns = incidence.shape
-    if reluctance is None or not incidence.nnz:
+    if not incidence.nnz:
+        return np.full(equations, -1)
+    if reluctance is None:
         return maximum_bipartite_matching(csr_array(incidence.T), perm_type="row")
     none = (2.0 + equations) * eye_array(equations)
     costs = csr_array(hstack([incidence * reluctance, none]))

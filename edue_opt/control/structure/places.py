@@ -28,6 +28,8 @@ class Trajectory:
     name: str
     labels: tuple[Any, ...]
     mesh: Mesh
+    is_in_blocks: bool
+    """Whether its time is the index of a block around it."""
     at: dict[float, VarData] = field(default_factory=dict)
 
     def curve(self, values: Mapping[float, float]) -> Curve:
@@ -114,7 +116,7 @@ class Places:
                 continue
             ((mesh, t),) = times
             if (name, labels) not in self._by_name:
-                self._by_name[name, labels] = Trajectory(name, labels, mesh)
+                self._by_name[name, labels] = Trajectory(name, labels, mesh, is_in_time_block)
                 self.trajectories.append(self._by_name[name, labels])
             trajectory = self._by_name[name, labels]
             trajectory.at[t] = variable

@@ -145,7 +145,8 @@ class Structure:
         is_repeated = len(rows) > max(2, nodes // 2)
         for row in rows:
             name, body = row.constraint.name, row.constraint.body
-            if not any(map(is_integral, walk(body))):
+            has_integral = any(map(is_integral, walk(body)))
+            if not has_integral:
                 if is_one_control and _holds_a_control(row):
                     row.kind = Kind.SCHEME
                     continue
@@ -158,7 +159,7 @@ class Structure:
             form = bolza_form(name, body, self.places, roles.moves_freely)
             if not form.unplaced and (form.running or form.integrals):
                 row.kind, found.integrals[row] = Kind.INTEGRAL, form
-            elif form.unplaced and (form.integrals or len(row.times) > _MOST_POINTS):
+            elif form.unplaced and (has_integral or len(row.times) > _MOST_POINTS):
                 found.unplaced.append(form.unplaced[0]._replace(row=row))
             elif any(map(roles.moves_freely, row.variables)):
                 found.unplaced.append(_links_times(row))

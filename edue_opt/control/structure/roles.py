@@ -85,28 +85,34 @@ class Roles:
                 read_by[id(each)].append(row)
         has_cost = set(map(id, in_objective))
         trajectories = [each for each in self._places.trajectories if each in self._roles]
-        freedom = Counter(
-            (trajectory.mesh, t)
+        chosen = {
+            trajectory: {t for t, each in trajectory.at.items() if id(each) in self._left}
             for trajectory in trajectories
-            for t, each in trajectory.at.items()
-            if id(each) in self._left and id(each) in read_by
+        }
+        matters = has_cost | read_by.keys()
+        freedom = Counter(
+            (each.mesh, t)
+            for each in trajectories
+            for t in chosen[each]
+            if id(each.at[t]) in matters
         )
         for trajectory in trajectories:
-            chosen = {t for t, each in trajectory.at.items() if id(each) in self._left}
-            nodes = [t for t in trajectory.mesh.nodes if t in trajectory.at]
             if self._roles[trajectory] is Role.DERIVATIVE:
-                yield from _missing_ode(trajectory, chosen, read_by, has_cost)
+                yield from _missing_ode(trajectory, chosen[trajectory], read_by, has_cost)
                 continue
-            for k, t in enumerate(nodes):
-                beside = nodes[max(k - 1, 0) : k] + nodes[k + 1 : k + 2]
-                if t in chosen and len(nodes) > 2 and not chosen.intersection(beside):
-                    is_determined = not any(trajectory.at[s].fixed for s in beside)
-                    is_read = id(trajectory.at[t]) in read_by
-                    more = freedom[trajectory.mesh, t] + (not is_read)
-                    is_freer = all(more > freedom[trajectory.mesh, s] for s in beside)
-                    if is_determined and is_freer and (is_read or id(trajectory.at[t]) in has_cost):
-                        yield _lacks("equation", trajectory, t)
-                        break
+            for t, beside in _lone_nodes(trajectory, chosen[trajectory]):
+                if all(freedom[trajectory.mesh, t] > freedom[trajectory.mesh, s] for s in beside):
+                    yield _lacks("equation", trajectory, t)
+                    break
+
+
+def _lone_nodes(trajectory: Trajectory, chosen: set[float]) -> Iterator[tuple[float, list[float]]]:
+    """Each node at which it is free to choose, with the neighbours at which an equation sets it."""
+    nodes = [t for t in trajectory.mesh.nodes if t in trajectory.at]
+    for k, t in enumerate(nodes if len(nodes) > 2 else ()):
+        beside = nodes[max(k - 1, 0) : k] + nodes[k + 1 : k + 2]
+        if t in chosen and not any(s in chosen or trajectory.at[s].fixed for s in beside):
+            yield t, beside
 
 
 def _missing_ode(

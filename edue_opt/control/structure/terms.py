@@ -90,7 +90,8 @@ def summands(
     waiting = [(1.0, expression)]
     while waiting:
         factor, node = waiting.pop()
-        if type(node) in native_types or not node.is_expression_type() or is_whole(node):
+        is_leaf = type(node) in native_types or not node.is_expression_type()
+        if is_leaf or is_integral(node) or is_whole(node):
             yield factor, node
         elif node.is_named_expression_type() or isinstance(node, expr.SumExpression):
             waiting += [(factor, argument) for argument in reversed(node.args)]
