@@ -10,6 +10,7 @@ After Pyomo's ``core.scale_model``, all here is in the units of the original mod
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import chain
 from math import nan
 from typing import Any, NamedTuple
 
@@ -141,11 +142,10 @@ def _first_step(structure: Structure, x: VarData) -> float:
         is_mixed = any(roles.of(each) is not Role.STATE for each in row.free)
         return row.kind in (Kind.ODE, Kind.PATH) and is_mixed
 
-    at_start = [term for term in structure.cost.points if time in term.times]
-    rows = [row for row in structure.constraints.rows if time in row.times]
-    for part in [*at_start, *(row for row in rows if row.kind is Kind.POINT)]:
-        if any(roles.of(each) is Role.ALGEBRAIC and not each.fixed for each in part.variables):
-            return 0.0
+    at_start = [term.variables for term in structure.cost.points if time in term.times]
+    at_start += [r.variables for r in structure.rows if r.kind is Kind.POINT and time in r.times]
+    if any(roles.of(each) is Role.ALGEBRAIC and not each.fixed for each in chain(*at_start)):
+        return 0.0
     rise = running_slope(structure.cost.running.get(time, []))
     for other in structure.states:
         if other.rate is place.trajectory:  # x is itself a DerivativeVar, so it drives that state

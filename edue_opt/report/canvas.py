@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Callable, Iterable
+from functools import partial
 from math import floor, log10
 from typing import TYPE_CHECKING, Any
 
@@ -74,13 +75,14 @@ def _full_values_at_ticks(ax: Axes) -> None:
     """Matplotlib would put a common factor or offset above the axis, where the legend hides it."""
     from matplotlib.ticker import ScalarFormatter
 
-    def label(value: float, _: object) -> str:
-        low, high = ax.get_ylim()
-        rounded = round(float(value), 4 - floor(log10(abs(high - low) or 1.0)))
-        return f"{rounded:z.15g}".replace("-", "\N{MINUS SIGN}")
-
     if type(ax.yaxis.get_major_formatter()) is ScalarFormatter:
-        ax.yaxis.set_major_formatter(label)
+        ax.yaxis.set_major_formatter(partial(_tick_label, ax))
+
+
+def _tick_label(ax: Axes, value: float, _: object) -> str:
+    low, high = ax.get_ylim()
+    rounded = round(float(value), 4 - floor(log10(abs(high - low) or 1.0)))
+    return f"{rounded:z.15g}".replace("-", "\N{MINUS SIGN}")
 
 
 def set_title(ax: Axes, title: str) -> None:
