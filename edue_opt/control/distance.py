@@ -21,7 +21,7 @@ from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from edue_opt.arrays import Floats, Mask
 
-_FLAT = 1e-10
+_FLAT = 1e-6
 """A curvature below this share of a variable's own terms is none: the solution is not unique."""
 _DEPENDENT = 1e-11
 """Rows that repeat each other leave their multipliers undetermined, so all rows give this much."""
@@ -87,7 +87,9 @@ def newton_step(
     columns = diags_array(size)
     slopes = diags_array(1 / row_size) @ slopes @ columns
     terms = own_terms / unit + np.abs(multiplier[used] * row_size / unit) @ abs(slopes)
-    firmness = np.where(is_chosen, _FLAT * np.minimum(terms, 1.0) + _ROUNDING * (terms == 0), 0.0)
+    firmness = np.where(
+        is_chosen, _FLAT * np.minimum(terms, 1.0) + _ROUNDING * (at.gradient == 0), 0.0
+    )
     top = columns @ at.curvature @ columns / unit + diags_array(firmness + _NEGLIGIBLE)
     give = diags_array(np.minimum(slack_per_multiplier * unit / row_size**2, 1e100) + _DEPENDENT)
     matrix = csc_array(block_array([[top, -slopes.T], [slopes, give]]))

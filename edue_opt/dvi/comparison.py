@@ -73,5 +73,6 @@ class DviComparison:
 def plot_gap(history: pd.DataFrame, ax: Axes, name: str, number: int = 0) -> Axes:
     """A logarithmic axis has no place for an exact zero, which is drawn at rounding."""
     gap = history.relative_gap.clip(1e-16)
-    ax.semilogy(history.evaluations, gap, color=colour(number), label=plain(name))
+    marker = "o" if len(gap) == 1 else ""
+    ax.semilogy(history.evaluations, gap, marker=marker, color=colour(number), label=plain(name))
     return finish(ax, "evaluations of F", "relative gap")

@@ -25,8 +25,9 @@ class Entry(NamedTuple):
     """What its rule gets after the model."""
     place: int
     """In the flat array that a function returns for the variable."""
-    is_integrated: bool
-    """False if it has the weight 1 for want of a ContinuousSet in its index."""
+    owner: pyo.Var
+    """What the operator names, which may be a ``Reference``."""
+    is_terminal: bool
 
 
 def named_variables(structure: Structure) -> dict[str, pyo.Var]:
@@ -68,12 +69,14 @@ def entries_of(variable: pyo.Var, is_terminal: bool) -> list[Entry]:
             )
         split = ((each, *axes[0].split(index)) for index, each in variable.items())
         last = [(each, labels) for each, labels, t in split if t == axes[0].time.last()]
-        entries = [Entry(each, 1.0, labels, k, True) for k, (each, labels) in enumerate(last)]
+        entries = [
+            Entry(each, 1.0, labels, k, variable, True) for k, (each, labels) in enumerate(last)
+        ]
     else:
         weights = [(axis.place, node_weights(axis.time)) for axis in axes]
         entries = []
         for k, (index, each) in enumerate(variable.items()):
             labels = as_tuple(index)
             weight = prod(nodes.get(labels[place], 0.0) for place, nodes in weights)
-            entries.append(Entry(each, float(weight), labels, k, bool(axes)))
+            entries.append(Entry(each, float(weight), labels, k, variable, False))
     return [entry for entry in entries if entry.weight and not entry.variable.fixed]

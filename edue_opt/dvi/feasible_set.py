@@ -7,6 +7,7 @@ import numpy as np
 from edue_opt.arrays import Floats
 from edue_opt.control.ipopt.nearest import INFEASIBLE, NoNearestPoint
 from edue_opt.control.structure.unplaced import Flaw
+from edue_opt.control.timeline import time_axes
 from edue_opt.display import listed
 from edue_opt.dvi.problem import Dvi, DviOperator
 from edue_opt.errors import InputError, SolverError
@@ -67,9 +68,14 @@ def doubts(space: Dvi, points: list[Floats]) -> list[str]:
     found += [
         part.message for part in space.structure.unplaced if part.flaw is not Flaw.UNSUPPORTED
     ]
+    if any(space.structure.scale(each) != 1 for each in space.variables):
+        found.append(
+            "The model was scaled by core.scale_model. The operator and the trajectories are in "
+            "the scaled variables, but the costates and verify() are in the original ones."
+        )
     for entry in space.components.entries:
         place = space.structure.places[entry.variable]
-        if place is not None and not entry.is_integrated:
+        if place is not None and not time_axes(entry.owner):
             how, remedy = "indexed by a plain set of times", "Index it by the ContinuousSet itself."
             if place.trajectory.is_in_blocks:
                 how, remedy = "named one time at a time", "Name it with a colon for the time."
@@ -86,10 +92,18 @@ def misleading_part(space: Dvi, x: Floats) -> str | None:
     Under foreign weights, a control with no weight of its own can meet a constraint for nothing.
     """
     nearest, structure = space.projector.nearest, space.structure
+    for entry in space.components.entries:
+        if entry.is_terminal and structure.roles.moves_freely(entry.variable):
+            return (
+                f"terminal acts on {entry.variable.name}, which a control can give any value at "
+                "that one instant. Give the terminal component for a state."
+            )
     for part in structure.unplaced:
-        if part.flaw is Flaw.MISSING_EQUATION:
+        if part.flaw is Flaw.UNSUPPORTED:
+            continue
+        if part.row is None:
             return part.message
-        if part.flaw is Flaw.QUADRATURE and any(map(structure.roles.moves_freely, part.row.free)):
+        if any(map(structure.roles.moves_freely, part.row.free)):
             is_row = [each is part.row.constraint for each in space.program.constraints]
             value, slopes, _ = nearest.linearised(x, np.zeros(len(nearest.lower)))
             for k in len(x) + np.flatnonzero(is_row):

@@ -13,6 +13,7 @@ from pyomo.common.collections import ComponentMap
 from pyomo.common.modeling import unique_component_name
 
 from edue_opt.control.ipopt.multipliers import store_solution
+from edue_opt.control.structure.reader import Structure
 from edue_opt.control.timeline import Table
 from edue_opt.display import html_card, number
 from edue_opt.dvi.comparison import DviComparison, plot_gap
@@ -117,7 +118,7 @@ class DviResult:
 
         It works on a copy of the model as that was solved.
         """
-        from edue_opt.verify.optimal_control import verify_optimal_control
+        from edue_opt.verify.optimal_control import verify_structure
 
         if not self.converged:
             raise InputError(f"The run ended as {self.status}. Verify one that has converged.")
@@ -139,7 +140,9 @@ class DviResult:
         model.add_component(
             unique_component_name(model, "operator"), pyo.Objective(expr=sum(terms))
         )
-        return verify_optimal_control(model, tolerance)
+        structure = Structure(model)
+        structure.cost.unplaced.clear()  # these weights are the scheme's, however F varies
+        return verify_structure(structure, tolerance)
 
     def compare(
         self,

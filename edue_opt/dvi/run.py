@@ -61,6 +61,7 @@ class DviRun:
     ) -> None:
         self.space, self.method, self.limits, self._callback = space, method, limits, callback
         self.history: list[DviProgress] = []
+        self.warnings: list[str] = []
         self._clock, self._referee = Clock(limits.max_seconds), Referee(limits, method.patience)
         self._earlier_solves = space.projector.ipopt_solves
         self.operator = ScaledOperator(space)
@@ -89,9 +90,8 @@ class DviRun:
         self.totals = self._progress(self.best.gap, np.nan)
 
     def _conclude(self, failure: str | None) -> None:
-        """Set the final ``status``, the ``message``, and a ``warning`` if the gap misleads."""
+        """Set the final ``status``, the ``message``, and a warning if the gap misleads."""
         gap, (share, where) = self.best.gap, self.best.distance
-        self.warning = None
         if gap > self.limits.gap:
             advice = failure or (_ADVICE if self.method.is_last_resort else self.method.advice)
             self.message = explain(self.status, gap, self.limits, advice, False)
@@ -101,12 +101,13 @@ class DviRun:
                     f"{undefined[1]:.6g}. Bound the variables to where it is defined."
                 )
         elif not share <= self._near_enough:
-            self.warning = (
+            warning = (
                 f"A Newton step would move {where} by {share:.0e} of its size, so a small gap does "
                 "not fix the answer there. Unstable dynamics and heavy discounting do that. "
                 "Shorten the horizon, or ask for a smaller gap."
             )
-            self.message = f"Not converged, though the gap is {gap:.2e}. {self.warning}"
+            self.message = f"Not converged, though the gap is {gap:.2e}. {warning}"
+            self.warnings.append(warning)
             self.status = self.status if self.status in _CUT_SHORT else Status.INACCURATE
         elif reason := misleading_part(self.space, self.best.x):
             self.message = f"Not converged, though the gap is {gap:.2e}. {reason}"
@@ -194,6 +195,14 @@ class DviRun:
             f = self.operator(x)
             if (gap := self.scales.gap(x, f)) <= max(self.limits.gap, 1.001 * point.gap):
                 return Best(x, f, gap, point.distance)
+            if space.idle and point.gap <= self.limits.gap and not np.allclose(f, point.f, atol=0):
+                name = space.variables[
+                    max((j for j, *_ in space.idle), key=abs(x - point.x).item)
+                ].name
+                self.warnings.append(
+                    f"The operator depends on {name}, which has no weight, so nothing determines "
+                    "it and the answer depends on its starting value. Fix it, or do not read it."
+                )
         return point
 
     def _progress(self, gap: float, step: float) -> DviProgress:

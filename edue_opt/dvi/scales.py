@@ -19,7 +19,7 @@ _LONGEST = 1e3
 """α‖F‖ is at most this times ‖X‖, or rounding would swamp the projection."""
 _LARGEST = 1e150
 """The square of a larger F, as in its norm, would overflow."""
-_OVERSHOOT = 30
+_OVERSHOOT, _ROUNDING = 30, 1e-15
 _LEAST_SIZE, _SHORTEST, _DECADES = 1e-6, 1e-6, 14
 
 
@@ -34,13 +34,18 @@ class Scales:
                 "compute with. Check it, or change the units."
             )
         reach, steepest = self._downhill(start, f)
-        self.first_size = max(space.size(start), reach) or space.size(np.ones(len(start)))
+        unit = space.size(np.ones(len(start)))
+        self.first_size = max(space.size(start), reach)
+        if (
+            self.first_size <= _ROUNDING * np.abs(start).max() * unit
+        ):  # the start is a solution of 0
+            self.first_size = unit
         """How large a solution is likely to be, which a start need not show."""
         self._measured_at, self._measured_size = np.full(len(start), np.inf), 0.0
         self._measure(start, f, self.first_size)
         self.first_alpha = 1 / max(1 / self.alpha, steepest / 0.7)
         """The methods' step must suit the way ahead too. The gap's must not."""
-        self._size_of_f = max(space.norm(f), space.size(start) / self.alpha)
+        self._size_of_f = max(space.norm(f), self._size(start) / self.alpha)
 
     def _downhill(self, start: Floats, f: Floats) -> tuple[float, float]:
         """How far −F leads before F turns or the set ends, and the steepest secant on the way."""

@@ -72,7 +72,7 @@ def solve_dvi(
     x, f, reached, distance = run.best
     multipliers.store_values(space.variables, x)
     space.components.check_at(x)
-    warnings = (*doubts(space, [run.start, x]), *filter(None, [run.warning]))
+    warnings = (*doubts(space, [run.start, x]), *run.warnings)
     for message in warnings:
         warn(message)
 

@@ -148,9 +148,13 @@ def verify_optimal_control(
         tolerance: For each relative error. Ipopt's default ``tol`` leaves about 1e-6. The
             distance may be its square root.
     """
-    finite("tolerance", tolerance, above=0)
     check_components(model)
-    structure = Structure(model)
+    return verify_structure(Structure(model), tolerance)
+
+
+def verify_structure(structure: Structure, tolerance: float) -> OptimalityConditions:
+    """The same for a model that has been read."""
+    finite("tolerance", tolerance, above=0)
     if structure.objective is None:
         raise InputError("The model has no objective. After solve_dvi, call result.verify().")
     if not structure.places.derivatives:
@@ -158,7 +162,7 @@ def verify_optimal_control(
     for derivative in structure.places.derivatives:
         if (reason := why_no_state(derivative, structure.places)) is not None:
             raise InputError(reason)
-    costate.check_optimal(model)
+    costate.check_optimal(structure.model)
     costates = [costate.costate_of(structure, state) for state in structure.states]
 
     lagrangian = Lagrangian(structure)
@@ -223,8 +227,9 @@ def _faint_times(lagrangian: Lagrangian, checks: list[tuple[list[Residual], floa
                 warnings.append(
                     f"From {mesh.name} = {first:.4g} to {mesh.last:g} the answer cannot be "
                     f"confirmed. The terms of H fall there to {max(share, 1e-99):.0e} of the "
-                    "objective's, as under a discount, so the solver's tolerance does not fix "
-                    "the curves. Solve with a smaller tol, or shorten the horizon."
+                    "objective's, so the solver's tolerance does not fix the curves. Under a "
+                    "discount, solve with a smaller tol or shorten the horizon. If the optimum is "
+                    "not unique there, add a small running cost."
                 )
     return warnings
 

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from edue_opt.arrays import sum_by
 from edue_opt.control.structure.mesh import Mesh
-from edue_opt.control.structure.rows import Kind
+from edue_opt.control.structure.places import Trajectory
+from edue_opt.control.structure.reader import Structure
+from edue_opt.control.structure.roles import Role
+from edue_opt.control.structure.rows import Kind, set_to_a_number, trajectories_of
 from edue_opt.control.timeline import Curve, Table, tables_of
 from edue_opt.verify.residuals import Lagrangian
+
+Ties = dict[Trajectory, list[set[float]]]
+"""For each control with fewer values than nodes, the groups of times that share them."""
 
 
 def path_multipliers(lagrangian: Lagrangian) -> dict[str, Table]:
@@ -20,15 +26,13 @@ def path_multipliers(lagrangian: Lagrangian) -> dict[str, Table]:
     A variable that an equation sets to a number is as good as fixed. Ipopt shares that equation's
     multiplier with any inequality that holds there, but loosening the inequality gains nothing.
     """
-    is_set = {
-        id(row.free[0])
-        for row in lagrangian.rows
-        if row.constraint.equality and len(row.free) == 1 and row.kind is not Kind.SCHEME
-    }
-    return tables_of([*_of_constraints(lagrangian, is_set), *_of_bounds(lagrangian, is_set)])
+    is_set, ties = set_to_a_number(lagrangian.rows), _ties(lagrangian.structure)
+    return tables_of(
+        [*_of_constraints(lagrangian, is_set, ties), *_of_bounds(lagrangian, is_set, ties)]
+    )
 
 
-def _of_constraints(lagrangian: Lagrangian, is_set: set[int]) -> Iterator[Curve]:
+def _of_constraints(lagrangian: Lagrangian, is_set: set[int], ties: Ties) -> Iterator[Curve]:
     structure, program = lagrangian.structure, lagrangian.program
     dual_of = dict(zip(lagrangian.rows, lagrangian.dual.tolist(), strict=True))
     groups = structure.constraints.over_time
@@ -49,11 +53,13 @@ def _of_constraints(lagrangian: Lagrangian, is_set: set[int]) -> Iterator[Curve]
         if not group.is_indexed_by_time:  # such rows are told apart by the index of their first
             labels = (next(iter(group.at.values())).constraint.index(),)
             labels = labels if sharing_a_name[group.name] > 1 else ()
-        if density := _per_unit_time(group.mesh, values):
+        read = trajectories_of(next(iter(group.at.values())), structure.places)
+        tied = [times for each in read for times in ties.get(each, [])]
+        if density := _per_unit_time(group.mesh, values, tied):
             yield Curve(group.name, labels, group.mesh.time.local_name, density)
 
 
-def _of_bounds(lagrangian: Lagrangian, is_set: set[int]) -> Iterator[Curve]:
+def _of_bounds(lagrangian: Lagrangian, is_set: set[int], ties: Ties) -> Iterator[Curve]:
     structure = lagrangian.structure
     dual_of = dict(zip(map(id, lagrangian.program.variables), lagrangian.bound_dual, strict=True))
     unit = abs(structure.scale(structure.objective))
@@ -67,12 +73,17 @@ def _of_bounds(lagrangian: Lagrangian, is_set: set[int]) -> Iterator[Curve]:
                 for t, x in free.items()
             }
             values |= {t: 0.0 for t, each in free.items() if id(each) in is_set}
-            if density := _per_unit_time(trajectory.mesh, values):
+            if density := _per_unit_time(trajectory.mesh, values, ties.get(trajectory, [])):
                 yield trajectory.curve(density)._replace(name=f"{trajectory.name} {side}")
 
 
-def _per_unit_time(mesh: Mesh, values: Mapping[float, float]) -> dict[float, float]:
-    """What falls on a time with no weight is shared by the nodes beside it, so ∫μ dt is whole."""
+def _per_unit_time(
+    mesh: Mesh, values: Mapping[float, float], tied: list[set[float]]
+) -> dict[float, float]:
+    """What falls on a time with no weight is shared by the nodes beside it, so ∫μ dt is whole.
+
+    Nodes whose controls are ``tied`` share their multipliers evenly: any split would do.
+    """
     nodes = sorted(values.keys() & mesh.weights.keys())
     if not nodes:
         return {}
@@ -80,4 +91,21 @@ def _per_unit_time(mesh: Mesh, values: Mapping[float, float]) -> dict[float, flo
     before = np.searchsorted(nodes, list(values), "right") - 1
     beside = np.clip(np.append(before, after), 0, len(nodes) - 1)
     summed = sum_by(beside, np.tile(list(values.values()), 2) / 2, len(nodes))
-    return {t: float(each) / mesh.weights[t] for t, each in zip(nodes, summed, strict=True)}
+    density = {t: float(each) / mesh.weights[t] for t, each in zip(nodes, summed, strict=True)}
+    for times in (sorted(each & density.keys()) for each in tied):
+        if weights := [mesh.weights[t] for t in times]:
+            mean = np.average([density[t] for t in times], weights=weights)
+            density |= dict.fromkeys(times, float(mean))
+    return density
+
+
+def _ties(structure: Structure) -> Ties:
+    ties: Ties = defaultdict(list)
+    for row in structure.constraints.rows:
+        if row.kind is Kind.SCHEME and all(structure.roles.of(v) is Role.CONTROL for v in row.free):
+            for control in trajectories_of(row, structure.places) if row.free else ():
+                times = {t for _, t in row.times}
+                touching = [each for each in ties[control] if each & times]
+                ties[control] = [each for each in ties[control] if not each & times]
+                ties[control].append(times.union(*touching))
+    return ties

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import casadi
@@ -126,9 +127,19 @@ class Lagrangian:
             share = terms / list(mesh.weights.values()) * (mesh.last - mesh.first) / self._whole
             if len(share) > 1:
                 share[-1] = share[-2]  # the last node may also hold a terminal cost
+            if share.max() < _ROUNDING_NOISE:
+                continue  # H is zero throughout, as when a target can be reached at no cost
+            # After the objective's last term, nothing dies away: all that is feasible is optimal.
+            last = np.searchsorted(mesh.nodes, self._last_cost(mesh), "right") - 1
+            share[last:] = np.maximum(share[last:], share[last])
             from_then_on = np.maximum.accumulate(share[::-1])[::-1]
             shares[mesh] = np.array(mesh.nodes, float), np.clip(from_then_on, 1e-300, 1.0)
         return shares
+
+    def _last_cost(self, mesh: Mesh) -> float:
+        cost = self.structure.cost
+        times = chain(cost.running, *(term.times for term in cost.points))
+        return max((t for own, t in times if own is mesh), default=mesh.last)
 
     def share(self, mesh: Mesh | None, times: Floats) -> Floats:
         """How much these times count in the objective, as a share of the whole."""

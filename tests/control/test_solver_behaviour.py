@@ -212,3 +212,13 @@ def test_a_handler_that_a_first_ctrl_c_puts_in_place_stays():
     with pytest.raises(KeyboardInterrupt), interrupts_deferred():
         reached += [signal.raise_signal(signal.SIGINT) for _ in range(2)]
     assert len(reached) == 2 and signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
+def test_a_scaled_solution_can_be_propagated_though_a_row_reads_nothing():
+    m = with_cost(integrator())
+    m.floor = pyo.Constraint(m.t, rule=lambda m, t: m.x[t] >= 0.1)
+    m.dual, m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix()
+    m.scaling_factor[m.x] = 20
+    scaling = pyo.TransformationFactory("core.scale_model")
+    scaling.propagate_solution(solved(scaling.create_using(m)), m)
+    assert verify_optimal_control(m).passed

@@ -97,9 +97,10 @@ def test_a_sum_with_other_weights_is_refused(scheme, rule, discount):
     assert refused(m, "cost .*node_weights").hamiltonian.empty
 
 
-def test_gauss_weights_on_radau_points_are_refused():
+@pytest.mark.parametrize("shares", [[5, 8, 5], [3, 2, 4]])
+def test_other_weights_on_radau_points_are_refused(shares):
     m = integrator(steps=5)
-    weights = zip(node_weights(m.t), np.tile([5, 8, 5], 5) / 60, strict=True)
+    weights = zip(node_weights(m.t), np.tile(shares, 5) / 60, strict=True)
     m.cost = pyo.Objective(expr=sum(w * (m.x[t] ** 2 + m.u[t] ** 2) for t, w in weights))
     refused(m, "cost sums over t with")
 
@@ -110,6 +111,7 @@ def test_gauss_weights_on_radau_points_are_refused():
     [
         lambda t: 1 + 9 * (0.6 < t < 0.7),
         lambda t: 2 + np.sin(5 * t),
+        lambda t: np.exp(-20 * (t - 0.75) ** 2),
         lambda t: np.random.default_rng(round(1e6 * t)).uniform(0.5, 4),
     ],
 )
@@ -307,3 +309,43 @@ def test_a_list_has_a_multiplier_for_each_of_its_constraints():
     mu = found["limits"]
     np.testing.assert_allclose(mu.loc[1], 2 * (3 - mu.columns), rtol=1e-5)
     assert mu.loc[2].max() < 1e-6 and found["x lower"].max() < 1e-6
+
+
+def test_simpsons_rule_on_the_state_alone_is_refused():
+    m = integrator()
+    t = list(m.t)
+    panels = (zip((1, 4, 1), t[k : k + 3], strict=True) for k in range(0, 12, 2))
+    terms = [(w, s, t[2 * k + 2] - t[2 * k]) for k, panel in enumerate(panels) for w, s in panel]
+    simpson = sum(w * length / 6 * m.x[s] ** 2 for w, s, length in terms)
+    m.cost = pyo.Objective(expr=simpson + integral(m, lambda t: m.u[t] ** 2))
+    refused(m, "cost sums over t with")
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("feedthrough", [0, 2])
+@pytest.mark.parametrize("form", ["cost", "constraint", "fixed"])
+def test_an_end_that_a_spike_in_the_control_can_meet_is_refused(scheme, feedthrough, form):
+    m = integrator(scheme)
+    m.y = pyo.Var(m.t)
+    through = {t: feedthrough * m.u[t] if feedthrough else 0 for t in m.t}
+    m.output = pyo.Constraint(m.t, rule=lambda m, t: m.y[t] == m.x[t] + through[t])
+    with_cost(m, 5 * m.y[1.5] ** 2 if form == "cost" else 0)
+    if form == "constraint":
+        m.arrive = pyo.Constraint(expr=m.y[1.5] == 0.2)
+    if form == "fixed":
+        m.y[1.5].fix(0.2)
+    if feedthrough:
+        refused(m, r"y\[1.5\].* one instant")
+    else:
+        assert verify_optimal_control(solved(m)).passed
+
+
+def test_a_held_control_has_the_mean_multiplier_of_its_element():
+    """min ∫ (u − 5 + t)² with u ≤ 2 has μ = 2(3 − t), whose mean is its value in the middle."""
+    m, collocation = with_ode(blank()), pyo.TransformationFactory("dae.collocation")
+    collocation.apply_to(m, nfe=3, ncp=3)
+    collocation.reduce_collocation_points(m, var=m.u, ncp=1, contset=m.t)
+    m.u.setub(2)
+    m.cost = pyo.Objective(expr=integral(m, lambda t: (m.u[t] - 5 + t) ** 2))
+    mu = verify_optimal_control(solved(m)).multipliers["u upper"]
+    np.testing.assert_allclose(mu, np.repeat([5.5, 4.5, 3.5], 3), rtol=1e-5)

@@ -143,3 +143,28 @@ def test_an_old_result_keeps_its_own_problem_and_leaves_the_model_alone():
     m.limit[1.5].set_value(m.u[1.5] <= 9)
     with pytest.raises(eo.InputError, match="deleted or rewritten"):
         first.verify()
+
+
+def test_a_terminal_component_that_a_control_can_meet_does_not_converge():
+    result = eo.solve_dvi(integrator(), REGULATOR, terminal={"dx": lambda m: m.dx[1.5] - 2})
+    assert not result.converged and "terminal acts on dx[1.5]" in result.message
+
+
+def test_an_operator_that_reads_a_control_with_no_weight_gets_a_warning_and_its_remedy_works():
+    m = integrator("BACKWARD", 6)
+
+    def operator(z):
+        return {"u": z["u"] + z["u"].mean() - 3}
+
+    with pytest.warns(InputWarning, match=r"depends on u\[0\], which has no weight"):
+        eo.solve_dvi(m, operator)
+    m.u[0].fix(1.5)
+    assert not eo.solve_dvi(m, operator).warnings and m.u[1.5].value == pytest.approx(1.5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_start_at_a_solution_of_zero_and_a_fine_mesh_of_equal_solutions_converge():
+    assert eo.solve_dvi(integrator("BACKWARD"), {"u": lambda m, t: 3 * m.u[t]}).iterations == 0
+    m = integrator(steps=30, bounds=(-3, 3))
+    result = eo.solve_dvi(m, {"u": lambda m, t: 2}, terminal={"x": lambda m: m.x[1.5] - 4})
+    assert result.converged and result.verify().passed and m.x[1.5].value == pytest.approx(2)

@@ -91,3 +91,12 @@ def test_each_tick_shows_its_whole_value(first):
     for ax in axes[:5]:
         shown = [float(x.get_text().replace("−", "-")) for x in ax.get_yticklabels()]
         np.testing.assert_allclose(shown, ax.get_yticks(), atol=1e-3 * np.ptp(ax.get_ylim()))
+
+
+@pytest.mark.parametrize("when", [0.75, 1.5])
+@pytest.mark.parametrize("effort", [0, 2])
+def test_times_at_which_nothing_matters_are_no_fault(when, effort):
+    m = integrator(bounds=(-6, 6))
+    running = integral(m, lambda t: m.u[t] ** 2 if t <= when else 0)
+    m.cost = pyo.Objective(expr=(m.x[when] - 2) ** 2 + effort * running)
+    assert verify_optimal_control(solved(m, tol=1e-8)).passed

@@ -15,7 +15,12 @@ from edue_opt.control.structure.reader import Structure
 
 FALSE_OPTIMUM = "Not_Stationary"
 """Our own status, for a point that Ipopt accepted only because its equations are dependent."""
-_DERAILED = ("Restoration_Failed", "Error_In_Step_Computation", FALSE_OPTIMUM)
+_DERAILED = (
+    "Restoration_Failed",
+    "Error_In_Step_Computation",
+    "Search_Direction_Becomes_Too_Small",
+    FALSE_OPTIMUM,
+)
 _AT_A_LIMIT = (
     "Maximum_Iterations_Exceeded",
     "Maximum_CpuTime_Exceeded",
@@ -26,8 +31,8 @@ _WARM: Options = {
     "mu_init": 1e-6,
     **{f"warm_start_{of}bound_push": 1e-8 for of in ("", "slack_", "mult_")},
 }
-_FOR_DEPENDENT_ROWS: Options = {"perturb_always_cd": "yes", "constr_mult_init_max": 0.0}
-"""Rounding can hide from Ipopt that equations repeat each other. These assume that they do."""
+_CAREFUL: Options = {"perturb_always_cd": "yes", "constr_mult_init_max": 0.0, "tiny_step_tol": 0.0}
+"""Assume that equations repeat each other, which rounding can hide; and go on with tiny steps."""
 _HUGE, _NOT_SMALL, _ROUNDING = 1e6, 1e-4, 1e-14
 
 
@@ -58,7 +63,7 @@ def solve_with_care(
         answer = attempt(_WARM if is_warm else {}, idle)
         has_failed = answer.status not in (*SOLVED, *_AT_A_LIMIT)
         if answer.status in _DERAILED or (is_warm and has_failed):
-            answer = attempt(_FOR_DEPENDENT_ROWS, idle)
+            answer = attempt(_CAREFUL, idle)
         if not idle.rows.any() or answer.status in _AT_A_LIMIT:
             break
         if answer.status in SOLVED and (x := meeting_its_rows(program, idle, answer.x)) is not None:

@@ -68,7 +68,7 @@ class NonlinearProgram:
         """A 1 where one of the ``constraints`` reads one of the ``variables``."""
         kept, constant = (np.flatnonzero(has).tolist() for has in (has_variables, ~has_variables))
         self.constraints = [rows[k] for k in kept]
-        self._constant_rows = [rows[k] for k in constant]
+        self.constant_rows = [rows[k] for k in constant]
         self._constants: Any = casadi.Function(
             "constants", [p], [casadi.vertcat(casadi.SX(0, 1), *(g[k] for k in constant))]
         )
@@ -159,9 +159,9 @@ class NonlinearProgram:
             return [*self.variables, *self.constraints][k]
         values = self._constants([each.value for each in self._parameters]).full().ravel()
         is_broken = ~(
-            np.abs(values - np.clip(values, *bounds_of(self._constant_rows))) <= _SATISFIED
+            np.abs(values - np.clip(values, *bounds_of(self.constant_rows))) <= _SATISFIED
         )
-        return next(compress(self._constant_rows, is_broken), None)
+        return next(compress(self.constant_rows, is_broken), None)
 
     def _solver(self, options: Options) -> casadi.Function:
         key = frozenset(options.items())

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import re
 import time
+from itertools import zip_longest
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -195,9 +196,9 @@ def _results(program: NonlinearProgram, answer: NonlinearAnswer, seconds: float)
     for j, (variable, x, low, high) in enumerate(zip(program.variables, *columns, strict=True)):
         names.addSymbol(variable, f"v{j}")
         solution.variable[f"v{j}"] = {"Value": x, "ipopt_zL_out": low, "ipopt_zU_out": high}
-    for i, (row, dual) in enumerate(
-        zip(program.constraints, answer.row_dual.tolist(), strict=True)
-    ):
+    # Pyomo's propagate_solution wants a multiplier for every row, also one that reads nothing.
+    rows = program.constraints + program.constant_rows
+    for i, (row, dual) in enumerate(zip_longest(rows, answer.row_dual.tolist(), fillvalue=0.0)):
         names.addSymbol(row, f"c{i}")
         solution.constraint[f"c{i}"] = {"Dual": dual}
     results._smap, results._smap_id = names, None

@@ -12,6 +12,7 @@ The solver, the costates, the checks and DVIs all take their view of a model fro
 | ``states`` | The states, and whether each has its scheme's equations |
 | ``rows`` | The kind of each constraint |
 | ``roles`` | Which variables are controls, and whether each node has its equations |
+| ``instants`` | Which conditions a control can meet by a spike |
 | ``terms``, ``integrals`` | Which summands are a running cost, and under which quadrature |
 
 A model need not be discretised or solved to be read.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
@@ -14,6 +14,7 @@ from pyomo.core.base import VarData
 from edue_opt.control.structure.mesh import Mesh
 from edue_opt.control.structure.places import Places
 from edue_opt.control.structure.quadratures import foreign_rule
+from edue_opt.control.structure.roles import Role, Roles
 from edue_opt.control.structure.terms import Term, Time, is_integral, terms_of, walk
 from edue_opt.control.structure.unplaced import Flaw, Unplaced
 
@@ -38,14 +39,8 @@ class Bolza:
     unplaced: list[Unplaced] = field(default_factory=list)
 
 
-def bolza_form(
-    name: str, expression: Any, places: Places, moves_freely: Callable[[VarData], bool]
-) -> Bolza:
-    """Sort the terms of the component ``name``.
-
-    ``moves_freely`` says whether a variable is a control or follows one at once. Such a variable
-    can take any value at one instant, so a cost on it makes sense only under an integral.
-    """
+def bolza_form(name: str, expression: Any, places: Places, roles: Roles) -> Bolza:
+    """Sort the terms of the component ``name``."""
     found = Bolza()
     integrals = [node.parent_component() for node in walk(expression) if is_integral(node)]
     for integral in integrals:
@@ -74,11 +69,11 @@ def bolza_form(
         else:
             others[term.form, bool(term.times)].append(term)
     for (mesh, _), by_time in single.items():
-        _sort_one_form(name, mesh, by_time, found, moves_freely)
+        _sort_one_form(name, mesh, by_time, found, roles)
     for (_, has_times), terms in others.items():
         if not has_times:
             _sort_timeless(terms, places, found)
-        elif len(terms) <= 2 and all(_joins_points(term, moves_freely) for term in terms):
+        elif len(terms) <= 2 and all(_joins_points(term, roles) for term in terms):
             found.points += terms
         else:
             found.unplaced.append(_spans_times(name, terms[0]))
@@ -94,17 +89,15 @@ def _spans_times(name: str, term: Term) -> Unplaced:
     )
 
 
-def _joins_points(term: Term, moves_freely: Callable[[VarData], bool]) -> bool:
+def _joins_points(term: Term, roles: Roles) -> bool:
     """Such as a cost on x(T) − x(0)."""
     is_at_ends = all(t in (mesh.first, mesh.last) for mesh, t in term.times)
-    return (is_at_ends or len(term.times) == 2) and not any(map(moves_freely, term.variables))
+    return (is_at_ends or len(term.times) == 2) and not any(map(roles.moves_freely, term.variables))
 
 
-def _sort_one_form(
-    name: str, mesh: Mesh, by_time: ByTime, found: Bolza, moves_freely: Callable[[VarData], bool]
-) -> None:
+def _sort_one_form(name: str, mesh: Mesh, by_time: ByTime, found: Bolza, roles: Roles) -> None:
     is_control = any(
-        moves_freely(each)
+        roles.moves_freely(each)
         for t, terms in by_time.items()
         if t in mesh.weights
         for each in terms[0].variables
@@ -127,12 +120,16 @@ def _sort_one_form(
         )
         found.unplaced.append(Unplaced(Flaw.QUADRATURE, message))
         return
-    for t in points.keys() & mesh.weights.keys():
-        for term in points[t]:
-            if term.coefficient and (free := list(filter(moves_freely, term.variables))):
+    for t, terms in points.items():
+        for term in terms:
+            # Between nodes, the extra term of a sum does no harm, nor one that only steadies u.
+            is_of_controls = all(roles.of(each) is Role.CONTROL for each in term.variables)
+            if t not in mesh.weights and (running or is_of_controls):
+                continue
+            if term.coefficient and (free := list(filter(roles.moves_freely, term.variables))):
                 message = (
                     f"{name} has a term in {_names(free)} that belongs to no integral, though a "
-                    "control can take any value at one instant. State it for a state; or if it "
+                    "control can give it any value at one instant. State it for a state; or if it "
                     f"is part of an integral: {_OWN_RULE[0].lower()}{_OWN_RULE[1:]}"
                 )
                 found.unplaced.append(Unplaced(Flaw.QUADRATURE, message))
@@ -140,7 +137,7 @@ def _sort_one_form(
 
 
 def _sums(mesh: Mesh, running: ByTime, points: ByTime) -> Iterator[dict[float, float]]:
-    """The coefficients by time: of all the terms, and of each sum if the form stands in several."""
+    """Coefficients by time: of the running terms, of all, and of each sum among several."""
 
     def total(terms: list[Term]) -> float:
         return sum(term.coefficient for term in terms)
@@ -149,6 +146,7 @@ def _sums(mesh: Mesh, running: ByTime, points: ByTime) -> Iterator[dict[float, f
     count = max(map(len, running.values()), default=0)
     if count:
         yield off_nodes | {t: total(terms) for t, terms in running.items()}
+        yield {t: total(running.get(t, []) + terms) for t, terms in points.items()}
     for k in range(count if count > 1 else 0):
         yield off_nodes | {t: total(terms[k : k + 1]) for t, terms in running.items()}
 

@@ -15,7 +15,7 @@ from edue_opt.control.structure.mesh import Mesh
 
 _NOTICEABLE = 0.02
 """Weights that bend g by less than this share are as good as the scheme's."""
-_FAR_SMOOTHER = 1 / 3
+_FAR_SMOOTHER = 0.1
 _FEWEST_ELEMENTS = 4
 
 
@@ -65,16 +65,30 @@ def _other_rules(
     yield "the trapezoid rule", (before + after) / 2
     yield "a rectangle rule", before
     yield "a rectangle rule", after
+    yield "equal weights", np.ones(len(times))
     yield "equal weights", np.where(own > 0, 1.0, 0.0)
+    if len(steps) % 2 == 0:
+        panels, simpson = steps[::2] + steps[1::2], np.zeros(len(times))
+        simpson[1::2] = 4 * panels
+        simpson[::2] = np.append(panels, 0.0) + np.append(0.0, panels)
+        yield "Simpson's rule", simpson
     points = len(mesh.nodes) // len(mesh.elements)
     if points > 1 and len(mesh.elements) >= _FEWEST_ELEMENTS and given[own > 0].all():
         # Any other rule shows as a pattern that each element repeats.
         t, log_g = times[own > 0], np.log(given[own > 0] / own[own > 0])
         centres, means = (each.reshape(-1, points).mean(axis=1) for each in (t, log_g))
         pattern = np.median((log_g - np.interp(t, centres, means)).reshape(-1, points), axis=0)
+        if not _zigzags(t, log_g):
+            return
         weights = own.copy()
         weights[own > 0] *= np.tile(np.exp(pattern), len(mesh.elements))
         yield "another scheme's weights", weights
+
+
+def _zigzags(t: Floats, y: Floats) -> bool:
+    """Whether it bends both ways by turns, which a smooth curve does not."""
+    bends = _bends(t, y)[1:-1]
+    return bool(np.mean(bends[:-1] * bends[1:] < -(_NOTICEABLE**2)) >= 0.3)
 
 
 def _stops_one_node_short(times: Floats, own: Floats, given: Floats) -> bool:
@@ -83,6 +97,9 @@ def _stops_one_node_short(times: Floats, own: Floats, given: Floats) -> bool:
     g = given[nodes] / own[nodes]
     if len(nodes) < 3:
         return False
-    return any(
-        g[end] == 0 and g[near] > 0.9 * g[far] > 0 for end, near, far in ((0, 1, 2), (-1, -2, -3))
-    )
+    t = times[nodes]
+    for end, near, far in ((0, 1, 2), (-1, -2, -3)):
+        if_linear = g[far] * (t[near] - t[end]) / (t[far] - t[end])
+        if g[end] == 0 and g[near] > 1.1 * if_linear > 0:
+            return True
+    return False

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.base import ConstraintData
 
 from edue_opt.control.structure import parts
+from edue_opt.control.structure.instants import met_in_an_instant
 from edue_opt.control.structure.integrals import Bolza, bolza_form
 from edue_opt.control.structure.places import Places
 from edue_opt.control.structure.roles import Role, Roles
@@ -100,7 +101,7 @@ class Structure:
         if self.objective is None:
             return Bolza()
         name, expression = self.objective.name, self.objective.expr
-        return bolza_form(name, expression, self.places, self.roles.moves_freely)
+        return bolza_form(name, expression, self.places, self.roles)
 
     @cached_property
     def unplaced(self) -> list[Unplaced]:
@@ -111,6 +112,7 @@ class Structure:
             found = beyond_odes  # the rest follows from these
         else:
             found[:0] = self.roles.missing_equations(in_objective)
+            found += met_in_an_instant(self.places, self.roles, self.rows)
         return list({(each.message, id(each.row)): each for each in found}.values())
 
     def scale(self, part: Any) -> float:
@@ -156,7 +158,7 @@ class Structure:
                 if is_repeated and len(row.times) < nodes - 1:
                     found.unplaced.append(_links_times(row))
                     return
-            form = bolza_form(name, body, self.places, roles.moves_freely)
+            form = bolza_form(name, body, self.places, roles)
             if not form.unplaced and (form.running or form.integrals):
                 row.kind, found.integrals[row] = Kind.INTEGRAL, form
             elif form.unplaced and (has_integral or len(row.times) > _MOST_POINTS):

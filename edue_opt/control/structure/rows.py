@@ -133,6 +133,12 @@ def rows_across_times(rows: list[Row], places: Places) -> list[list[Row]]:
     return list(groups.values())
 
 
+def set_to_a_number(rows: Iterable[Row]) -> set[int]:
+    """The ids of the variables that are as good as fixed, since an equation reads only them."""
+    equations = (row for row in rows if row.kind is not Kind.SCHEME and row.constraint.equality)
+    return {id(row.free[0]) for row in equations if len(row.free) == 1}
+
+
 def trajectories_of(row: Row, places: Places) -> frozenset[Trajectory]:
     """Those that it reads."""
     return frozenset(place.trajectory for place in places.of_all(row.variables))

@@ -13,6 +13,8 @@ class Flaw(Enum):
     """A sum over time whose weights are not the scheme's. The answer is then wrong."""
     MISSING_EQUATION = auto()
     """A node lacks an equation that the others have. The answer is then wrong."""
+    INSTANT = auto()
+    """A condition at one time that a spike in a control meets. The answer is then wrong."""
     UNSUPPORTED = auto()
     """Such as a delay. The answer may well be right, but we cannot check it."""
 
@@ -23,4 +25,4 @@ class Unplaced(NamedTuple):
     flaw: Flaw
     message: str
     row: Any = None
-    """The ``Row`` that holds the sum, for a flaw in its quadrature."""
+    """The ``Row`` at fault, if the flaw does harm only where that binds."""
