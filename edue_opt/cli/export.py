@@ -57,6 +57,7 @@ def _optimum(scenario: Scenario, args: Namespace) -> Any:
 
 
 def _subproblem(scenario: Scenario, args: Namespace) -> Any:
+    from edue_opt.control.discretisation import nodes_per_interval
     from edue_opt.control.model import projection_model, proximal_model
     from edue_opt.methods.defaults import default_start
     from edue_opt.methods.operator import Operator
@@ -67,7 +68,7 @@ def _subproblem(scenario: Scenario, args: Namespace) -> Any:
     refuse_choice(scenario, "The export of the paper's subproblems", remedy, given_too=False)
     space, points = scenario.space, args.radau_points
     iteration = whole("--iteration", args.iteration, at_least=0)
-    nodes = 1 if points is None else whole("--radau-points", points)
+    nodes = nodes_per_interval(None if points is None else whole("--radau-points", points))
     check_model_size(space.cells * nodes, space.time.steps)
     method: Any = (Proximal if args.model == "proximal" else Projection)(alpha=args.alpha)
     operator = Operator(scenario)

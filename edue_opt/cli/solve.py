@@ -41,7 +41,7 @@ from edue_opt.formats.results.writer import (
 )
 from edue_opt.formats.scenarios.reader import scenario_files
 from edue_opt.run.result import Result
-from edue_opt.run.stopping import was_interrupted
+from edue_opt.run.stopping import was_cut_short
 
 _FILES_PER_READING = 2.5
 """Reading a scenario and writing its result take about this many times the reading alone."""
@@ -88,7 +88,7 @@ def run(args: Namespace) -> int:
         print_warnings(result.warnings)
         is_input = inputs[0].resolve().is_relative_to((out / DELIVERED_FOLDER).resolve())
         write = partial(
-            write_run, result, is_cut_short=was_interrupted(result), removes_delivered=not is_input
+            write_run, result, is_cut_short=was_cut_short(result), removes_delivered=not is_input
         )
         place = write_or_rescue(write, out)
         restart.remove()

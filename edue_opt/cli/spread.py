@@ -19,7 +19,7 @@ from edue_opt.formats.results.columns import spread_columns
 from edue_opt.formats.tables.writer import write_table
 from edue_opt.problem.scenario import Scenario
 from edue_opt.run.result import Result
-from edue_opt.run.stopping import was_interrupted
+from edue_opt.run.stopping import was_cut_short
 
 if TYPE_CHECKING:
     from edue_opt.studies.sensitivity import Spread
@@ -55,7 +55,7 @@ def run_spread(
     print_warnings(warnings)
     if args.out:
         columns = spread_columns(spread.results)
-        is_cut_short = len(spread.results) < runs or any(map(was_interrupted, spread.results))
+        is_cut_short = len(spread.results) < runs or any(map(was_cut_short, spread.results))
         out = write_files_or_rescue(
             args.out,
             file.removesuffix(".csv"),

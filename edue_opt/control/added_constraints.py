@@ -7,7 +7,8 @@ and the Lagrangian has the term μ c.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from math import inf
 from typing import Any, NamedTuple
 
@@ -107,13 +108,35 @@ class ChangedModel:
 
     def binding_constraints(self) -> dict[str, float]:
         """The multipliers that are not zero. Only those of equations keep their sign."""
-        held = [c for c in self.added_constraints() if c.violation() > -c.tolerance()]
+        held = self.held_constraints()
         noise = _NOISE * max((abs(c.multiplier) for c in held), default=0.0)
         return {
             c.part.name: c.multiplier if c.lower == c.upper else abs(c.multiplier)
             for c in held
             if abs(c.multiplier) > noise
         }
+
+    def held_constraints(self) -> list[AddedConstraint]:
+        """Those that are at a limit."""
+        return [c for c in self.added_constraints() if c.violation() > -c.tolerance()]
+
+    @contextmanager
+    def relaxed(self, constraints: list[AddedConstraint], rate: float) -> Iterator[None]:
+        """Give each as much room as a change of ``rate`` in one of its variables would take.
+
+        An equation's right side rises instead.
+        """
+        with ExitStack() as restore:
+            for c in constraints:
+                room = rate * max(map(abs, gradient([(1.0, c.body)]).values()), default=0.0)
+                lower, upper = c.lower - room, c.upper + room
+                if c.is_bound:
+                    restore.callback(setattr, c.part, "bounds", (c.part.lower, c.part.upper))
+                    c.part.bounds = (lower if c.lower > -inf else c.part.lower), upper
+                    continue
+                restore.callback(c.part.set_value, c.part.expr)
+                c.part.set_value(c.body == upper if c.part.equality else (lower, c.body, upper))
+            yield
 
     def broken_constraint(self, rates: Floats) -> str | None:
         """The first that these rates break, of those that the rates alone decide."""

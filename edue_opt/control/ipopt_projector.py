@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -17,12 +18,17 @@ from edue_opt.control.data import (
     store,
 )
 from edue_opt.control.ipopt.locate import EMBEDDED, IpoptChoice
+from edue_opt.control.ipopt.multipliers import snapshot
 from edue_opt.control.ipopt.routes import Route, route_for
 from edue_opt.control.logit_model import logit_model
 from edue_opt.control.model import gc_paused, projection_model, proximal_model
+from edue_opt.errors import InputError, SolverError
 from edue_opt.problem.nests import REACH
 from edue_opt.problem.projector import Entropy, Projector
 from edue_opt.problem.space import Point, Space
+
+_ROOM = 1e-7
+"""As a share of the target's largest rate."""
 
 
 class IpoptProjector(Projector):
@@ -80,16 +86,38 @@ class IpoptProjector(Projector):
 
         Each is the fall in the objective (C.2) for each unit by which the constraint is relaxed.
         That of an equation is for a rise in its right side.
+
+        A constraint such as y ≤ 0 repeats h ≥ 0, so any large multiplier would do for it. The
+        one that we want is the least, which is that of the constraint with a little more room.
         """
-        if self._changed is None:
+        if (changed := self._changed) is None:
             return {}
-        route, data = self._projection, projection_data(self.space, target, None)
+        data = projection_data(self.space, target, None)
+        store(changed.model, data)
+        self._leave_in_model(self._projection, data)
+        found = changed.binding_constraints()
+        doubtful = [
+            c
+            for c in changed.held_constraints()
+            if c.part.name in found
+            and not (c.is_bound and (c.part.fixed or c.part.parent_component() is changed.model.h))
+        ]
+        if doubtful:
+            restore = snapshot(changed.model)
+            rate = _ROOM * float(np.abs(target.rates).max())
+            with suppress(SolverError, InputError), changed.relaxed(doubtful, rate):
+                self._leave_in_model(route_for(changed.model, self._ipopt), data)
+                least = changed.binding_constraints()
+                if any(abs(least.get(name, 0.0)) < 0.99 * abs(found[name]) for name in found):
+                    found = least
+            restore()
+        return found
+
+    def _leave_in_model(self, route: Route, data: Data) -> None:
         before = route.ipopt_solves
-        store(self._changed.model, data)
         route.in_full(data)
         route.leave_in_model()
         self.ipopt_solves += route.ipopt_solves - before
-        return self._changed.binding_constraints()
 
     def broken_constraint(self, point: Point) -> str | None:
         """Which added constraint the point breaks, if any. Call ``binding_constraints`` first."""

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import json
+from contextlib import suppress
 from pathlib import Path
 
 from edue_opt.errors import warn
 from edue_opt.formats.output import whole_folder
 from edue_opt.formats.ownership import check_inside, manifest_name, read_manifest
+from edue_opt.run.result import Status
 
 UNFINISHED_FOLDER = "unfinished"
 
@@ -40,7 +43,16 @@ def _holds_finished(folder: Path, owner: str) -> bool:
     whole = whole_folder(folder, owner)
     names = read_manifest(folder / manifest_name(owner))
     has_output = any((whole / name).is_file() for name in names)
-    return has_output and not (whole / _mark(owner)).exists()
+    is_marked = (whole / _mark(owner)).exists()
+    return has_output and not is_marked and not (owner == "result" and _ran_out(whole))
+
+
+def _ran_out(result: Path) -> bool:
+    """A result that ``write_result`` or an earlier version stored has no mark, only its status."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        status = json.loads((result / "summary.json").read_bytes())["status"]
+        return status in (Status.TIME_LIMIT, Status.INTERRUPTED)
+    return False
 
 
 def _mark(owner: str) -> str:

@@ -92,6 +92,7 @@ def on_horizon(rows: Sequence[Timed], horizon: Span | None) -> list[Timed]:
     for row in rows:
         if row.start_h is not None and row.start_h >= horizon[0] and row.owner is not None:
             opening_h[row.owner] = min(opening_h.get(row.owner, inf), row.start_h)
+    has_lead_in = {row.owner for row in rows if row.start_h and row.start_h <= horizon[0]}
     placed, latest_h = [], dict[Hashable, float]()
     for row in rows:
         times = [time_h for time_h in row[:2] if time_h is not None]
@@ -100,12 +101,16 @@ def on_horizon(rows: Sequence[Timed], horizon: Span | None) -> list[Timed]:
             if len(times) == 1 and row.owner is not None:
                 opens_at_h = opening_h.get(row.owner, inf)
                 is_next_day = _line_goes_on(times[0], follows, opens_at_h, horizon)
+                # A day's table opens with 00:00, which may be all that sets its line at the start.
+                if times[0] == 0 and row.owner not in latest_h and row.owner not in has_lead_in:
+                    is_next_day &= opens_at_h == inf
             else:
                 is_next_day = _is_next_day(times[0], times[-1], follows, horizon)
             if is_next_day:
                 start_h, end_h = (None if own is None else own + DAY_H for own in row[:2])
                 row = row._replace(start_h=start_h, end_h=end_h)
-                times = [time_h + DAY_H for time_h in times]
+                if follows:  # a day's table that only begins early does not drag its rows along
+                    times = [time_h + DAY_H for time_h in times]
         if times and row.owner is not None:
             latest_h[row.owner] = nights(times[0], times[-1])[-1][1]
         placed.append(row)

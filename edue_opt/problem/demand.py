@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _CROSS_ENDS = "origin", "destination", "other_origin", "other_destination"
+_UNDEFINED = ValueError, ArithmeticError, IndexError
+"""What a user's Θ may raise outside its domain, as math.log does, or a table past its end."""
 _NEARLY_NO_ONE = 1e-12
 """A user's Θ is never asked about less, so that −log Q and 1/Q stay finite."""
 ANY_DEMAND = 1e12
@@ -212,7 +214,16 @@ class Demand:
     def inverse(self, demand: Floats) -> Floats:
         """Θ[Q] in hours, shape (pairs,). It is 0 for fixed pairs, which have no such term."""
         if self.custom_inverse is not None:
-            theta = self._call(demand)
+            try:
+                theta = self._call(demand)
+            except InputError:
+                raise
+            except _UNDEFINED as error:
+                raise InputError(
+                    f"The inverse demand function raised {error!r} at demands from "
+                    f"{demand.min():g} to {demand.max():g}. Make it return finite costs for all "
+                    "demands from 0 up to the population."
+                ) from error
             for pair in np.flatnonzero(np.isnan(theta)):
                 raise InputError(
                     f"The inverse demand function has no finite value for pair {self.labels[pair]} "
@@ -234,7 +245,7 @@ class Demand:
             return self._call(demand)
         except InputError:
             raise
-        except (ValueError, ArithmeticError):  # as from math.log, or beyond the end of a table
+        except _UNDEFINED:
             return np.where(self.fixed, 0.0, np.nan)
 
     def is_defined_at(self, demand: Floats) -> bool:

@@ -40,6 +40,12 @@ class Projector(ABC):
     changes_feasible_set = False
     """True if the model was changed, so that the ordinary gap need not go to zero."""
 
+    def __init_subclass__(cls) -> None:
+        """A subclass that writes ``project`` must not inherit shortcuts which go round it."""
+        for name in ("project_cells", "proximal_step"):
+            if "project" in vars(cls) and name not in vars(cls):
+                setattr(cls, name, getattr(Projector, name))
+
     def __init__(self, space: Space) -> None:
         self.space = space
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,12 @@ from edue_opt.run.result import MULTIPLIER_OF
 _SAME = 1e-8
 """Two projections that are this near, as a share of the point, differ only by Ipopt's tolerance."""
 _MOST_NAMED = 5
+ONLY_FOUND_PATHS = (
+    "The search for paths does not see the added constraints, so it misses a path that is only "
+    "worth taking because of them. The answer holds for the paths found. List the paths to be sure."
+)
+
+Project = Callable[[Point], Point]
 
 
 class Residual(NamedTuple):
@@ -73,10 +81,10 @@ class ChangedProblem:
         self.projector, self.alpha = projector, alpha
         self._unchanged = ClosedFormProjector(projector.space)
 
-    def residual(self, x: Point, f: Point) -> Residual:
-        """Of the point ``x``, where F is ``f``."""
+    def residual(self, x: Point, f: Point, project: Project | None = None) -> Residual:
+        """Of the point ``x``, where F is ``f``. By default ``project`` is the projector's."""
         space, target = self.projector.space, x - self.alpha * f
-        projected, size = self.projector.project(target), space.norm(x)
+        projected, size = (project or self.projector.project)(target), space.norm(x)
         length = space.distance(x, projected)
         paid = self.alpha * space.norm(Point(np.where(x.rates > 0, f.rates, 0.0), f.demand))
         binds = space.distance(projected, self._unchanged.project(target)) > _SAME * size
@@ -89,7 +97,10 @@ class ChangedProblem:
         """
         from edue_opt.control.ipopt_projector import IpoptProjector
 
-        projector, residual = self.projector, self.residual(x, f)
+        projector, project = self.projector, None
+        if isinstance(projector, IpoptProjector):  # the model's own, since a subclass may be faulty
+            project = partial(IpoptProjector.project, projector)
+        residual = self.residual(x, f, project)
         fault, multipliers = demand_not_met(projector.space, x), {}
         if isinstance(projector, IpoptProjector):
             found = projector.binding_constraints(x - self.alpha * f)

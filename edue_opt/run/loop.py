@@ -24,7 +24,7 @@ from edue_opt.run import stopping
 from edue_opt.run.cautions.blockage import blockage_advice
 from edue_opt.run.cautions.waiting_pays import where_waiting_pays
 from edue_opt.run.cautions.warnings import cautions, roughness
-from edue_opt.run.changed_model import ChangedProblem, Findings, Residual
+from edue_opt.run.changed_model import ONLY_FOUND_PATHS, ChangedProblem, Findings, Residual
 from edue_opt.run.feasibility import feasible_point, miscounted_demand
 from edue_opt.run.history import HistoryLog, Progress
 from edue_opt.run.path_finding import Survey, Surveyor, with_new_paths
@@ -40,10 +40,15 @@ _CLOSING_S = 5e-8
 """For each number in a result's large arrays."""
 _CHANGED_PATIENCE = 200
 """The accelerated method's own stall rule goes by the gap, so a changed model needs another."""
+_CHANGED_ADVICE = (
+    'If the change adds a cost, use method="projection": this method changes its step, and with '
+    "that the weight of the cost."
+)
 AUTOSAVE_S = 180.0
 _NOT_REPEATABLE = (
     "The point met the target, but not when it was loaded again. Ask for a gap above rounding, "
-    "and if Ψ is your own, check that it gives the same costs each time."
+    "and if Ψ is your own, check that it gives the same costs each time. Check a projector of "
+    "your own too."
 )
 
 
@@ -294,6 +299,8 @@ class Run:
             status, failure = Status.STALLED, _NOT_REPEATABLE
         levelled_off = self.log.has_levelled_off() and not self.projector.changes_feasible_set
         advice = failure or self.method.advice
+        if failure is None and self.changed is not None and self.method.is_last_resort:
+            advice = f"{_CHANGED_ADVICE} {advice}"
         is_stuck = failure is None and (levelled_off or status is Status.STALLED)
         if is_stuck and self.method.is_last_resort:
             advice = blockage_advice(loading) or advice
@@ -308,6 +315,8 @@ class Run:
                 "are only estimates. Allow it more time.",
                 *warnings,
             )
+        if findings is not None and findings.residual.change_binds and scenario.find_paths:
+            warnings += (ONLY_FOUND_PATHS,)
         if not survey.is_exact:
             warnings += (INEXACT_SEARCH,)
         if self.projector.name != self.first_projector:

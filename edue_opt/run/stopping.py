@@ -64,6 +64,11 @@ def was_interrupted(result: Result) -> bool:
     return result.status is Status.INTERRUPTED or CUT_SHORT in messages
 
 
+def was_cut_short(result: Result) -> bool:
+    """By a signal, or by its time limit before it met its gap."""
+    return was_interrupted(result) or result.status is Status.TIME_LIMIT
+
+
 def smoothing_remark(smoothing: float, plain_gap: float) -> str:
     """What follows the gap of a smoothed run."""
     return (

@@ -153,3 +153,17 @@ def test_workers_import_nothing_from_a_scenarios_folder(tmp_path):
     command = [sys.executable, "-P", "-m", "edue_opt", *line]
     done = subprocess.run(command, cwd=tmp_path / "road", capture_output=True, text=True)
     assert done.returncode == 0 and not (tmp_path / "imported").exists(), done.stderr
+
+
+@pytest.mark.parametrize("line", ["solve road", "starts road --starts 2 --workers 1"])
+def test_a_time_limit_replaces_no_finished_output(edue, line):
+    assert edue(f"{line} --out out").status == 0
+    before = files()
+    assert edue(f"{line} --max-seconds 1e-6 --out out").status == 1
+    assert files() == before and any(Path("out/unfinished").iterdir())
+
+
+def test_a_stored_result_that_ran_out_of_time_is_replaced_by_the_next(edue):
+    eo.write_result(eo.solve(ROAD, projector="closed-form", max_seconds=1e-6), "out")
+    assert edue("solve road --start out --max-seconds 1e-6 --out out").status == 1
+    assert not Path("out/unfinished").exists()

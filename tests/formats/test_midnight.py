@@ -167,3 +167,9 @@ def test_an_import_of_a_night(tmp_path, monkeypatch, demand, options):
     scenario = import_gmns(tmp_path, target_arrival_h=0.5, **options).scenario
     assert scenario.time.horizon_h == (23, 25) and scenario.demand.target_arrival_h[0] == 24.5
     assert scenario.departures.shares_per_hour(scenario.time) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("hours", [[0, 5, 15, 19, 21], [0, 19, 21]])
+def test_a_whole_days_tolls_keep_their_line_in_a_horizon_that_passes_midnight(hours):
+    placed = [row.start_h for row in on_horizon([Timed(h, owner="m") for h in hours], (14, 26))]
+    assert placed[1:] == hours[1:] and min(placed) < 14

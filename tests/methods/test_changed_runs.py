@@ -101,3 +101,36 @@ def test_a_projection_leaves_the_bounds_as_it_found_them():
     for q in (30.0, 70.0, 50.0):
         assert projector.project(eo.Point(np.full((1, 2), 900.0), np.array([q]))).rates[0, 1] == q
     assert (str(control.lower), str(control.upper), control.domain) == before
+
+
+@pytest.mark.parametrize("as_bound", [False, True])
+def test_a_quota_of_zero_has_its_least_multiplier(as_bound):
+    """The first traveller would gain Θ(0) − Ψ(0) = 1 h."""
+
+    def change(m):
+        if as_bound:
+            m.y[W, m.t.last()].setub(0)
+        else:
+            m.limit = pyo.Constraint(expr=2 * m.y[W, m.t.last()] <= 0)
+
+    (multiplier,) = eo.solve(affine_delay(), "projection", change_model=change).multipliers.values()
+    assert multiplier == pytest.approx(1.0 if as_bound else 0.5, rel=1e-4)
+
+
+def test_a_subclass_is_called_by_every_method_and_its_fault_solves_nothing():
+    class Shrinking(IpoptProjector):
+        def project(self, target, weight=None):
+            return 0.9 * super().project(target, weight)
+
+    for method in ("accelerated", "projection"):
+        projector = Shrinking(affine_delay().space, change_model=limit(lambda q: q <= 300))
+        result = eo.solve(affine_delay(), method, projector=projector, max_iterations=30)
+        assert result.status != "constrained-solution" and result.demand[0] <= 270.001
+
+
+def test_found_paths_are_doubted_where_a_change_binds():
+    def cap(m):
+        m.h.setub(400)
+
+    result = eo.solve(bottleneck(steps=10).replace(paths=None), change_model=cap)
+    assert any("does not see the added constraints" in each for each in result.warnings)

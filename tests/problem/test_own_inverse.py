@@ -154,3 +154,15 @@ def test_a_probe_uses_no_point_beyond_the_population():
     theta = interp1d([0, PEOPLE - 1e-5, PEOPLE], [2.0, 0.25, 0.2499])
     report = probe_assumptions(affine_delay().replace(demand=own(theta)), loadings=150)
     assert report.operator.demand_lipschitz == pytest.approx(1 / 400, rel=1e-4)
+
+
+def test_a_table_may_end_with_an_index_error_but_must_begin_at_zero():
+    def with_inverse(theta):
+        demand = eo.Demand([eo.Pair("home", "work", 3)], inverse=theta)
+        return eo.solve(bottleneck(steps=20).replace(demand=demand), projector="closed-form")
+
+    table = np.linspace(1.2, 0.2, 2001)
+    result = with_inverse(lambda q: table[q.astype(int)] - 0.0005 * (q % 1))
+    assert result.converged and result.min_cost_h == pytest.approx(1.2 - 0.0005 * result.demand)
+    with pytest.raises(eo.InputError, match=r"raised ValueError.*from 0 up to the population"):
+        with_inverse(interp1d([50, 3000], [1.2, 0.1]))
