@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import ConstraintData, VarData
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr import differentiate
@@ -26,7 +27,7 @@ from edue_opt.control.structure.reader import Structure
 from edue_opt.control.structure.roles import Role
 from edue_opt.control.structure.rows import Kind, Row
 from edue_opt.control.structure.states import SchemeRow, State, scheme_rows, why_no_state
-from edue_opt.control.structure.terms import Term, variables_in
+from edue_opt.control.structure.terms import Term
 from edue_opt.control.structure.unplaced import Flaw
 from edue_opt.control.timeline import Curve, Table, table_of, tables_of
 from edue_opt.errors import InputError, warn
@@ -59,15 +60,15 @@ def costates(derivative: DerivativeVar) -> pd.Series | pd.DataFrame:
         raise InputError(f"{derivative} is not a derivative. Give the state's DerivativeVar.")
     for time in derivative.get_continuousset_list():
         node_weights(time)  # which refuses a set that has no nodes
-    structure = Structure(_solved_block(derivative))
-    if (reason := why_no_state(derivative, structure.places)) is not None:
-        raise InputError(reason)
-    check_optimal(structure.model)
-    found = [costate_of(structure, s) for s in structure.states if s.derivative is derivative]
-    for part in structure.unplaced:
-        if part.flaw is not Flaw.UNSUPPORTED:
-            warn(part.message)
-            break
+    with PauseGC():  # looking for garbage among a model's many objects would take as long again
+        structure = Structure(_solved_block(derivative))
+        if (reason := why_no_state(derivative, structure.places)) is not None:
+            raise InputError(reason)
+        check_optimal(structure.model)
+        found = [costate_of(structure, s) for s in structure.states if s.derivative is derivative]
+        doubts = [part.message for part in structure.unplaced if part.flaw is not Flaw.UNSUPPORTED]
+    if doubts:
+        warn(doubts[0])
     curves = (each.state.trajectory.curve({t: each.at[t] for t in each.of_ode}) for each in found)
     return table_of(curves, "costate")
 
@@ -164,8 +165,7 @@ def _first_step(structure: Structure, x: VarData) -> float:
 
 def _scheme_multiplier(row: SchemeRow) -> float:
     """A row in which all is fixed takes no part in a solve, and has none."""
-    is_fixed = all(each.fixed for each in variables_in(row.constraint.expr))
-    return nan if is_fixed else multiplier(row.constraint)
+    return nan if row.is_fixed else multiplier(row.constraint)
 
 
 def multiplier(row: ConstraintData) -> float:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from edue_opt.control import costate
 from edue_opt.control.curves import hamiltonian, states_and_controls
@@ -149,7 +150,8 @@ def verify_optimal_control(
             distance may be its square root.
     """
     check_components(model)
-    return verify_structure(Structure(model), tolerance)
+    with PauseGC():
+        return verify_structure(Structure(model), tolerance)
 
 
 def verify_structure(structure: Structure, tolerance: float) -> OptimalityConditions:

@@ -9,7 +9,7 @@ import numpy as np
 from edue_opt.arrays import Floats
 from edue_opt.control.ipopt.idle import Idle, idle_parts, meeting_its_rows
 from edue_opt.control.ipopt.interrupts import Watch, interrupts_deferred
-from edue_opt.control.ipopt.nonlinear import NonlinearAnswer, NonlinearProgram, bounds_of
+from edue_opt.control.ipopt.nonlinear import Bounds, NonlinearAnswer, NonlinearProgram
 from edue_opt.control.ipopt.options import SOLVED, Options
 from edue_opt.control.structure.reader import Structure
 
@@ -46,6 +46,7 @@ def solve_with_care(
 ) -> NonlinearAnswer:
     """The answer's iterations are those of all attempts, which also share the time limit."""
     program.watch, began, iterations = Watch(), time.perf_counter(), 0
+    bounds = program.bounds()
 
     def attempt(defaults: Options, idle: Idle) -> NonlinearAnswer:
         nonlocal iterations
@@ -53,26 +54,30 @@ def solve_with_care(
         if iterations and "max_wall_time" in settings:
             left = float(settings["max_wall_time"]) - (time.perf_counter() - began)
             settings["max_wall_time"] = max(left, 1e-3)
-        answer = program.solve(settings, duals, idle.variables, idle.rows)
+        reduced = idle.left_out_of(bounds, program.start())
+        answer = program.solve(settings, duals, reduced)
         iterations += answer.iterations
-        if answer.status in SOLVED and _is_false_optimum(program, answer, idle, settings):
+        if answer.status in SOLVED and _is_false_optimum(program, answer, reduced, settings):
             answer = answer._replace(status=FALSE_OPTIMUM)
         return answer._replace(iterations=iterations)
 
-    for idle in idle_parts(program, structure):
+    for idle in idle_parts(program, structure, bounds):
         answer = attempt(_WARM if is_warm else {}, idle)
         has_failed = answer.status not in (*SOLVED, *_AT_A_LIMIT)
         if answer.status in _DERAILED or (is_warm and has_failed):
             answer = attempt(_CAREFUL, idle)
         if not idle.rows.any() or answer.status in _AT_A_LIMIT:
             break
-        if answer.status in SOLVED and (x := meeting_its_rows(program, idle, answer.x)) is not None:
+        if (
+            answer.status in SOLVED
+            and (x := meeting_its_rows(program, idle, bounds, answer.x)) is not None
+        ):
             return answer._replace(x=x)
     return answer
 
 
 def _is_false_optimum(
-    program: NonlinearProgram, answer: NonlinearAnswer, idle: Idle, settings: Options
+    program: NonlinearProgram, answer: NonlinearAnswer, bounds: Bounds, settings: Options
 ) -> bool:
     """Whether the Lagrangian's gradient is not small, for one of two reasons.
 
@@ -81,12 +86,13 @@ def _is_false_optimum(
     """
     if program.objective is None or not program.variables:
         return False
-    (lbx, ubx), (lbg, ubg) = bounds_of(program.variables), bounds_of(program.constraints)
-    is_free = (lbx < ubx) & ~idle.variables
+    is_free = bounds.lbx < bounds.ubx
+    is_square = is_free.sum() <= (bounds.lbg == bounds.ubg).sum()
+    if not is_square and np.abs(answer.row_dual).max(initial=0.0) < _HUGE:
+        return False
     gradient, slopes = program.derivatives(settings, answer.x)
     largest = max(float(np.abs(gradient).max()), 1.0)
     forces = np.abs(answer.row_dual) @ abs(slopes)
-    is_square = is_free.sum() <= ((lbg == ubg) & ~idle.rows).sum()
     if not (is_square or forces.max() > _HUGE * largest):
         return False
     residual = program.sense * gradient - answer.row_dual @ slopes - answer.bound_dual

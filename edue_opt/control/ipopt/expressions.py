@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import casadi
@@ -29,7 +30,6 @@ _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
 }
 _ARITHMETIC = (
     expr.SumExpression,
-    expr.ProductExpression,
     expr.DivisionExpression,
     expr.PowExpression,
     expr.NegationExpression,
@@ -69,6 +69,11 @@ class Translator(expr.ExpressionValueVisitor):
                     f"calls the external function {node.getname()}",
                     "Write it with Pyomo's own functions, or use an Ipopt executable.",
                 )
+            if _is_term_of_a_scheme(node):
+                (weight, variable), per_step = node.args[0].args, node.args[1]
+                return True, self._number(weight * per_step) * self.visiting_potential_leaf(
+                    variable
+                )[1]
             return False, None
         if not node.is_variable_type() or node.fixed:
             value = node(exception=False) if node.is_component_type() else pyo.value(node)
@@ -82,6 +87,11 @@ class Translator(expr.ExpressionValueVisitor):
 
     def visit(self, node: Any, values: list[Any]) -> Any:
         raise_if_interrupted()
+        # Each call of CasADi counts, so the commonest nodes convert no numbers and add no zero.
+        if isinstance(node, expr.SumExpression) and values:
+            return reduce(operator.add, values)
+        if isinstance(node, expr.ProductExpression):
+            return values[0] * values[1]
         values = [_symbolic(values[0]), *values[1:]] if values else [casadi.SX(0)]
         if node.is_named_expression_type():
             return self._known.setdefault(id(node), values[0])
@@ -113,6 +123,16 @@ class Translator(expr.ExpressionValueVisitor):
         return InputError(
             f"{self._component} {fault}, which the embedded Ipopt cannot differentiate. {remedy}"
         )
+
+
+def _is_term_of_a_scheme(node: Any) -> bool:
+    """(a × x) × b, as in every row of collocation. One product costs half as much as two."""
+    return (
+        type(node) is expr.ProductExpression
+        and type(node.args[0]) is expr.MonomialTermExpression
+        and type(node.args[0].args[0]) in native_types
+        and type(node.args[1]) in native_types
+    )
 
 
 def _symbolic(value: Any) -> casadi.SX:

@@ -15,12 +15,12 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from edue_opt.arrays import Floats, Mask
-from edue_opt.control.ipopt.nonlinear import NonlinearProgram, bounds_of
+from edue_opt.control.ipopt.nonlinear import Bounds, NonlinearProgram
 from edue_opt.control.ipopt.options import CASADI, SILENT
 from edue_opt.control.structure.matching import solved_for, undetermined
 from edue_opt.control.structure.reader import Structure
 
-_MET = 1e-7
+_MET, _PUSH = 1e-7, 1e-2
 
 
 class Idle(NamedTuple):
@@ -29,8 +29,24 @@ class Idle(NamedTuple):
     variables: Mask
     rows: Mask
 
+    def left_out_of(self, bounds: Bounds, start: Floats) -> Bounds:
+        """The bounds that hold these variables at their start, and let these rows go.
 
-def idle_parts(program: NonlinearProgram, structure: Structure) -> list[Idle]:
+        The start is first moved off the bounds as Ipopt's is, since a model may be undefined there.
+        """
+        lbx, ubx, lbg, ubg = bounds
+        is_held = self.variables & (lbx <= ubx)
+        push = _PUSH * np.minimum(np.maximum(1.0, np.abs(np.clip(start, lbx, ubx))), ubx - lbx)
+        inside = np.clip(start, lbx + push, ubx - push)
+        return Bounds(
+            np.where(is_held, inside, lbx),
+            np.where(is_held, inside, ubx),
+            np.where(self.rows, -np.inf, lbg),
+            np.where(self.rows, np.inf, ubg),
+        )
+
+
+def idle_parts(program: NonlinearProgram, structure: Structure, bounds: Bounds) -> list[Idle]:
     """What to leave out, the boldest choice first. The last sets no row aside, so it is safe."""
     x, f, g = (program.problem[name] for name in "xfg")
     shape = len(program.constraints), len(program.variables)
@@ -40,8 +56,8 @@ def idle_parts(program: NonlinearProgram, structure: Structure) -> list[Idle]:
     incidence = program.incidence
     has_no_cost = ~np.array(casadi.which_depends(f, x, 1, False))
     is_linear = ~np.array(casadi.which_depends(g, x, 2, False)) if shape[0] else has_no_cost
-    is_unbounded = np.isinf(bounds_of(program.variables)).all(axis=0)
-    is_equation = np.equal(*bounds_of(program.constraints))
+    is_unbounded = np.isinf(bounds.lbx) & np.isinf(bounds.ubx)
+    is_equation = bounds.lbg == bounds.ubg
     can_be_defined = has_no_cost & is_unbounded & is_linear & (~is_equation @ incidence == 0)
     is_unread, is_defined = _without_definitions(incidence, can_be_defined)
     safe = Idle(has_no_cost & is_unread, no_rows)
@@ -101,16 +117,20 @@ def _loose_between_nodes(
     return is_loose
 
 
-def meeting_its_rows(program: NonlinearProgram, idle: Idle, x: Floats) -> Floats | None:
+def meeting_its_rows(
+    program: NonlinearProgram, idle: Idle, bounds: Bounds, x: Floats
+) -> Floats | None:
     """``x`` with the rows met that were set aside, or None if they do restrict the solution."""
-    x = _idle_variables_moved(program, idle, x)
+    x = _idle_variables_moved(program, idle, bounds, x)
     g: Any = casadi.Function("rows", [program.problem["x"]], [program.problem["g"]])
-    value, (lower, upper) = g(x).full().ravel(), bounds_of(program.constraints)
-    outside = np.abs(value - np.clip(value, lower, upper))
+    value = g(x).full().ravel()
+    outside = np.abs(value - np.clip(value, bounds.lbg, bounds.ubg))
     return x if (outside <= _MET * np.maximum(np.abs(value), 1.0))[idle.rows].all() else None
 
 
-def _idle_variables_moved(program: NonlinearProgram, idle: Idle, x: Floats) -> Floats:
+def _idle_variables_moved(
+    program: NonlinearProgram, idle: Idle, bounds: Bounds, x: Floats
+) -> Floats:
     """As little as it takes to meet their rows."""
     symbols, g = program.problem["x"], program.problem["g"]
     moved, others = np.flatnonzero(idle.variables), np.flatnonzero(~idle.variables)
@@ -125,8 +145,7 @@ def _idle_variables_moved(program: NonlinearProgram, idle: Idle, x: Floats) -> F
     }
     settings: Any = {**CASADI, "ipopt": SILENT, "iteration_callback": program.watch}
     solver: Any = casadi.nlpsol("ipopt", "ipopt", problem, settings)
-    lbx, ubx = bounds_of([program.variables[j] for j in moved])
-    lbg, ubg = bounds_of([program.constraints[i] for i in rows])
+    lbx, ubx, lbg, ubg = bounds.lbx[moved], bounds.ubx[moved], bounds.lbg[rows], bounds.ubg[rows]
     found = solver(x0=x[moved], p=x[others], lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
     x = x.copy()
     x[moved] = found["x"].full().ravel()

@@ -14,20 +14,28 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 from scipy.sparse import csc_array, csr_array
 
-from edue_opt.arrays import Floats, Mask
+from edue_opt.arrays import Floats
 from edue_opt.control.ipopt.expressions import Translator
 from edue_opt.control.ipopt.interrupts import Watch, interrupts_deferred
 from edue_opt.control.ipopt.options import CASADI, Options
-from edue_opt.control.structure.parts import active_constraints, active_objective
+from edue_opt.control.structure.parts import active_constraints, active_objective, limits_of
 
 _SATISFIED = 1e-8
 """For a constraint without variables, as in Pyomo's own writer."""
 _MOST_NAMED = 5
-_PUSH = 1e-2
 
 
 class BadOptions(RuntimeError):
     """Ipopt could not be set up with its options."""
+
+
+class Bounds(NamedTuple):
+    """The lower and upper ones of the variables x and of the rows g, by CasADi's names."""
+
+    lbx: Floats
+    ubx: Floats
+    lbg: Floats
+    ubg: Floats
 
 
 class NonlinearAnswer(NamedTuple):
@@ -76,35 +84,36 @@ class NonlinearProgram:
         self._solvers: dict[frozenset[Any], casadi.Function] = {}
         self.watch: Watch | None = None
 
+    def bounds(self) -> Bounds:
+        """As they now stand in the model."""
+        return Bounds(*bounds_of(self.variables), *bounds_of(self.constraints))
+
+    def start(self) -> Floats:
+        """The variables' values, with 0 for those that have none."""
+        return np.array([variable.value or 0.0 for variable in self.variables], float)
+
     @interrupts_deferred()
     def solve(
         self,
         options: Options,
         duals: tuple[Floats, Floats] | None = None,
-        held: Mask | None = None,
-        set_aside: Mask | None = None,
+        bounds: Bounds | None = None,
     ) -> NonlinearAnswer:
         """Start from the variables' values, and from the rows' and bounds' ``duals`` if given.
 
-        The ``held`` variables stay where they start, and the rows ``set_aside`` need not hold.
+        The ``bounds`` are by default the model's.
         """
-        p = [parameter.value for parameter in self._parameters]
-        start = np.array([variable.value or 0.0 for variable in self.variables], float)
-        (lbx, ubx), (lbg, ubg) = bounds_of(self.variables), bounds_of(self.constraints)
+        p, start = [parameter.value for parameter in self._parameters], self.start()
+        lbx, ubx, lbg, ubg = bounds = bounds or self.bounds()
         row_dual, bound_dual = duals or (np.zeros(len(lbg)), np.zeros(len(lbx)))
         if (culprit := self.never_holds(np.append(lbx > ubx, lbg > ubg))) is not None:
             answer = NonlinearAnswer("Infeasible_Problem_Detected", start, row_dual, bound_dual)
             return answer._replace(remark=f"{culprit.name} can never hold")
         if not self.variables:
             return NonlinearAnswer("Solve_Succeeded", start, row_dual, bound_dual)
-        if held is not None:
-            lbx, ubx = (np.where(held, _inside(start, lbx, ubx), end) for end in (lbx, ubx))
-        if set_aside is not None:
-            lbg, ubg = np.where(set_aside, -np.inf, lbg), np.where(set_aside, np.inf, ubg)
         solver, sign = self._solver(options), -self.sense
-        bounds = {"lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
         found: Any = solver(
-            x0=start, p=p, lam_g0=sign * row_dual, lam_x0=sign * bound_dual, **bounds
+            x0=start, p=p, lam_g0=sign * row_dual, lam_x0=sign * bound_dual, **bounds._asdict()
         )
         x, rows, columns = (found[name].full().ravel() for name in ("x", "lam_g", "lam_x"))
         stats: Any = solver.stats()
@@ -176,14 +185,7 @@ class NonlinearProgram:
         return self._solvers[key]
 
 
-def _inside(start: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Moved off the bounds as Ipopt moves its start, since a model is often undefined on them."""
-    nearest = np.clip(start, lower, upper)
-    push = _PUSH * np.minimum(np.maximum(1.0, np.abs(nearest)), upper - lower)
-    return np.clip(start, lower + push, upper - push)
-
-
 def bounds_of(components: list[Any]) -> Floats:
     """Shape (2, components)."""
-    ends = np.array([(each.lb, each.ub) for each in components], float).reshape(-1, 2)
+    ends = np.array(list(map(limits_of, components)), float).reshape(-1, 2)
     return np.where(np.isnan(ends), [-np.inf, np.inf], ends).T

@@ -14,6 +14,7 @@ import casadi
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.PyomoModel import Model, ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import OptSolver, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
@@ -103,7 +104,8 @@ class EmbeddedSolver(OptSolver):
         given = ipopt_options(given)
         began = time.perf_counter()
         check_components(model)
-        program = NonlinearProgram(model)
+        with PauseGC():
+            program = NonlinearProgram(model)
         for variable in program.variables:
             check_continuous(variable)
         duals = _first_multipliers(model, program, self._latest if warmstart else None)

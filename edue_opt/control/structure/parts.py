@@ -93,4 +93,12 @@ def active_objective(model: pyo.ConcreteModel) -> Any:
 def active_constraints(model: pyo.ConcreteModel) -> list[ConstraintData]:
     """Without those that have no finite bound, which Pyomo's own writers leave out too."""
     rows = model.component_data_objects(pyo.Constraint, active=True, sort=True)
-    return [row for row in rows if row.lb is not None or row.ub is not None]
+    return [row for row in rows if limits_of(row) != (None, None)]
+
+
+def limits_of(part: VarData | ConstraintData) -> tuple[float | None, float | None]:
+    """Its lower and upper bound, with None for one that is not finite."""
+    if isinstance(part, VarData):
+        return part.lb, part.ub
+    lower, _, upper = part.to_bounded_expression(evaluate_bounds=True)
+    return lower, upper

@@ -75,8 +75,8 @@ def read_rows(
     """
     rows = []
     for constraint in constraints:
-        nodes = list(walk(constraint.expr))
-        variables = list({id(node): node for node in nodes if node.is_variable_type()}.values())
+        nodes = walk(constraint.expr)
+        variables = [node for node in nodes if node.is_variable_type()]
         times = times_of(variables, places)
         if id(constraint.parent_component()) in of_scheme:
             kind = Kind.SCHEME

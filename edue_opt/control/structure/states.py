@@ -26,6 +26,8 @@ class SchemeRow(NamedTuple):
     t: float
     rate: float
     state: dict[float, float]
+    is_fixed: bool
+    """Whether all its variables are."""
 
 
 @dataclass(eq=False)
@@ -148,4 +150,5 @@ def _read(
     for_ramp = rate + sum(c * (s - t) for s, c in coefficients.items())
     is_exact = abs(for_constant) <= 1e-6 * size
     is_exact &= abs(for_ramp) <= size * (_ROUNDED_TIME + 1e-6 * (element[-1] - element[0]))
-    return SchemeRow(constraint, t, rate, coefficients) if size and is_exact else None
+    is_fixed = all(variable.fixed for _, variable in terms)
+    return SchemeRow(constraint, t, rate, coefficients, is_fixed) if size and is_exact else None

@@ -42,29 +42,30 @@ class Term(NamedTuple):
 
 def number(node: Any) -> float:
     """Its value, or NaN if a variable has none yet."""
-    value = pyo.value(node, exception=False)
+    value = node if type(node) in native_types else pyo.value(node, exception=False)
     return nan if value is None else float(value)
 
 
-def walk(expression: Any) -> Iterator[Any]:
-    """Every node that may hold a variable. A named expression is entered once."""
-    waiting, named = [expression], set()
-    while waiting:
-        node = waiting.pop()
-        if type(node) in native_types or not node.is_potentially_variable():
+def walk(expression: Any) -> list[Any]:
+    """Every variable and named expression in it. A named expression is entered once."""
+    waiting, found = [expression], {}
+    for node in waiting:
+        if type(node) in native_types:
             continue
-        if node.is_named_expression_type():
-            if id(node) in named:
-                continue
-            named.add(id(node))
-        yield node
-        if node.is_expression_type():
-            waiting += reversed(node.args)
+        if not node.is_expression_type():
+            if node.is_variable_type():
+                found[id(node)] = node
+        elif not node.is_named_expression_type():
+            waiting += node.args
+        elif id(node) not in found:
+            found[id(node)] = node
+            waiting += node.args
+    return list(found.values())
 
 
 def variables_in(expression: Any) -> list[VarData]:
     """Each once, the fixed ones too."""
-    return list({id(node): node for node in walk(expression) if node.is_variable_type()}.values())
+    return [node for node in walk(expression) if node.is_variable_type()]
 
 
 def is_integral(node: Any) -> bool:
