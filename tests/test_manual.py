@@ -49,6 +49,7 @@ def test_every_exercise_has_a_solution(lesson):
     assert exercises and re.findall(r"^# ## Exercise (\d)", solutions, re.M) == exercises
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*non-interactive")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
 def test_the_python_on_a_page_runs(page):

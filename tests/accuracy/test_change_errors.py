@@ -15,6 +15,8 @@ from edue_opt.run.extrapolation import Series
 from edue_opt.studies.sweeps import point
 from edue_opt.studies.sweeps.lines import Measured
 
+pytestmark = pytest.mark.slow
+
 CAR, VAN = "home → work (car)", "home → work (van)"
 
 
@@ -84,7 +86,6 @@ def test_a_points_error_is_its_distance_from_the_limit_and_that_limits_error(mon
     assert outcome.errors[-1, DEMAND] == pytest.approx(70 - 5 * 12 + 3)
 
 
-@pytest.mark.slow
 def test_a_point_that_meets_its_gap_but_not_its_accuracy_says_so(monkeypatch):
     result = answered(eo.solve(bottleneck(steps=5), projector="closed-form"), 70, 3)
     monkeypatch.setattr(point, "solve", lambda *_, **__: result)

@@ -15,6 +15,8 @@ from edue_opt.parallel.pool import Pool
 from edue_opt.report import diff, diff_html, plot_departures, report_html
 from edue_opt.studies.accuracy import study
 
+pytestmark = pytest.mark.slow
+
 HERE = {"projector": "closed-form", "workers": 1}
 T, DELTA = 11.3 / 60, 0.43 * 1.7 / 2.13
 
@@ -31,7 +33,6 @@ def test_every_measure_of_a_bottleneck_is_within_its_error(accurate, vickrey):
     assert accurate.scenario.time.steps == 28 and accurate.relative_gap < 1e-6
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("loading", ["vickrey", "spatial-queue"])
 def test_a_found_path_a_toll_and_a_class(road, loading):
     """Each road carries s·(v − its cost when empty)/δ, and Q = (a − v)/b."""
@@ -97,7 +98,6 @@ def test_the_grids_stay_with_the_runs_own_equilibrium_and_warn_of_others():
     assert any("not to be unique" in warning for warning in result.warnings)
 
 
-@pytest.mark.slow
 def test_grids_that_never_agree_are_not_called_grid_error(road):
     def two_branches(start, ladder, rung, effort):
         sample = study.solve_grid(start, ladder, rung, effort)
@@ -108,7 +108,6 @@ def test_grids_that_never_agree_are_not_called_grid_error(road):
     assert not answer.reached and "different equilibria" in answer.message
 
 
-@pytest.mark.slow
 def test_the_totals_alone_need_not_wait_for_a_small_pair(road):
     lane = eo.Link("lane", "farm", "work", 300, 1.1)
     pairs = [*road.demand.pairs, eo.Pair("farm", "work", 2.71, trips=2)]
@@ -224,7 +223,6 @@ def test_a_difference_has_errors_if_both_sides_do(road, accurate, vickrey):
     assert "change_error" not in one_sided.totals and "accuracy" in one_sided.warnings[-1]
 
 
-@pytest.mark.slow
 def test_a_small_change_is_known_far_better_than_either_side(road, accurate, vickrey, tmp_path):
     wider = eo.solve(road.with_link("road", capacity_vph=1876), accuracy=0.01, **HERE)
     stored = eo.read_result(eo.write_result(wider, tmp_path))

@@ -19,6 +19,8 @@ from edue_opt.parallel import identity, local, parcel
 from edue_opt.parallel.identity import Untold, digest_of
 from edue_opt.studies.sweeps import store as fingerprint
 
+pytestmark = pytest.mark.slow
+
 VALUES = {"links.road.capacity_vph": [1500]}
 MODULE = """import numpy as np
 EARLY = 0.25
@@ -42,7 +44,6 @@ def run(source, out, values=VALUES, **options):
     return sweep, [point.was_kept for point in seen]
 
 
-@pytest.mark.slow
 def test_workers_get_a_modules_globals_as_they_are_at_each_point(road, mine):
     def build(early):
         mine.EARLY = early
@@ -54,7 +55,6 @@ def test_workers_get_a_modules_globals_as_they_are_at_each_point(road, mine):
     assert not any("this process" in warning for warning in sweep.warnings)
 
 
-@pytest.mark.slow
 def test_a_point_is_reused_until_its_function_or_the_package_changes(road, mine, tmp_path):
     own = road.replace(penalty=mine.penalty)
     assert [run(own, tmp_path / "out")[1] for _ in range(2)] == [[False], [True]]
@@ -66,7 +66,6 @@ def test_a_point_is_reused_until_its_function_or_the_package_changes(road, mine,
         assert run(own, tmp_path / "out")[1] == [False]
 
 
-@pytest.mark.slow
 def test_a_function_that_reads_a_file_is_solved_here_and_anew(road, tmp_path):
     file = tmp_path / "early.txt"
     file.write_text("0.3")
@@ -173,7 +172,6 @@ def test_source_that_is_edited_after_the_import_matches_nothing(monkeypatch):
     assert digest() != digest()
 
 
-@pytest.mark.slow
 def test_a_blank_error_has_its_reason_and_is_filled_in_when_there_is_time(road, tmp_path):
     start = eo.solve(road.with_link("road", capacity_vph=1500), projector="closed-form", gap=1e-9)
     hurried, _ = run(road, tmp_path, start=start, error_grids=True, max_seconds=1e-9)

@@ -12,6 +12,8 @@ from edue_opt.studies.accuracy.cautions import has_sudden_toll, missed_dip, shor
 from edue_opt.studies.accuracy.ladder import Ladder
 from edue_opt.studies.accuracy.sample import Effort, Pattern, Sample, solve_grid, within_window
 
+pytestmark = pytest.mark.slow
+
 
 def valuing(scenario, *values_of_time, target_h=3.0):
     classes = [eo.TravellerClass(f"at {value}", value) for value in values_of_time]

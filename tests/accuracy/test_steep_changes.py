@@ -6,6 +6,8 @@ import pytest
 import edue_opt as eo
 from edue_opt.report import diff
 
+pytestmark = pytest.mark.slow
+
 HERE = {"projector": "closed-form", "workers": 1}
 EARLY, LATE, S, N, T, TARGET = 0.55, 2.1, 1730, 1900, 0.17, 2.37
 PRICE = EARLY * LATE / (EARLY + LATE) * N / S
@@ -66,7 +68,6 @@ def test_a_step_toll_behind_the_queue_leaves_no_equilibrium():
     assert any("A1" in warning and "'gate'" in warning for warning in result.warnings)
 
 
-@pytest.mark.slow
 def test_so_does_an_early_penalty_above_1():
     answer = eo.solve(bottleneck(None, early=1.4), accuracy=0.01, gap=1e-4, **HERE).continuous
     assert "No equilibrium exists" in answer.message and "penalty" in answer.message
@@ -86,7 +87,6 @@ def test_brief_road_works_cost_the_capacity_that_they_take():
     assert_covers(answer, cost_h=T + PRICE * (1 + 0.7 * S * 0.02 / N))
 
 
-@pytest.mark.slow
 def test_the_optimum_has_an_accuracy_and_its_tolls_deliver_it_on_one_road():
     optimum = eo.solve_optimum(bottleneck(None).replace(steps=210), accuracy=0.005, workers=1)
     best, delivered = -N * (T + PRICE / 2), optimum.delivered.continuous
@@ -96,7 +96,6 @@ def test_the_optimum_has_an_accuracy_and_its_tolls_deliver_it_on_one_road():
     assert eo.solve_optimum(bottleneck(None), check_tolls=False).delivered is None
 
 
-@pytest.mark.slow
 def test_an_optimum_whose_tolls_fall_too_steeply_says_what_they_lose():
     links = [
         eo.Link("oa", "o", "a", 1800, 7.1),

@@ -12,11 +12,12 @@ import edue_opt as eo
 from edue_opt.studies.sweeps.parameters import parameter
 from edue_opt.studies.sweeps.store import fingerprint
 
+pytestmark = pytest.mark.slow
+
 HERE = {"projector": "closed-form", "workers": 1}
 CAPACITY = "links.road.capacity_vph"
 
 
-@pytest.mark.slow
 def test_effects_derivatives_and_elasticities_match_theory(road, vickrey):
     values = np.array([2100, 1500, 1800, 1800.01])
     sweep = eo.sweep(road, {CAPACITY: values}, accuracy=0.01, **HERE)
@@ -69,7 +70,6 @@ def test_a_steep_stretch_is_no_jump():
     assert "jump" not in set(sweep.table.verdict) and len(seen) > 6
 
 
-@pytest.mark.slow
 def test_failed_and_unconverged_points_are_marked_and_cost_no_others(road, tmp_path):
     def build(capacity):
         if capacity == 1700:
@@ -87,7 +87,6 @@ def test_failed_and_unconverged_points_are_marked_and_cost_no_others(road, tmp_p
         eo.sweep(build, [1500, 1900], gap=-1, **HERE)
 
 
-@pytest.mark.slow
 def test_an_interrupted_sweep_goes_on_and_only_with_what_still_holds(road, tmp_path):
     def run(scenario=road, stop_after=None, **options):
         seen = []
@@ -167,7 +166,6 @@ def test_an_id_may_hold_dots_and_a_timed_toll_is_not_flattened(road):
         parameter("tolls.bridge.toll", eo.read_scenario("tolled-bridge"))
 
 
-@pytest.mark.slow
 def test_the_command_writes_tables_and_a_plot_and_resumes(edue):
     line = f"sweep road --vary {CAPACITY} 1500 1900 --workers 1 --out s"
     status, out, err = edue(line)
@@ -220,7 +218,6 @@ def test_a_file_of_the_users_is_not_replaced(edue):
     assert [file.read_text() for file in Path("s").iterdir()] == ["mine"]
 
 
-@pytest.mark.slow
 def test_a_flag_that_is_also_varied_is_named_as_unused(edue):
     line = "sweep road --smoothing 1 --vary time.smoothing 0.5 2 --workers 1 --out s"
     status, _, err = edue(line)

@@ -16,6 +16,8 @@ from edue_opt.parallel import cluster, local
 from edue_opt.parallel.choice import open_pool
 from edue_opt.parallel.pool import WorkerLost
 
+pytestmark = pytest.mark.slow
+
 VALUES = {"links.road.capacity_vph": [1500, 1900]}
 DIES_ONCE = "'second try' if marker.exists() else marker.touch() or __import__('os')._exit(3)"
 
@@ -40,7 +42,6 @@ def assert_the_same_everywhere(road, accurate, **where):
     assert there.tolist() == here.tolist()
 
 
-@pytest.mark.slow
 def test_local_workers_give_the_same_answers(road, accurate):
     assert_the_same_everywhere(road, accurate, workers=2)
 
@@ -63,7 +64,6 @@ def test_a_callback_keeps_the_runs_in_this_process(road):
         eo.solve_from_starts(road, 2, workers=2, callback=seen.append)
 
 
-@pytest.mark.slow
 def test_a_dask_cluster_of_two_processes(road, accurate, edue, tmp_path):
     from distributed import Client, LocalCluster
 

@@ -17,6 +17,8 @@ from edue_opt.formats import InputWarning, output, write_scenario
 from edue_opt.formats.results.writer import write_run
 from edue_opt.studies.design import bench
 
+pytestmark = pytest.mark.slow
+
 ROAD = eo.Scenario(
     [eo.Link("r", "h", "w", 1700, 9)],
     [eo.Pair("h", "w", 2.03, 1.1, 6e-4)],
@@ -47,7 +49,6 @@ def interrupt(*_, **__):
     raise KeyboardInterrupt
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [
@@ -75,7 +76,6 @@ def test_a_full_disk_keeps_the_old_and_rescues_the_new(edue, monkeypatch, tmp_pa
     assert {path.name for path in before if len(path.parts) == 2} <= set(os.listdir(rescued))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "stopped_in", "written"),
     [
@@ -94,7 +94,6 @@ def test_ctrl_c_keeps_what_was_finished(edue, monkeypatch, line, stopped_in, wri
     assert "stays as it is" in err and str(Path("out/unfinished")) in out
 
 
-@pytest.mark.slow
 def test_a_design_judged_on_too_few_grids_is_not_finished(edue, monkeypatch):
     from edue_opt.studies.accuracy.study import OUT_OF_TIME
     from edue_opt.studies.design import study
@@ -145,7 +144,6 @@ def test_numbas_settings_beside_a_scenario_are_refused(edue, monkeypatch):
     assert status == 2 and ".numba_config.yaml" in err and not Path("../elsewhere").exists()
 
 
-@pytest.mark.slow
 def test_workers_import_nothing_from_a_scenarios_folder(tmp_path):
     for name in ("loky", "random", "tempfile"):
         (tmp_path / "road" / f"{name}.py").write_text("open('../imported', 'w')")

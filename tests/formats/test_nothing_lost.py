@@ -74,6 +74,7 @@ def test_after_a_kill_at_any_point_the_parts_belong_together(tmp_path, monkeypat
     assert (out / "best").exists() == (new is NEW)
 
 
+@pytest.mark.slow
 def test_a_failure_at_any_point_leaves_the_old_or_the_new(tmp_path, monkeypatch):
     for failing in range(200):
         out, changes = write(tmp_path / str(failing), OLD), []

@@ -13,6 +13,8 @@ from edue_opt.methods.accelerated.reflected import StepSize, reflect
 from edue_opt.methods.accelerated.working_set import WorkingSet
 from edue_opt.problem.scenario import LOADINGS
 
+pytestmark = pytest.mark.slow
+
 
 def solved(scenario, **options):
     """Definition 3.1, checked on a fresh loading without the solver's own gap."""
@@ -194,7 +196,6 @@ def test_every_loading_is_counted():
     assert result.converged and result.loadings == len(calls)
 
 
-@pytest.mark.slow
 @settings(max_examples=6, deadline=None, derandomize=True)
 @given(st.integers(0, 1000))
 def test_random_grids_with_short_links(seed):

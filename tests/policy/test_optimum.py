@@ -16,6 +16,8 @@ from edue_opt.studies.optimum.conditions import optimum_errors
 from edue_opt.studies.optimum.pricing import under_tolls
 from edue_opt.verify.projection import check_optimum
 
+pytestmark = pytest.mark.slow
+
 Q = 10_000 / 7
 
 
@@ -40,7 +42,6 @@ def test_travellers_left_to_the_tolls_recover_the_optimums_welfare(name):
     assert afresh.welfare.total == pytest.approx(optimum.result.welfare.total, rel=0.01)
 
 
-@pytest.mark.slow
 def test_tolls_are_in_money_and_those_who_value_time_most_get_the_middle():
     classes = [eo.TravellerClass("rich", 30), eo.TravellerClass("poor", 10)]
     pairs = [eo.Pair("home", "work", 3.0, trips=600, traveller_class=c.name) for c in classes]
@@ -85,7 +86,6 @@ def test_multipliers_that_zigzag_between_a_cells_steps_are_smoothed():
     assert smoothed < 0.9 * raw
 
 
-@pytest.mark.slow
 def test_no_one_travels_if_the_empty_road_costs_more_than_a_trip_is_worth():
     optimum = eo.solve_optimum(bottleneck(steps=20).with_pair(("home", "work"), intercept_h=0.15))
     assert optimum.result.converged and not optimum.result.demand.any()
@@ -133,7 +133,6 @@ def test_each_condition_fails_on_a_spoilt_solution(part, factor, check):
     assert errors[f"optimum_{check}"] > 1e-3
 
 
-@pytest.mark.slow
 def test_the_commands_chain_from_the_optimum_to_the_difference(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for line in (

@@ -11,6 +11,8 @@ import edue_opt as eo
 from edue_opt.control.added_constraints import ChangedModel
 from edue_opt.verify import projection, verify_projection
 
+pytestmark = pytest.mark.slow
+
 W = "home → work"
 
 
@@ -60,7 +62,6 @@ def test_a_valid_change_is_verified(name):
     assert json.loads(json.dumps(found.summary()))["change_error"] <= 1e-8
 
 
-@pytest.mark.slow
 def test_with_an_executable_too():
     assert verify(CHANGES["state bound"], ipopt=ROUTES["executable"]).passed
 
