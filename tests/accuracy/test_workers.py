@@ -84,6 +84,7 @@ def test_a_dask_cluster_of_two_processes(road, accurate, edue, tmp_path):
             neighbours = [partial(time.sleep, 0.05)] * 4
             answers = dict(pool.as_finished([partial(os._exit, 3), *neighbours]))
             assert isinstance(answers.pop(0), WorkerLost) and list(answers.values()) == [None] * 4
+        client.wait_for_workers(2)  # closing a cluster while it restarts a worker can fail
 
 
 def test_no_workers_are_announced_and_a_lost_scheduler_costs_no_solve(road, monkeypatch):
