@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import ConstraintData, VarData
 from pyomo.core.base.block import BlockData
@@ -33,6 +34,7 @@ from edue_opt.control.timeline import Curve, Table, table_of, tables_of
 from edue_opt.errors import InputError, warn
 
 _SHORT_OF_AN_OPTIMUM = ("infeasible", "unbounded", "stoppedByLimit", "error", "failure")
+_FIRST_STEP = "dvi_first_step"
 
 
 class Costate(NamedTuple):
@@ -121,6 +123,17 @@ def costate_of(structure: Structure, state: State) -> Costate:
     return Costate(state, at | of_ode, of_ode)
 
 
+def store_first_step(structure: Structure, slopes: list[tuple[VarData, float]]) -> None:
+    """A DVI has no objective, so under ``FORWARD`` the model keeps F at the first time."""
+    model, places = structure.model, structure.places
+    if any(mesh.scheme == "FORWARD" for mesh in places.meshes.values()):
+        model.del_component(_FIRST_STEP)
+        model.add_component(_FIRST_STEP, suffix := pyo.Suffix())
+        for variable, slope in slopes:
+            if (place := places[variable]) is not None and place.t == place.trajectory.mesh.first:
+                suffix[variable] = slope
+
+
 def _first_step(structure: Structure, x: VarData) -> float:
     """λ(t_0) − λ(t_1) under ``FORWARD``: the first step's length times ∂H/∂x.
 
@@ -148,6 +161,8 @@ def _first_step(structure: Structure, x: VarData) -> float:
     if any(roles.of(each) is Role.ALGEBRAIC and not each.fixed for each in chain(*at_start)):
         return 0.0
     rise = running_slope(structure.cost.running.get(time, []))
+    if structure.objective is None:
+        rise += getattr(structure.model, _FIRST_STEP, ComponentMap()).get(x, 0.0)
     for other in structure.states:
         if other.rate is place.trajectory:  # x is itself a DerivativeVar, so it drives that state
             first = scheme_rows(other, structure.scale)[0]

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from math import nan
+from math import isnan, nan
 
 import pandas as pd
 
 from edue_opt.control.costate import Costate, multiplier
 from edue_opt.control.structure.mesh import Mesh
+from edue_opt.control.structure.places import any_index_name
 from edue_opt.control.structure.reader import Structure
 from edue_opt.control.structure.roles import Role
+from edue_opt.control.structure.rows import Kind
 from edue_opt.control.structure.terms import Time
 from edue_opt.control.timeline import Curve, Table, tables_of
 
@@ -45,7 +47,9 @@ def hamiltonian(structure: Structure, costates: Iterable[Costate]) -> pd.Series:
     for state, _, costate in costates:
         for t, value in costate.items():
             rate = state.rate.at[t]
-            found[state.rate.mesh, t] += value * rate.value / structure.scale(rate)
+            found[state.rate.mesh, t] += (
+                value * rate.value / structure.scale(rate) if rate.value else 0.0
+            )
     integrals = [(1.0, structure.cost)]
     for row, form in structure.constraints.integrals.items():
         integrals.append((-multiplier(row.constraint) if row.free else 0.0, form))
@@ -53,14 +57,34 @@ def hamiltonian(structure: Structure, costates: Iterable[Costate]) -> pd.Series:
     for factor, form in integrals:
         for (mesh, t), terms in form.running.items():
             found[mesh, t] += factor / unit * sum(term.value for term in terms) / mesh.weights[t]
+    for time, cost in _of_stepwise_controls(structure):
+        found[time] += cost / unit
     has_own_cost = {time for term in structure.cost.points for time in term.times}
 
     phases: dict[Mesh, dict[float, float]] = defaultdict(dict)
     for (mesh, t), value in found.items():
-        if (mesh, t) not in has_own_cost:
+        if (mesh, t) not in has_own_cost and not isnan(value):
             phases[mesh][t] = value
     curves = {mesh.name: pd.Series(values).sort_index() for mesh, values in phases.items()}
     in_order = sorted(curves.values(), key=lambda curve: curve.index[0])
     if all(first.index[-1] < second.index[0] for first, second in pairwise(in_order)):
         return pd.concat(in_order).rename("H") if curves else pd.Series(name="H", dtype=float)
     return pd.concat(curves, names=["phase", None]).rename("H")
+
+
+def _of_stepwise_controls(structure: Structure) -> Iterator[tuple[Time, float]]:
+    """The running cost of a control that is written as one constant for each stretch of time."""
+    acts_at: dict[int, set[Time]] = defaultdict(set)
+    for row in structure.rows if structure.cost.timeless else ():
+        if row.kind in (Kind.ODE, Kind.PATH):
+            for each in row.free:
+                acts_at[id(each)] |= {(mesh, t) for mesh, t in row.times if t in mesh.weights}
+    by_name = defaultdict(list)
+    for term in structure.cost.timeless:
+        if len(term.variables) == 1 and (times := acts_at.get(id(term.variables[0]))):
+            by_name[any_index_name(term.variables[0].parent_component())].append((term, times))
+    for terms in by_name.values():
+        if len({frozenset(times) for _, times in terms}) > 2:
+            for term, times in terms:
+                length = sum(mesh.weights[t] for mesh, t in times)
+                yield from ((time, term.value / length) for time in times)

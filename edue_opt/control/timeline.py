@@ -37,7 +37,11 @@ def as_tuple(index: Any) -> tuple[Any, ...]:
 def time_axes(component: IndexedComponent) -> list[Axis]:
     """One for each continuous set that indexes it."""
     axes, place = [], 0
-    for subset in component.index_set().subsets() if component.is_indexed() else ():
+    for subset in (
+        component.index_set().subsets(expand_all_set_operators=False)
+        if component.is_indexed()
+        else ()
+    ):
         if isinstance(subset, ContinuousSet):
             axes.append(Axis(place, subset))
         place += subset.dimen if isinstance(subset.dimen, int) else 1

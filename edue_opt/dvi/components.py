@@ -16,7 +16,7 @@ from scipy.sparse import csc_array, vstack
 from edue_opt.arrays import Floats, sum_by
 from edue_opt.control.ipopt.nonlinear import NonlinearProgram
 from edue_opt.control.structure.reader import Structure
-from edue_opt.dvi.entries import named_variables
+from edue_opt.dvi.entries import Entry, named_variables
 from edue_opt.dvi.oracle import Oracle
 from edue_opt.dvi.rules import Rules
 from edue_opt.errors import InputError
@@ -53,6 +53,11 @@ class Components:
     def by_entry(self, x: Floats) -> Floats:
         """F(X), as the user gives it."""
         return np.concatenate([part(x) for part in self._parts])
+
+    def everywhere(self, x: Floats) -> list[tuple[Entry, float]]:
+        """F(X) by entry, and for the fixed variables too. X must be in the model."""
+        of_fixed = ((e, value) for e, value in self._parts[0].at_fixed(x) if np.isfinite(value))
+        return [*zip(self.entries, self.by_entry(x).tolist(), strict=True), *of_fixed]
 
     @property
     def jacobian_cost(self) -> int:

@@ -58,8 +58,11 @@ def variable_named(known: Mapping[str, pyo.Var], key: Any) -> pyo.Var:
     return known[name]
 
 
-def entries_of(variable: pyo.Var, is_terminal: bool) -> list[Entry]:
-    """Where F has a component for it. A fixed value needs none, nor does a time with no weight."""
+def entries_of(variable: pyo.Var, is_terminal: bool, fixed: bool = False) -> list[Entry]:
+    """Where F has a component for it. A time with no weight has none.
+
+    The components of ``fixed`` variables do not matter to the solution, but they are part of H.
+    """
     axes = time_axes(variable)
     if is_terminal:
         if len(axes) != 1:
@@ -79,4 +82,4 @@ def entries_of(variable: pyo.Var, is_terminal: bool) -> list[Entry]:
             labels = as_tuple(index)
             weight = prod(nodes.get(labels[place], 0.0) for place, nodes in weights)
             entries.append(Entry(each, float(weight), labels, k, variable, False))
-    return [entry for entry in entries if entry.weight and not entry.variable.fixed]
+    return [entry for entry in entries if entry.weight and entry.variable.fixed == fixed]

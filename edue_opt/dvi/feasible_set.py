@@ -75,7 +75,9 @@ def doubts(space: Dvi, points: list[Floats]) -> list[str]:
         )
     for entry in space.components.entries:
         place = space.structure.places[entry.variable]
-        if place is not None and not time_axes(entry.owner):
+        if place is None or time_axes(entry.owner):
+            continue
+        if place.trajectory.is_listed or place.trajectory.is_in_blocks:
             how, remedy = "indexed by a plain set of times", "Index it by the ContinuousSet itself."
             if place.trajectory.is_in_blocks:
                 how, remedy = "named one time at a time", "Name it with a colon for the time."

@@ -13,7 +13,7 @@ from scipy.sparse import csc_array
 from edue_opt.arrays import Floats
 from edue_opt.control.ipopt.nonlinear import NonlinearProgram, bounds_of
 from edue_opt.control.timeline import time_axes
-from edue_opt.dvi.entries import entries_of, variable_named
+from edue_opt.dvi.entries import Entry, entries_of, variable_named
 from edue_opt.errors import InputError
 
 _DIFFERENCE_STEP = 1e-7
@@ -23,7 +23,7 @@ def shape_of(variable: pyo.Var, is_terminal: bool = False) -> tuple[int, ...]:
     """Of its array: an axis for each index set, or one in all if not every index has a value."""
     if not variable.is_indexed():
         return ()
-    sets = list(variable.index_set().subsets())
+    sets = list(variable.index_set().subsets(expand_all_set_operators=False))
     if not all(each.isfinite() for each in sets) or prod(map(len, sets)) != len(variable):
         return (len(variable) // (len(time_axes(variable)[0].time) if is_terminal else 1),)
     time = time_axes(variable)[0].time if is_terminal else None
@@ -60,6 +60,7 @@ class Oracle:
         self._named = {key: variable_named(known, key) for key in self._answer()}
         by_key = {key: entries_of(each, is_terminal) for key, each in self._named.items()}
         self.entries = [entry for entries in by_key.values() for entry in entries]
+        self._fixed = {key: entries_of(x, is_terminal, True) for key, x in self._named.items()}
         self._places = {key: [entry.place for entry in each] for key, each in by_key.items()}
 
     def compile(self, program: NonlinearProgram) -> None:
@@ -85,11 +86,19 @@ class Oracle:
             return np.where(columns >= 0, x[columns], self._others[id(variable)])
 
         self._trajectories.values_of = values
-        answer = self._answer()
+        answer = self._latest = self._answer()
         if answer.keys() != self._named.keys():
             raise InputError("The operator names other variables than before. Keep to the same.")
         parts = [self._array(key, answer[key]).take(self._places[key]) for key in self._named]
         return np.concatenate(parts)
+
+    def at_fixed(self, x: Floats) -> Iterator[tuple[Entry, float]]:
+        """The components of the variables that are fixed."""
+        if any(self._fixed.values()):
+            self(x)
+            for key, entries in self._fixed.items():
+                values = self._array(key, self._latest[key])
+                yield from ((entry, float(values.flat[entry.place])) for entry in entries)
 
     def jacobian(self, x: Floats, count: Callable[[], None]) -> csc_array:
         """A row for each entry. ``count`` is called before each evaluation."""

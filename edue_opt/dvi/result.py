@@ -62,6 +62,7 @@ class DviResult:
     _curves: tuple[Mapping[str, Table], Mapping[str, Table]] = field(repr=False)
     distance: float = nan
     """The most that a Newton step would move a variable, as a share of that variable's size."""
+    _components: Any = field(default=None, repr=False)
     _duals: Any = field(default=None, repr=False)
     _snapshot: Any = field(default=None, repr=False)
 
@@ -131,9 +132,7 @@ class DviResult:
         store_solution(model, variables, x, rows, *self._duals)
         # The square adds nothing at X*, but gives the errors a scale where F is zero.
         terms = []
-        for entry, component in zip(
-            space.components.entries, space.components.by_entry(x).tolist(), strict=True
-        ):
+        for entry, component in self._components:
             each = copies[id(entry.variable)]
             square = (each - each.value) ** 2 / (2 * self.alpha)
             terms.append(entry.weight * (component * each + square))

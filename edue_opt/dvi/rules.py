@@ -35,11 +35,13 @@ class Rules:
     ) -> None:
         self._model, self._rules = model, []
         self.entries: list[Entry] = []
+        self._fixed: list[tuple[Entry, Any]] = []
         for key, rule in given.items():
             variable = variable_named(known, key)
             entries = entries_of(variable, is_terminal)
             _check_rule(variable.name, rule, entries)
             self.entries += entries
+            self._fixed += [(entry, rule) for entry in entries_of(variable, is_terminal, True)]
             self._rules += [rule] * len(entries)
 
     def compile(self, program: NonlinearProgram) -> None:
@@ -69,6 +71,15 @@ class Rules:
         """A row for each entry."""
         found: Any = self._jacobian(x)
         return csc_array(found.sparse())
+
+    def at_fixed(self, x: Floats) -> Iterator[tuple[Entry, float]]:
+        """With ``x`` in the model. A rule need not be defined for a variable that is fixed."""
+        for entry, rule in self._fixed:
+            try:
+                value = float(pyo.value(rule(self._model, *entry.labels), exception=False))
+            except Exception:
+                continue
+            yield entry, value
 
     def check_at(self, x: Floats) -> None:
         """With ``x`` in the model: a rule that took a variable's number was frozen at its start."""

@@ -76,10 +76,14 @@ def solve_dvi(
     for message in warnings:
         warn(message)
 
-    costates, duals = {}, None
+    costates, duals, components = {}, None, space.components.everywhere(x)
     if np.isfinite(reached):
         duals = space.projector.multipliers(x, f, run.scales.alpha)
         multipliers.store_solution(model, space.variables, x, space.program.constraints, *duals)
+        costate.store_first_step(
+            space.structure,
+            [(e.variable, e.weight * value) for e, value in components if not e.is_terminal],
+        )
         costates = _costates(space.structure)
     if run.status is not Status.CONVERGED:
         multipliers.attach_suffixes(model)  # empty, so that no one takes them for costates
@@ -102,6 +106,7 @@ def solve_dvi(
         _run=run,
         _curves=states_and_controls(space.structure),
         distance=distance.share,
+        _components=components,
         _duals=duals,
         _snapshot=Snapshot(model),
     )

@@ -178,6 +178,12 @@ def verify_structure(structure: Structure, tolerance: float) -> OptimalityCondit
     if not faint and farthest and distance > limit and table.passed.all():
         faint = [_far(farthest, limit)]
     warnings += faint
+    for name in dict.fromkeys(
+        c.state.trajectory.name for c in costates if np.isnan([*c.at.values()]).any()
+    ):
+        warnings.append(
+            f"{name} and its derivative are fixed at some times, so its costate is NaN there."
+        )
     for message in warnings:
         warn(message)
     return OptimalityConditions(

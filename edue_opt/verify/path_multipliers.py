@@ -44,14 +44,18 @@ def _of_constraints(lagrangian: Lagrangian, is_set: set[int], ties: Ties) -> Ite
         for t, row in group.at.items():
             dual = dual_of.get(row, 0.0)  # a row whose variables are all fixed has none
             if row.constraint.equality:
-                dual *= program.sense
+                # At an end that is no node, it is that of the initial or terminal condition.
+                dual *= program.sense * (
+                    group.mesh.first < t < group.mesh.last or t in group.mesh.weights
+                )
             else:
                 dual = 0.0 if is_set.issuperset(map(id, row.free)) else abs(dual)
             scale = structure.scale(row.constraint) / structure.scale(structure.objective)
             values[t] = dual * (scale if row.constraint.equality else abs(scale))
         labels = group.labels
         if not group.is_indexed_by_time:  # such rows are told apart by the index of their first
-            labels = (next(iter(group.at.values())).constraint.index(),)
+            first = next(iter(group.at.values())).constraint
+            labels = (first.name if "[:]" in group.name else first.index(),)
             labels = labels if sharing_a_name[group.name] > 1 else ()
         read = trajectories_of(next(iter(group.at.values())), structure.places)
         tied = [times for each in read for times in ties.get(each, [])]

@@ -55,6 +55,8 @@ class Lagrangian:
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
         self.program = program = NonlinearProgram(structure.model)
+        if not program.variables:
+            raise InputError("Every variable is fixed, so there is nothing to verify. Unfix some.")
         for variable in program.variables:
             if variable.value is None:
                 raise InputError(f"{variable.name} has no value. Solve the model first.")

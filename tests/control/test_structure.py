@@ -349,3 +349,96 @@ def test_a_held_control_has_the_mean_multiplier_of_its_element():
     m.cost = pyo.Objective(expr=integral(m, lambda t: (m.u[t] - 5 + t) ** 2))
     mu = verify_optimal_control(solved(m)).multipliers["u upper"]
     np.testing.assert_allclose(mu, np.repeat([5.5, 4.5, 3.5], 3), rtol=1e-5)
+
+
+def test_labels_that_equal_the_times_by_chance_are_no_times():
+    m = blank(range(6))
+    m.gain = pyo.Var(pyo.RangeSet(5))
+    m.ode = pyo.Constraint(m.t, rule=lambda m, t: m.dx[t] == m.u[t] + sum(m.gain.values()))
+    discretised(m, "BACKWARD", 5)
+    found = verify_optimal_control(solved(with_cost(m, sum(g**2 for g in m.gain.values()))))
+    assert found.passed and found.roles["gain"] == "constant" and len(found.hamiltonian) == 5
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("labels", [[1, 2, 3, 4], [0.375, 0.75, 1.125, 1.5]])
+def test_a_control_with_a_constant_for_each_step_has_its_cost_in_the_hamiltonian(scheme, labels):
+    """min ∫u²/2 from x = 3 to 0 has u = −2, so H = −2."""
+    m = discretised(blank(), scheme)
+    m.v = pyo.Var(labels)
+    step = {t: int(t / 0.375 - (scheme != "FORWARD") * 1e-9) for t in m.t}
+    m.ode = pyo.Constraint(m.t, rule=lambda m, t: m.dx[t] == m.v[labels[min(step[t], 3)]])
+    m.x[1.5].fix(0)
+    m.cost = pyo.Objective(expr=sum(0.375 * v**2 / 2 for v in m.v.values()))
+    found = verify_optimal_control(solved(m))
+    assert found.passed and len(found.hamiltonian) == len(node_weights(m.t))
+    np.testing.assert_allclose(found.hamiltonian, -2)
+
+
+def test_rows_in_blocks_that_a_plain_list_indexes_belong_together():
+    m = discretised(blank())
+    m.b = pyo.Block(list(m.t))
+    for t, b in m.b.items():
+        b.ode, b.cap = pyo.Constraint(expr=m.dx[t] == m.u[t]), pyo.Constraint(expr=m.u[t] <= 2 + t)
+    m.cost = pyo.Objective(expr=integral(m, lambda t: (m.u[t] - 5) ** 2))
+    found = verify_optimal_control(solved(m))
+    mu = found.multipliers["b[:].cap"]
+    assert found.passed and np.allclose(mu, 2 * (3 - mu.index))
+
+
+def test_multipliers_keep_the_sets_order_and_an_unused_label_is_no_fault():
+    m = with_cost(integrator())
+    m.cap = pyo.Constraint(["z", "a"], m.t, rule=lambda m, k, t: m.u[t] <= 9)
+    m.spare = pyo.Var(["z", "a"], m.t)
+    found = verify_optimal_control(solved(m))
+    assert list(found.multipliers["cap"].index) == list(found.controls["spare"].index) == ["z", "a"]
+    m = with_ode(blank())
+    m.spare = pyo.Var(m.t)
+    m.its_rate = DerivativeVar(m.spare)
+    assert verify_optimal_control(solved(with_cost(discretised(m)))).passed
+
+
+def test_an_initial_condition_on_an_algebraic_variable_leaves_no_spike_in_its_multiplier():
+    """With x = 2c, the cost 8c² falls by 8c for each unit on the right side."""
+    m = integrator()
+    m.c = pyo.Var(m.t)
+    m.holdup = pyo.Constraint(m.t, rule=lambda m, t: m.x[t] - 2 * m.c[t] == 0)
+    m.x[0].unfix(), m.c[0].fix(1.5)
+    m.cost = pyo.Objective(expr=integral(m, lambda t: 8 * m.c[t] ** 2 + m.u[t] ** 2 / 2))
+    found = verify_optimal_control(solved(m))
+    assert found.passed
+    np.testing.assert_allclose(found.multipliers["holdup"], -8 * found.controls["c"], rtol=1e-6)
+
+
+def test_a_fit_with_a_datum_at_every_time_is_no_foreign_quadrature():
+    m = blank([0, 0.1, 0.5, 0.6, 1.2, 1.5])
+    m.rate = pyo.Var()
+    m.ode = pyo.Constraint(m.t, rule=lambda m, t: m.dx[t] == m.rate)
+    discretised(m, "BACKWARD", 5)
+    m.misfit = pyo.Objective(expr=sum((m.x[t] - 3 - t**2) ** 2 for t in m.t))
+    t = np.array(m.t)
+    assert verify_optimal_control(solved(m)).passed
+    assert m.rate.value == pytest.approx((t**3).sum() / (t**2).sum())
+
+
+def test_a_frozen_state_has_no_costate_and_spoils_nothing_else():
+    m = with_ode(blank())
+    m.z = pyo.Var(m.t, initialize=4)
+    m.dz = DerivativeVar(m.z)
+    with_cost(discretised(m, steps=10))
+    m.z.fix(4), m.dz.fix(0)
+    with pytest.warns(InputWarning, match="z and its derivative are fixed"):
+        found = verify_optimal_control(solved(m))
+    assert found.passed and found.costates["z"].isna().all()
+    np.testing.assert_allclose(found.hamiltonian, 18 / np.cosh(3) ** 2, atol=0.02)
+    m.x.fix(), m.u.fix(), m.dx.fix()
+    with pytest.raises(InputError, match="Every variable is fixed"):
+        verify_optimal_control(m)
+
+
+def test_two_derivatives_of_one_variable_are_refused():
+    m = with_ode(blank())
+    m.alias = pyo.Reference(m.x[:])
+    m.twin = DerivativeVar(m.alias)
+    with pytest.raises(InputError, match="dx and twin are derivatives of the same variable"):
+        costates(discretised(m).dx)

@@ -3,10 +3,11 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from control_models import discretised, integral, integrator, regulators_costate
+from control_models import discretised, integral, integrator, regulators_costate, solved, with_cost
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 
 import edue_opt as eo
+from edue_opt.control import costates
 from edue_opt.errors import InputWarning
 
 REGULATOR = {"x": lambda m, t: 4 * m.x[t], "u": lambda m, t: m.u[t]}
@@ -168,3 +169,24 @@ def test_a_start_at_a_solution_of_zero_and_a_fine_mesh_of_equal_solutions_conver
     m = integrator(steps=30, bounds=(-3, 3))
     result = eo.solve_dvi(m, {"u": lambda m, t: 2}, terminal={"x": lambda m: m.x[1.5] - 4})
     assert result.converged and result.verify().passed and m.x[1.5].value == pytest.approx(2)
+
+
+@pytest.mark.parametrize("as_function", [False, True])
+@pytest.mark.parametrize("scheme", ["FORWARD", "LAGRANGE-RADAU"])
+def test_fixed_values_count_in_the_first_costate_and_in_the_hamiltonian(scheme, as_function):
+    """A gradient has the costates of its objective, and H = F·X + λ·x′."""
+
+    def model():
+        m = integrator(scheme)
+        m.x[1.5].fix(0.7), m.u[0.75].fix(-1.3)
+        return m
+
+    m, optimum = model(), solved(with_cost(model()))
+    operator = (lambda z: {"x": 4 * z["x"], "u": z["u"]}) if as_function else REGULATOR
+    result = eo.solve_dvi(m, operator)
+    found, costate = result.verify(), costates(optimum.dx)
+    for each in (costates(m.dx), result.costates["x"], found.costates["x"]):
+        np.testing.assert_allclose(each[costate.index], costate, rtol=1e-6)
+    x, u = found.states["x"][costate.index], found.controls["u"]
+    of_ode = found.costates["x"].shift(-1 if scheme == "FORWARD" else 0)[costate.index]
+    np.testing.assert_allclose(found.hamiltonian, 4 * x**2 + u**2 + of_ode * u, rtol=1e-6)

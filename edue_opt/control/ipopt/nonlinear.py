@@ -62,7 +62,7 @@ class NonlinearProgram:
         f = casadi.SX(0)
         if self.objective is not None:
             f = self.sense * translate(self.objective, self.objective.expr)
-        rows = active_constraints(model)
+        rows = active_constraints(model, sort=True)
         g = casadi.vertcat(
             casadi.SX(0, 1), *(translate(row, row.to_bounded_expression()[1]) for row in rows)
         )

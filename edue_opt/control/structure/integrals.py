@@ -107,13 +107,15 @@ def _sort_one_form(name: str, mesh: Mesh, by_time: ByTime, found: Bolza, roles: 
     for run in _runs(mesh, by_time):
         for k, t in enumerate(run):
             running[t], points[t] = _running_part(mesh, by_time, run, k, is_control)
+    read = next(iter(by_time.values()))[0].variables
+    rules = (foreign_rule(mesh, each) for each in _sums(mesh, running, points) if read)
+    rule = next(filter(None, rules), None)
+    if rule and not roles.has_controls:  # a fit, with a datum at each time
+        rule, running, points = None, {}, by_time
     for t, terms in running.items():
         found.running[mesh, t] += terms
     found.points += [term for terms in points.values() for term in terms]
-
-    read = next(iter(by_time.values()))[0].variables
-    rules = (foreign_rule(mesh, each) for each in _sums(mesh, running, points) if read)
-    if rule := next(filter(None, rules), None):
+    if rule:
         message = (
             f"{name} sums over {mesh.name} with {rule}, which does not belong to the scheme, so "
             f"controls and costates are wrong. {_OWN_RULE}"

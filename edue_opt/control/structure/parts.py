@@ -90,9 +90,9 @@ def active_objective(model: pyo.ConcreteModel) -> Any:
     return next(model.component_data_objects(pyo.Objective, active=True), None)
 
 
-def active_constraints(model: pyo.ConcreteModel) -> list[ConstraintData]:
+def active_constraints(model: pyo.ConcreteModel, sort: bool = False) -> list[ConstraintData]:
     """Without those that have no finite bound, which Pyomo's own writers leave out too."""
-    rows = model.component_data_objects(pyo.Constraint, active=True, sort=True)
+    rows = model.component_data_objects(pyo.Constraint, active=True, sort=sort)
     return [row for row in rows if limits_of(row) != (None, None)]
 
 

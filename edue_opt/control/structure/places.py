@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.core.base import VarData
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import identify_variables
 from pyomo.dae import ContinuousSet, DerivativeVar
 
 from edue_opt.control.structure.mesh import Mesh
@@ -30,6 +31,8 @@ class Trajectory:
     mesh: Mesh
     is_in_blocks: bool
     """Whether its time is the index of a block around it."""
+    is_listed: bool
+    """Whether its time is the index of a plain set."""
     at: dict[float, VarData] = field(default_factory=dict)
 
     def curve(self, values: Mapping[float, float]) -> Curve:
@@ -109,6 +112,7 @@ class Places:
             return
         self._seen.add(id(component))
         is_in_time_block = bool(self._block(component.parent_block()).times)
+        is_listed = not is_in_time_block and not time_axes(component)
         for variable, (name, labels, times) in self.addresses(component):
             if len(times) > 1:
                 self.fields[name] = None
@@ -116,7 +120,9 @@ class Places:
                 continue
             ((mesh, t),) = times
             if (name, labels) not in self._by_name:
-                self._by_name[name, labels] = Trajectory(name, labels, mesh, is_in_time_block)
+                self._by_name[name, labels] = Trajectory(
+                    name, labels, mesh, is_in_time_block, is_listed
+                )
                 self.trajectories.append(self._by_name[name, labels])
             trajectory = self._by_name[name, labels]
             trajectory.at[t] = variable
@@ -143,14 +149,47 @@ class Places:
     def _listed_times(self, variable: pyo.Var) -> list[Axis]:
         """A plain set that holds just a mesh's times or nodes, as in ``Var(list(m.t))``."""
         place = 0
-        for subset in variable.index_set().subsets() if variable.is_indexed() else ():
+        for subset in (
+            variable.index_set().subsets(expand_all_set_operators=False)
+            if variable.is_indexed()
+            else ()
+        ):
             if subset.isfinite() and len(subset) >= _FEWEST_LISTED_TIMES:
                 grids = ((m, grid) for m in self.meshes.values() for grid in (m.times, m.nodes))
                 found = {id(m): m for m, grid in grids if set(subset) == set(grid)}
-                if len(found) == 1:
-                    return [Axis(place, mesh.time) for mesh in found.values()]
+                for mesh in found.values():
+                    if self._is_read_by_time(variable, Axis(place, mesh.time)):
+                        return [Axis(place, mesh.time)]
             place += subset.dimen if isinstance(subset.dimen, int) else 1
         return []
+
+    def _is_read_by_time(self, variable: pyo.Var, axis: Axis) -> bool:
+        """Whether the constraints of each node read it at that node, and at no other.
+
+        Labels such as 1 to 10 may equal a mesh's times by chance.
+        """
+        mesh, nodes = self.mesh(axis.time), set()
+        label_of = {id(each): axis.split(index)[1] for index, each in variable.items()}
+        for row in self.model.component_data_objects(pyo.Constraint, active=True):
+            read = list(identify_variables(row.expr))
+            labels = {label_of[id(each)] for each in read if id(each) in label_of}
+            places = (self._places.get(id(each)) for each in read if id(each) not in label_of)
+            times = {p.t for p in places if p is not None and p.trajectory.mesh is mesh}
+            if labels and len(times) == 1 and times <= mesh.weights.keys():
+                if labels != times:
+                    return False
+                nodes |= times
+        return 2 * len(nodes) > len(mesh.nodes)
+
+
+def any_index_name(component: Any) -> str:
+    """Its name with a colon for the index of each block around it, whether that is time or not."""
+    name, block = component.local_name, component.parent_block()
+    while block.parent_block() is not None:
+        owner = block.parent_component()
+        name = f"{owner.local_name}{'[:]' if owner.is_indexed() else ''}.{name}"
+        block = block.parent_block()
+    return str(name)
 
 
 def _has_no_time(variable: pyo.Var) -> tuple[bool, bool]:

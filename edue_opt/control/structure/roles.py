@@ -37,6 +37,7 @@ class Roles:
 
     def __init__(self, places: Places, states: list[State], rows: list[Row]) -> None:
         self._places, self._rows = places, rows
+        self._state_of = {state.rate: state.trajectory for state in states}
         self._roles = {state.rate: Role.DERIVATIVE for state in states}
         self._roles |= {state.trajectory: Role.STATE for state in states}
         equations = [r for r in rows if r.kind in (Kind.ODE, Kind.PATH) and r.constraint.equality]
@@ -69,6 +70,12 @@ class Roles:
         place = self._places[variable]
         return Role.CONSTANT if place is None else self._roles.get(place.trajectory, Role.ALGEBRAIC)
 
+    @property
+    def has_controls(self) -> bool:
+        """Whether anything is chosen at a node. A fit of parameters has none."""
+        nodes = ((each, t) for each in self._roles for t in each.mesh.nodes)
+        return any(id(each.at.get(t)) in self._left for each, t in nodes)
+
     def is_chosen(self, variable: VarData) -> bool:
         """Whether it follows time, and no equation at its time determines it."""
         return id(variable) in self._left
@@ -98,7 +105,9 @@ class Roles:
         )
         for trajectory in trajectories:
             if self._roles[trajectory] is Role.DERIVATIVE:
-                yield from _missing_ode(trajectory, chosen[trajectory], read_by, has_cost)
+                both = (*trajectory.at.values(), *self._state_of[trajectory].at.values())
+                if not matters.isdisjoint(map(id, both)):  # or else it is a label that is not used
+                    yield from _missing_ode(trajectory, chosen[trajectory], read_by, has_cost)
                 continue
             for t, beside in _lone_nodes(trajectory, chosen[trajectory]):
                 if all(freedom[trajectory.mesh, t] > freedom[trajectory.mesh, s] for s in beside):

@@ -11,7 +11,7 @@ from typing import Any
 from pyomo.core.base import ConstraintData, VarData
 
 from edue_opt.control.structure.mesh import Mesh
-from edue_opt.control.structure.places import Address, Places, Trajectory
+from edue_opt.control.structure.places import Address, Places, Trajectory, any_index_name
 from edue_opt.control.structure.terms import Time, is_integral, times_of, walk
 
 _FEWEST_TIMES = 3
@@ -109,12 +109,18 @@ def gather_over_time(rows: list[Row], places: Places, rates: set[Trajectory]) ->
         for mesh, t in row.times:
             key: Any = name, labels, mesh
             if not is_indexed:
-                key = name, trajectories_of(row, places), constraint.has_lb(), constraint.has_ub()
+                general, read = (
+                    any_index_name(constraint.parent_component()),
+                    trajectories_of(row, places),
+                )
+                key = general, read, constraint.has_lb(), constraint.has_ub()
             earlier = seen[key, t]
             seen[key, t] += 1
             if (key, earlier) not in groups:
                 labels += (earlier,) if is_indexed and earlier else ()
                 groups[key, earlier] = PathRows(name, labels, mesh, is_indexed)
+            if groups[key, earlier].name != name:  # its rows stand in several blocks
+                groups[key, earlier].name = key[0]
             groups[key, earlier].at[t] = row
     for group in groups.values():
         for row in group.at.values() if group.is_path else ():
@@ -128,7 +134,7 @@ def rows_across_times(rows: list[Row], places: Places) -> list[list[Row]]:
     groups = defaultdict(list)
     for row in rows:
         if row.kind is Kind.UNPLACED:
-            name = next(places.addresses(row.constraint.parent_component()))[1].name
+            name = any_index_name(row.constraint.parent_component())
             groups[name, trajectories_of(row, places)].append(row)
     return list(groups.values())
 

@@ -59,6 +59,13 @@ def why_no_state(derivative: DerivativeVar, places: Places) -> str | None:
                 f"Write the ODE as two of first order: v = DerivativeVar({state.local_name}), and "
                 "then DerivativeVar(v)."
             )
+        twin = other.get_state_var()
+        may_be_alias = twin is not state and (twin.is_reference() or state.is_reference())
+        if may_be_alias and not set(map(id, twin.values())).isdisjoint(map(id, state.values())):
+            return (
+                f"{derivative.name} and {other.name} are derivatives of the same variable, so "
+                "they share its costate. Keep one of them."
+            )
     return None
 
 

@@ -79,6 +79,10 @@ def times_of(variables: list[VarData], places: Places) -> frozenset[Time]:
     If none of them follows time, those of the fixed ones.
     """
     found = places.of_all(each for each in variables if not each.fixed) or places.of_all(variables)
+    # A row at a time that is no node often borrows a listed control from the node beside it.
+    indexed = [place for place in found if not place.trajectory.is_listed]
+    if indexed and not any(place.t in place.trajectory.mesh.weights for place in indexed):
+        found = indexed
     return frozenset((place.trajectory.mesh, place.t) for place in found)
 
 
