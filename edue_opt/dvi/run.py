@@ -195,15 +195,18 @@ class DviRun:
             f = self.operator(x)
             if (gap := self.scales.gap(x, f)) <= max(self.limits.gap, 1.001 * point.gap):
                 return Best(x, f, gap, point.distance)
-            if space.idle and point.gap <= self.limits.gap and not np.allclose(f, point.f, atol=0):
-                name = space.variables[
-                    max((j for j, *_ in space.idle), key=abs(x - point.x).item)
-                ].name
-                self.warnings.append(
-                    f"The operator depends on {name}, which has no weight, so nothing determines "
-                    "it and the answer depends on its starting value. Fix it, or do not read it."
-                )
+        if space.idle and point.gap <= self.limits.gap:
+            self._doubt_idle_controls(point, np.nan_to_num(target))
         return point
+
+    def _doubt_idle_controls(self, point: Best, moved: Floats) -> None:
+        """``moved`` differs from the point only in those, so F should be the same there."""
+        if not np.allclose(self.operator(moved), point.f, atol=0):
+            name = self.space.variables[int(np.abs(moved - point.x).argmax())].name
+            self.warnings.append(
+                f"The operator depends on {name}, which has no weight, so nothing determines it "
+                "and the answer depends on its starting value. Fix it, or do not read it."
+            )
 
     def _progress(self, gap: float, step: float) -> DviProgress:
         solves = self.space.projector.ipopt_solves - self._earlier_solves

@@ -426,12 +426,12 @@ def test_a_frozen_state_has_no_costate_and_spoils_nothing_else():
     m.z = pyo.Var(m.t, initialize=4)
     m.dz = DerivativeVar(m.z)
     with_cost(discretised(m, steps=10))
-    m.z.fix(4), m.dz.fix(0)
+    m.z.fix(4), m.dz[:].fix(0)
     with pytest.warns(InputWarning, match="z and its derivative are fixed"):
         found = verify_optimal_control(solved(m))
     assert found.passed and found.costates["z"].isna().all()
     np.testing.assert_allclose(found.hamiltonian, 18 / np.cosh(3) ** 2, atol=0.02)
-    m.x.fix(), m.u.fix(), m.dx.fix()
+    m.x.fix(), m.u.fix(), m.dx[:].fix()
     with pytest.raises(InputError, match="Every variable is fixed"):
         verify_optimal_control(m)
 

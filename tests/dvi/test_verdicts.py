@@ -88,7 +88,8 @@ def test_a_budget_under_pyomos_integral_is_refused_if_it_binds(budget, status):
     m.used = Integral(m.t, wrt=m.t, rule=lambda m, t: -m.u[t])
     m.budget = pyo.Constraint(expr=m.used <= budget)
     with pytest.warns(InputWarning, match="used is Pyomo's Integral"):
-        assert eo.solve_dvi(discretised(m), REGULATOR).status == status
+        result = eo.solve_dvi(discretised(m), REGULATOR)
+    assert result.status == status and len(result.warnings) == 1
     m.budget.set_value(integral(m, lambda t: -m.u[t]) <= 0.4)
     assert eo.solve_dvi(m, REGULATOR).verify().passed and m.x[1.5].value == pytest.approx(2.6)
 

@@ -72,9 +72,9 @@ class Roles:
 
     @property
     def has_controls(self) -> bool:
-        """Whether anything is chosen at a node. A fit of parameters has none."""
-        nodes = ((each, t) for each in self._roles for t in each.mesh.nodes)
-        return any(id(each.at.get(t)) in self._left for each, t in nodes)
+        """Whether a row reads anything that is chosen at a node. A fit of parameters has none."""
+        at_nodes = (row for row in self._rows if any(t in mesh.weights for mesh, t in row.times))
+        return any(id(each) in self._left for row in at_nodes for each in row.variables)
 
     def is_chosen(self, variable: VarData) -> bool:
         """Whether it follows time, and no equation at its time determines it."""
