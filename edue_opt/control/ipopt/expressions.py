@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import casadi
@@ -28,14 +28,14 @@ _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     },
     **{name: getattr(casadi, name) for name in ("exp", "log", "sqrt", "floor", "ceil")},
 }
-_ARITHMETIC = (
-    expr.SumExpression,
-    expr.DivisionExpression,
-    expr.PowExpression,
-    expr.NegationExpression,
-    expr.InequalityExpression,
-    expr.EqualityExpression,
-)
+_BINARY = {
+    expr.SumExpression: partial(casadi.SX.binary, casadi.OP_ADD),
+    expr.ProductExpression: partial(casadi.SX.binary, casadi.OP_MUL),
+    expr.DivisionExpression: partial(casadi.SX.binary, casadi.OP_DIV),
+    expr.PowExpression: partial(casadi.SX.binary, casadi.OP_POW),
+}
+"""CasADi's own + and * take five times as long, since they first look for the operands' types."""
+_OTHER_OPERATORS = expr.NegationExpression, expr.InequalityExpression, expr.EqualityExpression
 
 
 class Translator(expr.ExpressionValueVisitor):
@@ -69,11 +69,6 @@ class Translator(expr.ExpressionValueVisitor):
                     f"calls the external function {node.getname()}",
                     "Write it with Pyomo's own functions, or use an Ipopt executable.",
                 )
-            if _is_term_of_a_scheme(node):
-                (weight, variable), per_step = node.args[0].args, node.args[1]
-                return True, self._number(weight * per_step) * self.visiting_potential_leaf(
-                    variable
-                )[1]
             return False, None
         if not node.is_variable_type() or node.fixed:
             value = node(exception=False) if node.is_component_type() else pyo.value(node)
@@ -87,18 +82,16 @@ class Translator(expr.ExpressionValueVisitor):
 
     def visit(self, node: Any, values: list[Any]) -> Any:
         raise_if_interrupted()
-        # Each call of CasADi counts, so the commonest nodes convert no numbers and add no zero.
-        if isinstance(node, expr.SumExpression) and values:
-            return reduce(operator.add, values)
-        if isinstance(node, expr.ProductExpression):
-            return values[0] * values[1]
         values = [_symbolic(values[0]), *values[1:]] if values else [casadi.SX(0)]
         if node.is_named_expression_type():
             return self._known.setdefault(id(node), values[0])
         is_zero_base = isinstance(node, expr.PowExpression) and values[0].is_zero()
         if is_zero_base and not casadi.SX(values[1]).is_constant():
             return values[0]  # its derivative would be 0 × log 0
-        if isinstance(node, _ARITHMETIC):
+        for kind, operation in _BINARY.items():
+            if isinstance(node, kind):
+                return reduce(operation, values)
+        if isinstance(node, _OTHER_OPERATORS):
             return node._apply_operation(values)
         if isinstance(node, expr.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
             return _FUNCTIONS[node.getname()](values[0])
@@ -123,16 +116,6 @@ class Translator(expr.ExpressionValueVisitor):
         return InputError(
             f"{self._component} {fault}, which the embedded Ipopt cannot differentiate. {remedy}"
         )
-
-
-def _is_term_of_a_scheme(node: Any) -> bool:
-    """(a × x) × b, as in every row of collocation. One product costs half as much as two."""
-    return (
-        type(node) is expr.ProductExpression
-        and type(node.args[0]) is expr.MonomialTermExpression
-        and type(node.args[0].args[0]) in native_types
-        and type(node.args[1]) in native_types
-    )
 
 
 def _symbolic(value: Any) -> casadi.SX:
