@@ -26,7 +26,7 @@ from edue_opt.formats.scenarios.reader import scenario_files
 from edue_opt.formats.scenarios.writer import needs_paths, scenario_file_names, write_scenario_files
 from edue_opt.formats.unfinished import announced_destination, mark_if_cut_short
 from edue_opt.run.result import Status
-from edue_opt.run.stopping import was_interrupted
+from edue_opt.run.stopping import was_cut_short
 
 if TYPE_CHECKING:
     from edue_opt.studies.optimum.driver import Optimum
@@ -106,8 +106,7 @@ def _was_cut_short(optimum: Optimum, check_tolls: bool) -> bool:
     if check_tolls and optimum.delivered is None:
         return True
     return any(
-        was_interrupted(result)
-        or result.status is Status.TIME_LIMIT
+        was_cut_short(result)
         or (result.continuous is not None and OUT_OF_TIME in result.continuous.message)
         for result in (optimum.result, optimum.delivered)
         if result is not None

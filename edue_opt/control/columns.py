@@ -47,8 +47,10 @@ class Columns:
                 self.families.append(Family(variable.name, Role.CONSTANT, None, *arrays))
                 continue
             grouped[place.trajectory].append((place.t, j))
-            is_state, is_first = roles.of(variable) is Role.STATE, place.trajectory.mesh.first
-            self.is_chosen[j] = place.t == is_first if is_state else roles.is_chosen(variable)
+            if roles.of(variable) is Role.STATE:
+                self.is_chosen[j] = place.t == place.trajectory.mesh.first
+            else:
+                self.is_chosen[j] = roles.is_chosen(variable)
         for trajectory, members in grouped.items():
             times, columns = map(np.array, zip(*sorted(members), strict=True))
             mesh, role = trajectory.mesh, roles[trajectory]

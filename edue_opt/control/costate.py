@@ -29,7 +29,6 @@ from edue_opt.control.structure.roles import Role
 from edue_opt.control.structure.rows import Kind, Row
 from edue_opt.control.structure.states import SchemeRow, State, scheme_rows, why_no_state
 from edue_opt.control.structure.terms import Term
-from edue_opt.control.structure.unplaced import Flaw
 from edue_opt.control.timeline import Curve, Table, table_of, tables_of
 from edue_opt.errors import InputError, warn
 
@@ -68,7 +67,7 @@ def costates(derivative: DerivativeVar) -> pd.Series | pd.DataFrame:
             raise InputError(reason)
         check_optimal(structure.model)
         found = [costate_of(structure, s) for s in structure.states if s.derivative is derivative]
-        doubts = [part.message for part in structure.unplaced if part.flaw is not Flaw.UNSUPPORTED]
+        doubts = [part.message for part in structure.misleading]
     if doubts:
         warn(doubts[0])
     curves = (each.state.trajectory.curve({t: each.at[t] for t in each.of_ode}) for each in found)

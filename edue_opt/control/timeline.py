@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
@@ -34,18 +34,20 @@ def as_tuple(index: Any) -> tuple[Any, ...]:
     return index if isinstance(index, tuple) else (index,)
 
 
+def index_sets(component: IndexedComponent) -> Iterator[tuple[int, Any]]:
+    """Each set that indexes it, with the place in an index at which that set's labels begin."""
+    if not component.is_indexed():
+        return
+    place = 0
+    for subset in component.index_set().subsets(expand_all_set_operators=False):
+        yield place, subset
+        place += subset.dimen if isinstance(subset.dimen, int) else 1
+
+
 def time_axes(component: IndexedComponent) -> list[Axis]:
     """One for each continuous set that indexes it."""
-    axes, place = [], 0
-    for subset in (
-        component.index_set().subsets(expand_all_set_operators=False)
-        if component.is_indexed()
-        else ()
-    ):
-        if isinstance(subset, ContinuousSet):
-            axes.append(Axis(place, subset))
-        place += subset.dimen if isinstance(subset.dimen, int) else 1
-    return axes
+    sets = index_sets(component)
+    return [Axis(place, subset) for place, subset in sets if isinstance(subset, ContinuousSet)]
 
 
 class Curve(NamedTuple):

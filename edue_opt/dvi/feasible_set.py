@@ -6,7 +6,6 @@ import numpy as np
 
 from edue_opt.arrays import Floats
 from edue_opt.control.ipopt.nearest import INFEASIBLE, NoNearestPoint
-from edue_opt.control.structure.unplaced import Flaw
 from edue_opt.control.timeline import time_axes
 from edue_opt.display import listed
 from edue_opt.dvi.problem import Dvi, DviOperator
@@ -65,9 +64,7 @@ def doubts(space: Dvi, points: list[Floats]) -> list[str]:
             f"The feasible set is not convex as written, because of {listed(names, 5)}. Each "
             "projection is then only local, and the answer meets only the first-order conditions."
         )
-    found += [
-        part.message for part in space.structure.unplaced if part.flaw is not Flaw.UNSUPPORTED
-    ]
+    found += [part.message for part in space.structure.misleading]
     if any(space.structure.scale(each) != 1 for each in space.variables):
         found.append(
             "The model was scaled by core.scale_model. The operator and the trajectories are in "
@@ -100,9 +97,7 @@ def misleading_part(space: Dvi, x: Floats) -> str | None:
                 f"terminal acts on {entry.variable.name}, which a control can give any value at "
                 "that one instant. Give the terminal component for a state."
             )
-    for part in structure.unplaced:
-        if part.flaw is Flaw.UNSUPPORTED:
-            continue
+    for part in structure.misleading:
         if part.row is None:
             return part.message
         if any(map(structure.roles.moves_freely, part.row.free)):

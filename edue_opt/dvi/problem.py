@@ -57,7 +57,7 @@ class Dvi:
         self.weight = np.zeros(len(self.variables))
         self.weight[self.normed] = list(self.norm_weights.values())
         self.acted_on = np.unique(self.components.columns)
-        self.first_values = np.array([each.value or 0.0 for each in self.variables], float)
+        self.first_values = self.program.start()
         self.columns = Columns(self.structure, self.variables)
         self.idle = [
             (column[id(idle)], column.get(id(neighbour)), neighbour.value)

@@ -36,11 +36,9 @@ class Scales:
         reach, steepest = self._downhill(start, f)
         unit = space.size(np.ones(len(start)))
         self.first_size = max(space.size(start), reach)
-        if (
-            self.first_size <= _ROUNDING * np.abs(start).max() * unit
-        ):  # the start is a solution of 0
-            self.first_size = unit
         """How large a solution is likely to be, which a start need not show."""
+        if self.first_size <= _ROUNDING * np.abs(start).max() * unit:
+            self.first_size = unit  # the start is a solution of 0
         self._measured_at, self._measured_size = np.full(len(start), np.inf), 0.0
         self._measure(start, f, self.first_size)
         self.first_alpha = 1 / max(1 / self.alpha, steepest / 0.7)

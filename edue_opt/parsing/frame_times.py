@@ -17,9 +17,7 @@ from edue_opt.parsing.midnight import (
     on_horizon,
     one_night,
 )
-from edue_opt.parsing.periods import heading_for, with_period_columns, without_seams
-
-_PERIOD = "start_h", "end_h"
+from edue_opt.parsing.periods import PERIOD, heading_for, with_period_columns, without_seams
 
 
 def with_targets_placed(demand: Any, horizon: Span) -> Any:
@@ -49,7 +47,7 @@ def with_capacities_placed(capacities: Any, horizon: Span) -> Any:
             for a, b, *_ in rows
         ]
 
-    return _placed(capacities, "capacities", _PERIOD, ("link_id",), horizon, each_night)
+    return _placed(capacities, "capacities", PERIOD, ("link_id",), horizon, each_night)
 
 
 def with_departures_placed(departures: Any, horizon: Span) -> Any:
@@ -62,7 +60,7 @@ def with_departures_placed(departures: Any, horizon: Span) -> Any:
         ]
 
     owners = "origin", "destination", "class"
-    return _placed(departures, "departures", _PERIOD, owners, horizon, in_one_night)
+    return _placed(departures, "departures", PERIOD, owners, horizon, in_one_night)
 
 
 def _placed(
@@ -77,7 +75,7 @@ def _placed(
     if not is_frame(frame):
         return frame
     check_rows(what, frame)
-    if tuple(columns) == _PERIOD:
+    if tuple(columns) == PERIOD:
         frame = with_period_columns(frame, what)
     headings = [heading_for(frame, name) for name in columns]
     if not frame.columns.is_unique or headings[0] is None:

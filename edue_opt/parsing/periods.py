@@ -13,6 +13,7 @@ from edue_opt.parsing.cells import parse_hours, parse_number
 from edue_opt.parsing.headings import column_key, meaning_of
 from edue_opt.parsing.midnight import DAY_H, Timed
 
+PERIOD = "start_h", "end_h"
 RANGE = re.compile(r"(\d.*?)\s*(?:[-–—_]|to)\s*(\d.*?)\s*([ap]\.?m\.?)?", re.I)
 _ALWAYS = ("", "all day", "all-day", "always", "all", "24h", "24 h")
 

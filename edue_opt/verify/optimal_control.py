@@ -19,7 +19,6 @@ from edue_opt.control.structure.mesh import Mesh
 from edue_opt.control.structure.parts import check_components
 from edue_opt.control.structure.reader import Structure
 from edue_opt.control.structure.roles import Role
-from edue_opt.control.structure.states import why_no_state
 from edue_opt.control.timeline import Table, name_in
 from edue_opt.display import html_card, listed, text_table, wrapped
 from edue_opt.errors import InputError, finite, warn
@@ -161,9 +160,8 @@ def verify_structure(structure: Structure, tolerance: float) -> OptimalityCondit
         raise InputError("The model has no objective. After solve_dvi, call result.verify().")
     if not structure.places.derivatives:
         raise InputError("The model needs states, each with a DerivativeVar and one ContinuousSet.")
-    for derivative in structure.places.derivatives:
-        if (reason := why_no_state(derivative, structure.places)) is not None:
-            raise InputError(reason)
+    if reasons := list(structure.refusals.values()):
+        raise InputError(reasons[0])
     costate.check_optimal(structure.model)
     costates = [costate.costate_of(structure, state) for state in structure.states]
 

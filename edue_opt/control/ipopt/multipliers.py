@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from pyomo.core.base import ConstraintData, VarData
 
 from edue_opt.arrays import Floats
+from edue_opt.control.structure.parts import active_objective
 
 SUFFIXES = ("dual", "ipopt_zL_out", "ipopt_zU_out")
 
@@ -33,7 +34,7 @@ def forget_solutions(block: pyo.ConcreteModel) -> None:
 
 def sense(model: pyo.ConcreteModel) -> int:
     """−1 if the objective is maximised, and otherwise 1."""
-    objective = next(model.component_data_objects(pyo.Objective, active=True), None)
+    objective = active_objective(model)
     return 1 if objective is None else int(objective.sense)
 
 

@@ -17,7 +17,7 @@ from pyomo.core.expr import identify_variables
 from pyomo.dae import ContinuousSet, DerivativeVar
 
 from edue_opt.control.structure.mesh import Mesh
-from edue_opt.control.timeline import Axis, Curve, as_tuple, name_in, time_axes
+from edue_opt.control.timeline import Axis, Curve, as_tuple, index_sets, name_in, time_axes
 
 _FEWEST_LISTED_TIMES = 4
 
@@ -148,19 +148,13 @@ class Places:
 
     def _listed_times(self, variable: pyo.Var) -> list[Axis]:
         """A plain set that holds just a mesh's times or nodes, as in ``Var(list(m.t))``."""
-        place = 0
-        for subset in (
-            variable.index_set().subsets(expand_all_set_operators=False)
-            if variable.is_indexed()
-            else ()
-        ):
+        for place, subset in index_sets(variable):
             if subset.isfinite() and len(subset) >= _FEWEST_LISTED_TIMES:
                 grids = ((m, grid) for m in self.meshes.values() for grid in (m.times, m.nodes))
                 found = {id(m): m for m, grid in grids if set(subset) == set(grid)}
                 for mesh in found.values():
                     if self._is_read_by_time(variable, Axis(place, mesh.time)):
                         return [Axis(place, mesh.time)]
-            place += subset.dimen if isinstance(subset.dimen, int) else 1
         return []
 
     def _is_read_by_time(self, variable: pyo.Var, axis: Axis) -> bool:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.base import ConstraintData
+from pyomo.dae import DerivativeVar
 
 from edue_opt.control.structure import parts
 from edue_opt.control.structure.instants import met_in_an_instant
@@ -71,10 +72,16 @@ class Structure:
         return Places(self.model)
 
     @cached_property
+    def refusals(self) -> dict[DerivativeVar, str]:
+        """For each derivative that belongs to no ODE of first order, the reason."""
+        reasons = {each: why_no_state(each, self.places) for each in self.places.derivatives}
+        return {each: reason for each, reason in reasons.items() if reason is not None}
+
+    @cached_property
     def states(self) -> list[State]:
         """Each scalar state of an ODE of first order."""
         places = self.places
-        usable = (each for each in places.derivatives if why_no_state(each, places) is None)
+        usable = (each for each in places.derivatives if each not in self.refusals)
         return [state for derivative in usable for state in states_of(derivative, places)]
 
     @cached_property
@@ -115,6 +122,11 @@ class Structure:
             found += met_in_an_instant(self.places, self.roles, self.rows)
         return list({(each.message, id(each.row)): each for each in found}.values())
 
+    @property
+    def misleading(self) -> list[Unplaced]:
+        """The unplaced parts that can make the answer wrong, and not just impossible to check."""
+        return [part for part in self.unplaced if part.flaw is not Flaw.UNSUPPORTED]
+
     def scale(self, part: Any) -> float:
         """The factor by which Pyomo's ``core.scale_model`` has multiplied it, or 1."""
         return float(self._scaling_factors.get(part, 1.0)) if self._scaling_factors else 1.0
@@ -135,8 +147,7 @@ class Structure:
         return rows, gather_over_time(rows, places, rates)
 
     def _beyond_odes(self) -> Iterator[Unplaced]:
-        reasons = (why_no_state(each, self.places) for each in self.places.derivatives)
-        for reason in [*filter(None, reasons), *map(partial_equation, self.places.fields)]:
+        for reason in [*self.refusals.values(), *map(partial_equation, self.places.fields)]:
             yield Unplaced(Flaw.UNSUPPORTED, reason)
 
     def _sort_rows_across_times(self, rows: list[Row], found: Constraints) -> None:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 from pyomo.core.base import VarData
@@ -70,7 +71,7 @@ class Roles:
         place = self._places[variable]
         return Role.CONSTANT if place is None else self._roles.get(place.trajectory, Role.ALGEBRAIC)
 
-    @property
+    @cached_property
     def has_controls(self) -> bool:
         """Whether a row reads anything that is chosen at a node. A fit of parameters has none."""
         at_nodes = (row for row in self._rows if any(t in mesh.weights for mesh, t in row.times))

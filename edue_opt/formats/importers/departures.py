@@ -13,10 +13,10 @@ from edue_opt.errors import InputError, finite
 from edue_opt.formats.importers.source import Choices, Period, Source
 from edue_opt.formats.scenarios.tables import ScenarioTables
 from edue_opt.formats.tables.reader import Table
-from edue_opt.formats.tables.times import PERIOD, times_of, with_period_ends
+from edue_opt.formats.tables.times import times_of, with_period_ends
 from edue_opt.parsing.cells import NO_TIME_OF_DAY_H
 from edue_opt.parsing.midnight import on_horizon, one_night
-from edue_opt.parsing.periods import without_seams
+from edue_opt.parsing.periods import PERIOD, without_seams
 from edue_opt.problem.profiles import DepartureShare
 
 COLUMNS = "start_h", "end_h", "period"

@@ -11,12 +11,13 @@ from edue_opt.display import listed
 from edue_opt.errors import warn
 from edue_opt.formats.scenarios.exact_ids import plain_form
 from edue_opt.formats.tables.reader import Table, read_table
-from edue_opt.formats.tables.times import PERIOD, times_of
+from edue_opt.formats.tables.times import times_of
 from edue_opt.formats.text import PathLike
 from edue_opt.limits import MAX_CELLS
 from edue_opt.parsing.headings import unused_columns
 from edue_opt.parsing.ids import matcher
 from edue_opt.parsing.midnight import one_night
+from edue_opt.parsing.periods import PERIOD
 from edue_opt.problem.scenario import Scenario
 from edue_opt.problem.time_grid import TimeGrid
 

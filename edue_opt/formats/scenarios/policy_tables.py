@@ -7,11 +7,11 @@ from dataclasses import replace
 
 from edue_opt.errors import InputError, warn
 from edue_opt.formats.tables.reader import Table
-from edue_opt.formats.tables.times import PERIOD, times_of, with_period_ends
+from edue_opt.formats.tables.times import times_of, with_period_ends
 from edue_opt.parsing.cells import is_ambiguous
 from edue_opt.parsing.headings import column_key, column_remedy, per_hour
 from edue_opt.parsing.midnight import Span, Timed, doubt_order, nights_reached, one_night
-from edue_opt.parsing.periods import fractions, without_seams
+from edue_opt.parsing.periods import PERIOD, fractions, without_seams
 from edue_opt.problem.capacities import CapacityPeriod
 from edue_opt.problem.choice import SCALES
 from edue_opt.problem.classes import TravellerClass

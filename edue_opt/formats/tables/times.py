@@ -10,9 +10,8 @@ from itertools import repeat
 from edue_opt.formats.tables.reader import Table
 from edue_opt.parsing.cells import NO_TIME_OF_DAY_H
 from edue_opt.parsing.midnight import Span, Timed, nights, on_horizon
-from edue_opt.parsing.periods import RANGE, are_periods, period_ends
+from edue_opt.parsing.periods import PERIOD, RANGE, are_periods, period_ends
 
-PERIOD = "start_h", "end_h"
 _WITHOUT_ZEROS = re.compile(r"[12]?\d[0-5]\d|0|2[5-9]|[3-5]\d")
 """A number from 1 to 24 may just as well be hours."""
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from edue_opt.loading.loader import step_warnings
 from edue_opt.run.result import Result, Status
-from edue_opt.run.stopping import CUT_SHORT, Clock, was_interrupted
+from edue_opt.run.stopping import CUT_SHORT, Clock, was_cut_short
 
 _NEAR_GAP = 0.05
 """Further from equilibrium, the gap is the larger error."""
@@ -14,10 +14,9 @@ _NEAR_GAP = 0.05
 
 def with_step_checked(result: Result, max_seconds: float | None) -> Result:
     """The result with any warning about the step. The check gives way to a limit and to Ctrl-C."""
-    was_cut_short = result.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT) or was_interrupted(
-        result
-    )
-    if was_cut_short or not (result.relative_gap < _NEAR_GAP or result.changed_model):
+    if was_cut_short(result) or result.status is Status.ITERATION_LIMIT:
+        return result
+    if not (result.relative_gap < _NEAR_GAP or result.changed_model):
         return result
     clock = Clock(None if max_seconds is None else max_seconds - result.seconds)
     if clock.seconds_left <= 0:
